@@ -1,0 +1,77 @@
+"""Threads for work that releases the GIL, within the limits set for BLAS and OpenMP.
+
+numba's own thread pools are not used: depending on what is installed they abort after
+a fork or under concurrent calls, and joblib and Dask do both.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_claim = threading.Lock()
+_team = threading.local()
+
+
+@cache
+def _native_pools() -> Any:
+    return ThreadpoolController()
+
+
+@contextmanager
+def all_cores() -> Iterator[None]:
+    """Hand the cores that BLAS may use over to ``parallel_map``.
+
+    Idle BLAS threads spin, so BLAS is held to one thread meanwhile. A nested or
+    concurrent call sees that limit and changes nothing.
+    """
+    with ExitStack() as stack:
+        with _claim:
+            size = min((pool["num_threads"] for pool in _native_pools().info()), default=1)
+            if size > 1:
+                stack.enter_context(_native_pools().limit(limits=1, user_api="blas"))
+                _team.helpers = stack.enter_context(ThreadPoolExecutor(size - 1))
+                _team.size = size
+                stack.callback(setattr, _team, "size", 1)
+        yield
+
+
+def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Map in order: on several threads inside ``all_cores``, else on this one."""
+    size = getattr(_team, "size", 1)
+    if min(size, len(items)) <= 1:
+        return [function(item) for item in items]
+
+    results: dict[int, Result] = {}
+    queue = iter(range(len(items)))
+
+    def work() -> None:
+        try:
+            for index in queue:
+                results[index] = function(items[index])
+        finally:
+            # After an error or an interrupt, leave the other threads nothing to do.
+            for _ in queue:
+                pass
+
+    helpers = [_team.helpers.submit(work) for _ in range(size - 1)]
+    _team.size = 1  # the helpers are taken, so a nested map must not wait for them
+    try:
+        work()
+    finally:
+        _team.size = size
+    for helper in helpers:
+        helper.result()
+    return [results[index] for index in range(len(items))]
+
+
+def spans(stop: int, size: int, start: int = 0) -> list[slice]:
+    """Cut ``range(start, stop)`` into slices of at most ``size``."""
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
