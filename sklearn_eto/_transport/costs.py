@@ -1,0 +1,118 @@
+"""Costs: squared distances between points."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from sklearn.metrics import pairwise_distances
+
+from .._threads import parallel_map, spans
+from .._typing import Floats, Indices, Metric
+from .loops import LARGEST, squared_distances
+
+BLOCK_ENTRIES = 2**16
+"""Entries of a cost matrix to form at a time, so that they stay in a core's cache."""
+
+TREE_FEATURES = 6
+"""Up to this dimension a spatial index beats looking at every point."""
+
+
+def block_rows(n_columns: int) -> int:
+    """The number of rows in a block of a matrix with that many columns."""
+    return 4 * max(BLOCK_ENTRIES // (4 * n_columns), 1)
+
+
+class Cost(ABC):
+    """A squared distance."""
+
+    @abstractmethod
+    def to(self, points: Floats) -> Callable[[Floats], Floats]:
+        """A function that gives the matrix of costs from some queries to ``points``."""
+
+    def canonical(self, points: Floats) -> Floats:
+        """Coordinates that are equal for coinciding points."""
+        return points
+
+    def nearest(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
+        """The index of each query's nearest point, and the cost to it."""
+        costs_from = self.to(points)
+
+        def search(rows: slice) -> tuple[Indices, Floats]:
+            costs = costs_from(queries[rows])
+            indices = costs.argmin(axis=1)
+            return indices, costs[np.arange(len(costs)), indices]
+
+        found = parallel_map(search, spans(len(queries), block_rows(len(points))))
+        indices, costs = map(np.concatenate, zip(*found, strict=True))
+        return indices, np.minimum(costs, LARGEST)
+
+
+@dataclass(frozen=True)
+class Euclidean(Cost):
+    """The squared Euclidean distance, the short way round where a period is finite."""
+
+    periods: Floats
+
+    def to(self, points: Floats) -> Callable[[Floats], Floats]:
+        # Always copy: numba compiles again for read-only or strided arrays.
+        coordinates, periods = np.array(points.T, order="C"), np.array(self.periods)
+
+        def costs_from(queries: Floats) -> Floats:
+            out = np.empty((len(queries), len(points)))
+            squared_distances(np.array(queries, order="C"), coordinates, periods, out)
+            return out
+
+        return costs_from
+
+    def canonical(self, points: Floats) -> Floats:
+        periodic = np.isfinite(self.periods)
+        if not periodic.any():
+            return points
+        # Rounding lets an angle coincide with itself a few turns later.
+        turns = np.round(points[:, periodic] / self.periods[periodic] % 1, 12) % 1
+        wrapped = points.copy()
+        wrapped[:, periodic] = turns * self.periods[periodic]
+        return wrapped
+
+    def offsets(self, origins: Floats, points: Floats) -> Floats:
+        """The shortest vector from each origin to its point."""
+        steps, periodic = points - origins, np.isfinite(self.periods)
+        periods = self.periods[periodic]
+        steps[:, periodic] -= periods * np.rint(steps[:, periodic] / periods)
+        return steps
+
+    def nearest(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
+        if points.shape[1] > TREE_FEATURES or len(points) < 200:
+            return super().nearest(queries, points)
+        periodic = np.isfinite(self.periods)
+        boxsize = np.where(periodic, self.periods, 0) if periodic.any() else None
+        tree = KDTree(self.canonical(points), boxsize=boxsize)
+        # The tree finds no neighbour for a query whose distances overflow.
+        queries = np.clip(self.canonical(queries), -1e150, 1e150)
+        found = parallel_map(lambda rows: tree.query(queries[rows]), spans(len(queries), 4096))
+        distances, indices = map(np.concatenate, zip(*found, strict=True))
+        return indices, distances**2
+
+
+@dataclass(frozen=True)
+class SquaredMetric(Cost):
+    """The square of any metric that ``pairwise_distances`` takes."""
+
+    metric: Metric
+    parameters: dict[str, Any]
+
+    def to(self, points: Floats) -> Callable[[Floats], Floats]:
+        def costs_from(queries: Floats) -> Floats:
+            distances = pairwise_distances(queries, points, metric=self.metric, **self.parameters)
+            if not np.isfinite(distances).all() or distances.min() < 0:
+                raise ValueError(
+                    f"metric={self.metric!r} gave a negative, infinite or NaN distance. "
+                    "Choose a metric that is defined for every pair of these points."
+                )
+            costs: Floats = np.square(distances, dtype=np.float64, order="C")
+            return costs
+
+        return costs_from
