@@ -1,0 +1,61 @@
+"""Reasons to distrust a fit, each as a list of warnings that is empty when all is well."""
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ._input import PIPELINE_CURE, Pairs
+from ._transport import Cost
+from ._weighted import effective_count, normalized, totals_by
+from .exceptions import StationarityWarning
+
+_STATIONARITY_ROWS = 2000
+
+
+def stationarity(sample: Pairs, cost: Cost) -> list[Warning]:
+    """Compare each feature of X and Y by the Kolmogorov-Smirnov distance."""
+    n_rows, n_features = sample.X.shape
+    rows = np.random.default_rng(0).choice(n_rows, min(n_rows, _STATIONARITY_ROWS), replace=False)
+    X, Y = cost.canonical(sample.X[rows]), cost.canonical(sample.Y[rows])
+    weights = normalized(sample.weights[rows])
+    for feature, (x, y) in enumerate(zip(X.T, Y.T, strict=True)):
+        values, ranks = np.unique(np.r_[x, y], return_inverse=True)
+        in_x, in_y = (totals_by(side, weights, len(values)) for side in np.split(ranks, 2))
+        distance = np.abs(np.cumsum(in_x - in_y)).max()
+        # What independent samples of one law exceed once in 1,000 fits. Counting distinct
+        # values lets a lattice be shifted by part of its spacing.
+        by_chance = np.sqrt(np.log(2000 * n_features) / min(map(effective_count, (in_x, in_y))))
+        if distance > max(by_chance, 0.1):
+            return [
+                StationarityWarning(
+                    f"X and Y do not look like samples of one distribution: in feature {feature} "
+                    f"their distribution functions differ by {distance:.2f}, so the spectrum may "
+                    f"not be that of the dynamics. Was only X scaled? {PIPELINE_CURE} Otherwise "
+                    "remove the trend or transient, or set boxsize= for angles."
+                )
+            ]
+    return []
+
+
+def transport_convergence(error: float, tol: float, n_iter: int, solver: str) -> list[Warning]:
+    """Warn where the marginals miss the tolerance."""
+    if error <= tol:
+        return []
+    other_solver = ", or use solver='auto'" if solver == "sinkhorn" else ""
+    return [
+        ConvergenceWarning(
+            f"The transport plan's marginal error is {error:.2g} after {n_iter} iterations, "
+            f"above tol={tol:g}. Raise max_iter, epsilon or tol{other_solver}."
+        )
+    ]
+
+
+def spectrum_convergence(converged: bool) -> list[Warning]:
+    """Warn where the eigensolver gave up."""
+    if converged:
+        return []
+    return [
+        ConvergenceWarning(
+            "The eigensolver did not converge, so the eigenpairs are rough. Too many "
+            "eigenvalues crowd the leading ones: raise epsilon, or lower n_components."
+        )
+    ]

@@ -1,0 +1,121 @@
+"""Extended dynamic mode decomposition with Gaussians on the states."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import SpectralEstimator
+from .._checks import check_positive
+from .._input import Pairs
+from .._spectrum import Eigenpairs, Operator, leading_eigenpairs, real_columns
+from .._storage import public
+from .._typing import Floats, Metric
+from .._weighted import merge_repeats
+from ._kernel import GaussianKernelEstimator
+
+
+@public("sklearn_eto.baselines")
+class KernelEDMD(GaussianKernelEstimator):
+    """Kernel EDMD: the Koopman matrix ``G_YX (G_XX + alpha I)⁻¹`` of a ridge regression.
+
+    It is not Markov. Entries can be negative, and eigenvalues can leave the unit disc.
+
+    Parameters
+    ----------
+    n_components, epsilon
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+    alpha : float, default=0.1
+        The ridge: the paper's σ, and deeptime's ``epsilon``. Weights enter the regression
+        scaled to a mean of 1 over the distinct pairs.
+    lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+
+    Attributes
+    ----------
+    eigenvalues_ : complex ndarray of shape (n_components + 1,)
+        The first is as computed, and is not 1.
+    eigenvectors_ : complex ndarray of shape (n_states, n_components + 1)
+        The Koopman eigenfunctions on the states, which ``transform`` extends.
+    effective_neighbors_ : float
+        Of the row-normalised ``G_XX``.
+    states_, weights_, participation_, epsilon_, converged_, preprocessor_
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+    n_features_in_, feature_names_in_
+        Likewise.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 5,
+        *,
+        epsilon: float | str = "auto",
+        alpha: float = 0.1,
+        lag: int | None = None,
+        stride: int = 1,
+        metric: Metric = "euclidean",
+        boxsize: ArrayLike | None = None,
+        preprocessor: Any = None,
+        sort_by: str = "real_part",
+        real_only: bool = False,
+    ) -> None:
+        self.epsilon, self.alpha = epsilon, alpha
+        SpectralEstimator.__init__(
+            self, n_components, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+        )
+
+    def transition_matrix(self) -> Floats:
+        """The matrix that takes a function's values on the states to those on the images.
+
+        Returns
+        -------
+        K : ndarray of shape (n_states, n_states)
+            It stands where the others have a Markov matrix, but is not one.
+        """
+        check_is_fitted(self)
+        self._reserve(len(self.states_))
+        transposed = self._regression(self._gram(self.states_))(self._gram(self._images).T)
+        return transposed.T
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_positive("alpha", self.alpha)
+
+    def _fit_pairs(self, pairs: Pairs) -> list[Warning]:
+        self.effective_neighbors_ = self._count_neighbors(self._normalized_kernel(pairs.X))
+        both = np.c_[self._cost.canonical(pairs.X), self._cost.canonical(pairs.Y)]
+        n_distinct = len(merge_repeats(both, self.weights_)[0])
+        self._images, self._ridge = pairs.Y, self.alpha / (n_distinct * self.weights_)
+        found = self._coefficient_eigenpairs()
+        values = self._gram(pairs.X) @ np.ascontiguousarray(found.vectors).view(float)
+        doubts = self._set_spectrum(replace(found, vectors=values.view(complex)), first=None)
+        # Give the coefficients the scale and phase that their functions were given.
+        mixing = np.linalg.lstsq(values.view(complex), self.eigenvectors_, rcond=1e-13)[0]
+        self._coefficients = real_columns(found.values, found.vectors @ mixing)[:, 1:]
+        return doubts
+
+    def _coefficient_eigenpairs(self) -> Eigenpairs:
+        """Eigenpairs whose vectors are the eigenfunctions' coefficients in the Gaussians."""
+        solve, ahead = self._regression(self._gram(self.states_)), self._gram(self._images)
+        return leading_eigenpairs(lambda c: solve(ahead @ c), len(ahead), self._selection(extra=1))
+
+    def _embed(self, points: Floats) -> Floats:
+        log_totals, means = self._bumps.moments(points, self._coefficients / self.weights_[:, None])
+        return np.exp(log_totals)[:, None] * means
+
+    def _gram(self, rows: Floats) -> Floats:
+        gram = self._cost.to(self.states_)(rows)
+        np.minimum(gram, 200 * self.epsilon_, out=gram)  # keeps slow subnormals out
+        gram /= -self.epsilon_
+        np.exp(gram, out=gram)
+        return gram
+
+    def _regression(self, gram: Floats) -> Operator:
+        """Solve with ``gram`` plus the ridge. Not Cholesky: a periodic kernel is indefinite."""
+        gram[np.diag_indices_from(gram)] += self._ridge
+        factors = linalg.lu_factor(gram.T, overwrite_a=True, check_finite=False)
+        return partial(linalg.lu_solve, factors, check_finite=False)

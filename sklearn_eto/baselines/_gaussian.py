@@ -1,0 +1,126 @@
+"""Row-normalised Gaussian kernels, with and without the dynamics."""
+
+from dataclasses import replace
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._input import Pairs, Snapshots, pair_up, read_snapshots, read_tables
+from .._spectrum import markov_eigenpairs
+from .._storage import public
+from .._threads import all_cores
+from .._typing import Data, Floats
+from .._weighted import normalized
+from ._kernel import GaussianKernelEstimator
+from ._markov import stationary_density, transfer_eigenpairs
+
+
+@public("sklearn_eto.baselines")
+class NormalizedGaussianOperator(GaussianKernelEstimator):
+    """The chain that spreads each image over the states by a normalised Gaussian.
+
+    It is the entropic operator stopped after half a Sinkhorn step: Markov, but the
+    weights are not stationary.
+
+    Parameters
+    ----------
+    n_components, epsilon, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+
+    Attributes
+    ----------
+    stationary_density_ : ndarray of shape (n_states,)
+        Relative to ``weights_``, so 1 everywhere if they were stationary. The first column
+        of ``eigenvectors_`` is this density at unit norm.
+    eigenvalues_, eigenvectors_, states_, weights_, participation_, effective_neighbors_
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+    epsilon_, converged_, preprocessor_, n_features_in_, feature_names_in_
+        Likewise.
+    """
+
+    def transition_matrix(self) -> Floats:
+        """The Markov chain on ``states_``.
+
+        Returns
+        -------
+        P : ndarray of shape (n_states, n_states)
+            Rows sum to 1.
+        """
+        check_is_fitted(self)
+        return self._normalized_kernel(self._arrivals.points)
+
+    def _fit_pairs(self, pairs: Pairs) -> list[Warning]:
+        matrix = self._normalized_kernel(pairs.Y)
+        self.effective_neighbors_ = self._count_neighbors(matrix)
+        self.stationary_density_ = stationary_density(matrix, self.weights_)
+        eigenpairs = transfer_eigenpairs(matrix, self.weights_, self._selection())
+        doubts = self._set_spectrum(eigenpairs, first=self.stationary_density_)
+        with all_cores():
+            potential = -self._bumps.log_total(pairs.Y)
+        self._arrivals = replace(self._bumps, points=pairs.Y, potential=potential)
+        self._log_ceiling = float(np.log(np.max(self.weights_ @ matrix / self.weights_)))
+        self._coefficients = self._preimages()
+        return doubts
+
+    def _embed(self, points: Floats) -> Floats:
+        log_arrivals, means = self._arrivals.moments(points, self._coefficients)
+        # Around an image far from every state, the normalised bump would overflow.
+        return np.exp(np.minimum(log_arrivals, self._log_ceiling))[:, None] * means
+
+
+@public("sklearn_eto.baselines")
+class DiffusionMap(GaussianKernelEstimator):
+    """Diffusion coordinates: the right eigenvectors of a Gaussian walk on the states.
+
+    It ignores the images, so it sees the shape of the cloud and none of its dynamics.
+    ``y`` may be left out, which lets it be another operator's ``preprocessor``.
+
+    Parameters
+    ----------
+    n_components, epsilon, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+        As in :class:`~sklearn_eto.EntropicTransferOperator`. With ``lag``, the states are
+        those of the pairs, and the scorers know the pairs.
+
+    Attributes
+    ----------
+    stationary_density_ : ndarray of shape (n_states,)
+        Of the walk, relative to ``weights_``.
+    eigenvalues_, eigenvectors_, states_, weights_, participation_, effective_neighbors_
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+    epsilon_, converged_, preprocessor_, n_features_in_, feature_names_in_
+        Likewise.
+    """
+
+    _n_matrices = 1
+
+    def transition_matrix(self) -> Floats:
+        """The walk on ``states_``.
+
+        Returns
+        -------
+        P : ndarray of shape (n_states, n_states)
+            Rows sum to 1.
+        """
+        check_is_fitted(self)
+        return self._normalized_kernel(self.states_)
+
+    def _read(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
+        if self.lag is None:
+            tables = read_tables(X)
+            return pair_up(tables, tables, sample_weight, 0, self.stride)
+        lagged = read_snapshots(X, y, sample_weight, self.lag, self.stride)
+        return Snapshots([replace(segment, Y=segment.X) for segment in lagged.segments])
+
+    def _fit_pairs(self, pairs: Pairs) -> list[Warning]:
+        matrix = self._normalized_kernel(pairs.X)
+        self.effective_neighbors_ = self._count_neighbors(matrix)
+        # The walk is reversible, with a law proportional to weight times row total.
+        law = normalized(self.weights_**2 / matrix.diagonal())
+        self.stationary_density_ = law / self.weights_
+        eigenpairs = markov_eigenpairs(lambda values: matrix @ values, law, self._selection())
+        doubts = self._set_spectrum(eigenpairs, first=np.ones(len(matrix)))
+        self._coefficients = self._preimages()
+        return doubts
+
+    def _embed(self, points: Floats) -> Floats:
+        return self._bumps.mean(points, self._coefficients)

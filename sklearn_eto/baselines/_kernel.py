@@ -1,0 +1,72 @@
+"""What the baselines with a dense Gaussian kernel share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import KernelEstimator
+from .._input import Pairs, Snapshots
+from .._memory import reserve
+from .._threads import all_cores
+from .._transport import Mixture
+from .._typing import Floats, Metric
+from .._weighted import normalized, quantile
+
+
+class GaussianKernelEstimator(KernelEstimator):
+    """An operator built from ``exp(−d² / epsilon)`` between all pairs, without transport."""
+
+    _n_matrices = 2
+
+    def __init__(
+        self,
+        n_components: int = 5,
+        *,
+        epsilon: float | str = "auto",
+        lag: int | None = None,
+        stride: int = 1,
+        metric: Metric = "euclidean",
+        boxsize: ArrayLike | None = None,
+        preprocessor: Any = None,
+        sort_by: str = "real_part",
+        real_only: bool = False,
+    ) -> None:
+        self.epsilon = epsilon
+        super().__init__(
+            n_components, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+        )
+
+    @abstractmethod
+    def _fit_pairs(self, pairs: Pairs) -> list[Warning]:
+        """Fit at ``epsilon_``, with ``states_``, ``weights_`` and ``_bumps`` already set."""
+
+    def _fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
+        self._reserve(len(snapshots))
+        pairs = snapshots.load()
+        self.states_, self.weights_ = pairs.X, normalized(pairs.weights)
+        flat = np.zeros(len(pairs.X))
+        for epsilon in epsilons:
+            self.epsilon_ = epsilon
+            self._bumps = Mixture(self.states_, self.weights_, flat, self._cost, self.epsilon_)
+            yield self._fit_pairs(pairs) + self._sampling_resolution(snapshots.sample)
+
+    def _reserve(self, n_pairs: int) -> None:
+        reserve(
+            8.0 * self._n_matrices * n_pairs**2,
+            f"{type(self).__name__} on {n_pairs:,} pairs",
+            "Raise stride, or use UlamOperator or EntropicTransferOperator(algorithm='landmark').",
+        )
+
+    def _normalized_kernel(self, rows: Floats) -> Floats:
+        """The kernel from ``rows`` to the weighted states, each row summing to 1."""
+        self._reserve(len(rows))
+        with all_cores():
+            return self._bumps.shares(rows)
+
+    def _count_neighbors(self, matrix: Floats) -> float:
+        ids = self._state_ids()
+        pooling = np.bincount(ids, self.weights_)[ids] / self.weights_
+        return quantile(1 / np.einsum("ij,ij,j->i", matrix, matrix, pooling), self.weights_)

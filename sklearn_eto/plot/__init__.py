@@ -1,0 +1,7 @@
+"""Pictures, as scikit-learn Display objects. They need matplotlib, the extra ``plot``."""
+
+from ._embedding import EmbeddingDisplay
+from ._path import EpsilonPathDisplay
+from ._spectrum import SpectrumDisplay
+
+__all__ = ["EmbeddingDisplay", "EpsilonPathDisplay", "SpectrumDisplay"]

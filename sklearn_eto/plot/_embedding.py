@@ -1,0 +1,168 @@
+"""An eigenfunction or the sets, over two or three coordinates."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input import read_tables, stacked
+from .._pipelines import clusterer_of, embed
+from .._typing import Array, Data, Floats
+from ._style import COLORS, MARKERS, axes
+
+
+class EmbeddingDisplay:
+    """Points coloured by an eigenfunction or by their set.
+
+    Parameters
+    ----------
+    coordinates : array-like of shape (n_samples, 2) or (n_samples, 3)
+        Where to draw the points. A list of arrays is stacked.
+    values : array-like of shape (n_samples,)
+        Integers are sets, and floats are an eigenfunction.
+    names : sequence of str, default=None
+        Labels of the axes.
+    value_name : str, default="eigenfunction"
+        Label of the colour bar.
+
+    Attributes
+    ----------
+    ax_, figure_, scatters_ : matplotlib objects
+        The axes, their figure and a list of the points: one entry per set, or just one.
+    """
+
+    def __init__(
+        self,
+        coordinates: Data,
+        values: ArrayLike,
+        *,
+        names: Sequence[str] | None = None,
+        value_name: str = "eigenfunction",
+    ) -> None:
+        self.coordinates, self.values = coordinates, values
+        self.names, self.value_name = names, value_name
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Data,
+        *,
+        component: int | None = None,
+        features: Sequence[int] = (0, 1),
+        coordinates: Data = None,
+        names: Sequence[str] | None = None,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Colour the rows of X by a fitted operator or pipeline.
+
+        Parameters
+        ----------
+        estimator : estimator or Pipeline
+            A fitted operator, or a pipeline that holds one.
+        X : array-like of shape (n_samples, n_features), or a list of them
+            The points to show.
+        component : int, default=None
+            The column of the operator's ``transform`` to show. By default the sets if the
+            pipeline ends in a clusterer, else column 0.
+        features : sequence of int, default=(0, 1)
+            The two or three columns of X to draw over.
+        coordinates : array-like of shape (n_samples, 2) or (n_samples, 3), default=None
+            Other coordinates to draw over instead, such as dihedral angles.
+        names : sequence of str, default=None
+            Labels of the axes. By default, the columns' names or numbers.
+        ax, **kwargs
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        display : EmbeddingDisplay
+            The plotted display.
+        """
+        if coordinates is None:
+            points = stacked(read_tables(X))
+            if not all(0 <= feature < points.shape[1] for feature in features):
+                raise ValueError(
+                    f"features={features!r} are not all among the {points.shape[1]} columns of X. "
+                    "Choose two or three that are, or pass coordinates=."
+                )
+            coordinates = points[:, list(features)]
+            columns = getattr(X, "columns", [f"feature {i}" for i in range(points.shape[1])])
+            names = [str(columns[feature]) for feature in features] if names is None else names
+        if component is None and clusterer_of(estimator) is not None:
+            return cls(coordinates, estimator.predict(X), names=names).plot(ax=ax, **kwargs)
+        embedding, component = np.asarray(embed(estimator, X)), component or 0
+        if not 0 <= component < embedding.shape[1]:
+            raise ValueError(
+                f"component must be from 0 to {embedding.shape[1] - 1}; got {component}."
+            )
+        name = f"eigenfunction {component + 1}"
+        display = cls(coordinates, embedding[:, component], names=names, value_name=name)
+        return display.plot(ax=ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the points.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; 3-D axes for three coordinates. By default, in a new figure.
+        **kwargs
+            Passed to ``scatter``.
+
+        Returns
+        -------
+        display : EmbeddingDisplay
+            This display.
+        """
+        points, values = (
+            stacked(read_tables(self.coordinates, "coordinates")),
+            np.asarray(self.values),
+        )
+        n_axes = points.shape[1]
+        if n_axes not in (2, 3) or values.shape != (len(points),):
+            raise ValueError(
+                "Give two or three coordinates and one value for each point; got the shapes "
+                f"{points.shape} and {values.shape}."
+            )
+        ax = axes(ax, "3d" if n_axes == 3 else None)
+        if (ax.name == "3d") != (n_axes == 3):
+            raise ValueError(
+                "Three coordinates need axes with projection='3d', and two need plain ones."
+            )
+        style = {"s": 8, "linewidths": 0, "rasterized": True, **kwargs}
+        draw = self._draw_sets if values.dtype.kind in "biu" else self._draw_function
+        self.scatters_ = draw(ax, points, values, style)
+        names = self.names
+        if names is None:
+            names = getattr(self.coordinates, "columns", [f"coordinate {i}" for i in range(n_axes)])
+        ax.set(**{f"{axis}label": name for axis, name in zip("xyz", names, strict=False)})
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _draw_sets(
+        self, ax: Any, points: Floats, labels: Array, style: dict[str, Any]
+    ) -> list[Any]:
+        scatters = []
+        for label in np.unique(labels).astype(int):
+            look = {"color": COLORS[label % len(COLORS)], "marker": MARKERS[label % len(MARKERS)]}
+            members = points[labels == label]
+            scatters.append(ax.scatter(*members.T, **{"label": f"set {label}", **look, **style}))
+        ax.legend(markerscale=2, fontsize="small")
+        return scatters
+
+    def _draw_function(
+        self, ax: Any, points: Floats, values: Array, style: dict[str, Any]
+    ) -> list[Any]:
+        # The extremes go on top, so that a mode on a few points is not hidden.
+        order, limit = np.argsort(np.abs(values)), np.abs(values).max() or 1
+        scale = {} if "norm" in style else {"vmin": -limit, "vmax": limit}
+        scatter = ax.scatter(
+            *points[order].T, c=values[order], **{"cmap": "coolwarm", **scale, **style}
+        )
+        ax.figure.colorbar(
+            scatter, ax=ax, label=self.value_name, pad=0.12 if ax.name == "3d" else 0.03
+        )
+        return [scatter]

@@ -1,0 +1,74 @@
+"""Eigenvalues in the unit disc."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._pipelines import up_to_operator
+from ._style import COLORS, GREY, axes
+
+
+class SpectrumDisplay:
+    """Eigenvalues in the complex plane, with the unit circle.
+
+    Parameters
+    ----------
+    eigenvalues : array-like of shape (n,)
+        The values to show.
+
+    Attributes
+    ----------
+    ax_, figure_, scatter_ : matplotlib objects
+        The axes, their figure and the points.
+    """
+
+    def __init__(self, eigenvalues: ArrayLike) -> None:
+        self.eigenvalues = eigenvalues
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None, **kwargs: Any) -> Self:
+        """Plot the ``eigenvalues_`` of an operator.
+
+        Parameters
+        ----------
+        estimator : estimator or Pipeline
+            A fitted operator, or a pipeline that holds one.
+        ax, **kwargs
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        display : SpectrumDisplay
+            The plotted display.
+        """
+        operator = up_to_operator(estimator)[-1]
+        check_is_fitted(operator)
+        return cls(operator.eigenvalues_).plot(ax=ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the spectrum.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. By default, in a new figure.
+        **kwargs
+            Passed to ``scatter``.
+
+        Returns
+        -------
+        display : SpectrumDisplay
+            This display.
+        """
+        ax, values = axes(ax), np.asarray(self.eigenvalues)
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 241))
+        ax.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
+        color = {} if "c" in kwargs else {"color": COLORS[0]}
+        self.scatter_ = ax.scatter(
+            values.real, values.imag, **{"s": 22, "zorder": 3, **color, **kwargs}
+        )
+        ax.set(xlabel="Re λ", ylabel="Im λ", aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
