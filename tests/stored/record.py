@@ -1,0 +1,70 @@
+"""Write a pickle of each estimator, with its results, for the current format version.
+
+Run it once when the version rises. The files of a released version are never rewritten.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+from sklearn_eto import EntropicTransferOperator, MetastableClustering, baselines
+from sklearn_eto._storage import FORMAT_VERSION
+from sklearn_eto.datasets import make_lorenz
+
+X, Y = make_lorenz(60)
+QUERIES, NEXT = make_lorenz(6, random_state=0)
+MODELS = {
+    "dense": EntropicTransferOperator(3),
+    "sparse_double": EntropicTransferOperator(3, algorithm="sparse", blur="double"),
+    "landmark": EntropicTransferOperator(3, algorithm="landmark", n_landmarks=52, epsilon=300),
+    "periodic": EntropicTransferOperator(3, boxsize=[50, np.inf, np.inf], lag=1),
+    "metric": EntropicTransferOperator(
+        3, metric="seuclidean", preprocessor=baselines.DiffusionMap(2)
+    ),
+    "gaussian": baselines.NormalizedGaussianOperator(3),
+    "edmd": baselines.KernelEDMD(3),
+    "diffusion": baselines.DiffusionMap(3),
+    "ulam": baselines.UlamOperator(3, n_cells=8),
+    "grid": baselines.UlamOperator(3, n_cells=27, partition="grid"),
+    "kmeans": MetastableClustering(3),
+    "sign": MetastableClustering(4, method="sign"),
+    "pcca": MetastableClustering(3, method="pcca"),
+}
+
+
+def fit(name):
+    model = MODELS[name]
+    return model.fit(X, None if getattr(model, "lag", None) else Y)
+
+
+def results(model, queries, images):
+    """What every method of a fitted model gives, and its numeric attributes."""
+    n_states = len(getattr(model, "states_", ()))
+    calls = {
+        "transform": lambda method: method(queries),
+        "predict": lambda method: method(queries),
+        "predict_proba": lambda method: method(queries),
+        "score": lambda method: method(queries, None if model.lag else images),
+        "propagate": lambda method: method(np.arange(n_states), 2),
+        "transition_matrix": lambda method: method() @ np.arange(n_states),
+        "koopman_eigenvectors": lambda method: method(),
+        "timescales": lambda method: method(),
+    }
+    found = {
+        name: call(getattr(model, name)) for name, call in calls.items() if hasattr(model, name)
+    }
+    for name, value in vars(model).items():
+        if name.endswith("_") and isinstance(value, np.ndarray | float | int):
+            found[name] = value
+    return found
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format{FORMAT_VERSION}"
+    folder.mkdir()
+    for name in MODELS:
+        model = fit(name)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=4))
+        recorded = results(model, QUERIES, NEXT)
+        np.savez_compressed(folder / f"{name}.npz", queries=QUERIES, images=NEXT, **recorded)

@@ -1,0 +1,74 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+
+from sklearn_eto import EntropicTransferOperator, EpsilonPath, MetastableClustering
+from sklearn_eto.plot import EmbeddingDisplay, EpsilonPathDisplay, SpectrumDisplay
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def sets(small):
+    return make_pipeline(EntropicTransferOperator(), MetastableClustering()).fit(*small)
+
+
+def test_spectrum(sets):
+    ax = plt.gca()
+    display = SpectrumDisplay.from_estimator(sets, ax=ax, color="red")
+    assert display.ax_ is ax
+    assert_allclose(np.asarray(display.scatter_.get_offsets()) @ [1, 1j], sets[0].eigenvalues_)
+
+
+def test_path_sets_doubtful_points_apart():
+    path = EpsilonPath(
+        epsilons=np.array([100.0, 1, 10]),
+        eigenvalues=np.array([[1, 0.2], [1, 0.99], [1, 0.8]], dtype=complex),
+        participation=np.array([[1, 0.5], [1, 0.001], [1, 0.5]]),
+        effective_neighbors=np.array([50, 1, 9]),
+        converged=np.array([True, True, False]),
+        under_resolved=np.array([False, True, False]),
+        track_order=np.tile([0, 1], (3, 1)),
+    )
+    display = EpsilonPathDisplay(path).plot()
+    assert_allclose(display.lines_[1].get_xydata(), [[1, np.nan], [10, 0.8], [100, 0.2]])
+    handles, labels = display.ax_.get_legend_handles_labels()
+    assert labels == ["localised mode", "not converged", "under-resolved"]
+    assert_allclose(handles[0].get_offsets(), [[1, 0.99]])
+
+
+def test_path_from_estimator(small):
+    eto = EntropicTransferOperator(2, sort_by="modulus")
+    display = EpsilonPathDisplay.from_estimator(eto, *small, epsilons=[10, 100])
+    assert_allclose(display.lines_[1].get_ydata(), np.abs(display.path.tracks[:, 1]))
+    assert (display.ax_.get_xscale(), display.ax_.get_ylabel()) == ("log", "|λ|")
+
+
+def test_sets_and_eigenfunctions(sets, small):
+    X = small[0]
+    display = EmbeddingDisplay.from_estimator(sets, X, features=(0, 2))
+    assert_allclose(display.scatters_[1].get_offsets(), X[sets[1].labels_ == 1][:, [0, 2]])
+    frame = pd.DataFrame(X, columns=["u", "v", "w"])
+    display = EmbeddingDisplay.from_estimator(sets, X, component=1, coordinates=frame)
+    assert display.ax_.get_zlabel() == "w"
+    assert_allclose(np.sort(display.scatters_[0].get_array()), np.sort(sets[0].transform(X)[:, 1]))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"features": (0, 5)}, "features="),
+        ({"features": (0,)}, "two or three"),
+        ({"component": 9}, "from 0 to 4"),
+    ],
+)
+def test_refusals(sets, small, options, message):
+    with pytest.raises(ValueError, match=message):
+        EmbeddingDisplay.from_estimator(sets, small[0], **options)
