@@ -210,7 +210,6 @@ class KernelEstimator(SpectralEstimator):
 
     epsilon: float | str
     epsilon_: float
-    effective_neighbors_: float
 
     @abstractmethod
     def _fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
@@ -227,10 +226,9 @@ class KernelEstimator(SpectralEstimator):
         (doubts,) = self._fit_each(snapshots, [float(epsilon)])
         return doubts
 
-    def _sampling_resolution(self, sample: Pairs) -> list[Warning]:
-        return sampling_resolution(
-            sample, self._cost, self.epsilon_, self.effective_neighbors_, self._lag is not None
-        )
+    def _sampling_resolution(self, sample: Pairs, neighbors: float) -> list[Warning]:
+        in_time = self._lag is not None
+        return sampling_resolution(sample, self._cost, self.epsilon_, neighbors, in_time)
 
 
 def _on_all_cores(function: Callable[[Floats], Floats], preprocessor: Any, rows: Floats) -> Floats:

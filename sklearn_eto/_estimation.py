@@ -15,6 +15,8 @@ from ._warm_starts import WarmStarts
 from ._weighted import quantile, systematic_sample
 
 _ALL_ROWS, _SOME_ROWS = 512, 64
+_WIDEST_SPARSE = 10_000
+"""States up to which a sparse kernel may fill in while the solver crosses a gap."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,8 @@ class Estimation:
         states, images, flows = transitions.states, transitions.images, transitions.flows
         weights, image_weights = flows.sum(axis=1), flows.sum(axis=0)
         kernels = partial(make_kernel, self.algorithm, self.tol)
-        solver = Solver(kernels, self.accelerated, self.tol, self.max_iter, self.tick)
+        can_widen = self.algorithm != "sparse" or len(states) <= _WIDEST_SPARSE
+        solver = Solver(kernels, self.accelerated, self.tol, self.max_iter, self.tick, can_widen)
         # With the states as rows, the transfer operator keeps the constant exactly.
         geometry = Geometry(states, images, image_weights, self.cost, self.epsilon)
         plan = solver(geometry, weights, starts.potential(self.epsilon))

@@ -16,11 +16,11 @@ from ._base import KernelEstimator
 from ._chain import Chain
 from ._checks import check_choice, check_count, check_positive
 from ._estimation import Estimation, Transitions
-from ._input import Pairs, Snapshots, check_features
+from ._input import Pairs, Snapshots, check_features, read_snapshots
 from ._landmarks import landmark_transitions, snapping_error
 from ._outcomes import Outcomes
-from ._resolution import landmark_resolution
-from ._spectrum import Operator, Selection, dual_vectors, markov_eigenpairs
+from ._resolution import landmark_resolution, neighbors_among_all
+from ._spectrum import Eigenpairs, Operator, Selection, dual_vectors
 from ._storage import public
 from ._threads import all_cores
 from ._typing import Array, Complexes, Data, Floats, Metric, Seed, Tick
@@ -57,7 +57,8 @@ class EntropicTransferOperator(KernelEstimator):
         Input need not be wrapped.
     preprocessor : transformer, default=None
         Cloned and fitted on the pairs' states, then applied to states, images and later
-        input, as NumPy arrays, before ``metric`` and ``boxsize``.
+        input, as NumPy arrays, before ``metric`` and ``boxsize``. It gets the weights if its
+        ``fit`` takes ``sample_weight``, as does each step of a Pipeline.
     sort_by : {"real_part", "modulus"}, default="real_part"
         Which eigenvalues lead: by real part for metastability, by modulus for cycles.
     real_only : bool, default=False
@@ -187,7 +188,7 @@ class EntropicTransferOperator(KernelEstimator):
             Higher is better.
         """
         check_is_fitted(self)
-        snapshots = self._preprocessed(self._read(X, y, sample_weight))
+        snapshots = self._preprocessed(read_snapshots(X, y, sample_weight, self._lag, self.stride))
         check_features(self, X, reset=False)
         total, weight = snapshots.sum(partial(_likelihood_and_weight, self._chain))
         return float(total / weight)
@@ -245,11 +246,10 @@ class EntropicTransferOperator(KernelEstimator):
         """
         check_is_fitted(self)
         check_count("n_steps", n_steps, least=0)
-        values, n_states = (
-            np.ma.filled(np.ma.asarray(density) * np.ones(1), np.nan),
-            len(self.states_),
-        )
-        if values.ndim > 2 or len(values) != n_states or not np.isfinite(values).all():
+        dtype = complex if np.iscomplexobj(density) else float
+        values: Array = np.ma.filled(np.ma.asarray(density, dtype), np.nan)
+        n_states = len(self.states_)
+        if values.ndim not in (1, 2) or len(values) != n_states or not np.isfinite(values).all():
             raise ValueError(
                 f"density must hold a finite value for each row of states_, in the shape "
                 f"({n_states},) or ({n_states}, k); got shape {values.shape}."
@@ -272,11 +272,10 @@ class EntropicTransferOperator(KernelEstimator):
             With ``P f_k = λ_k f_k`` and ``Σ m h_j f_k = δ_jk``; zeros where λ is 0.
         """
         check_is_fitted(self)
-        # Two more, in case the last eigenvalue swaps places with the next.
-        selection = Selection(len(self.eigenvalues_) + 1, *self._order)
+        eigenpairs = Eigenpairs(self.eigenvalues_[1:], self.eigenvectors_[:, 1:])
+        selection = Selection(len(eigenpairs.values), *self._order)
         with all_cores():
-            found = markov_eigenpairs(self._chain.koopman(), self.weights_, selection)
-        duals = dual_vectors(self.eigenvalues_[1:], self.eigenvectors_[:, 1:], found, self.weights_)
+            duals = dual_vectors(eigenpairs, self._chain.koopman(), self.weights_, selection)
         return np.column_stack([np.ones(len(duals), dtype=complex), duals])
 
     def transition_matrix(self) -> Any:
@@ -315,7 +314,7 @@ class EntropicTransferOperator(KernelEstimator):
                 with all_cores():
                     if (approximate := estimation.algorithm == "landmark") not in sources:
                         sources[approximate] = self._gather(snapshots, estimation), WarmStarts()
-                    doubts = self._fit_once(estimation, *sources[approximate], snapshots.sample)
+                    doubts = self._fit_once(estimation, *sources[approximate], snapshots)
                 yield doubts
 
     def _estimation(self, snapshots: Snapshots, epsilon: float, tick: Tick) -> Estimation:
@@ -352,7 +351,11 @@ class EntropicTransferOperator(KernelEstimator):
         return Transitions(pairs.X, pairs.Y, flows, encode(pairs))
 
     def _fit_once(
-        self, estimation: Estimation, transitions: Transitions, starts: WarmStarts, sample: Pairs
+        self,
+        estimation: Estimation,
+        transitions: Transitions,
+        starts: WarmStarts,
+        snapshots: Snapshots,
     ) -> list[Warning]:
         estimate = estimation(transitions, starts)
         self._chain, self._expected = estimate.chain, transitions.outcomes
@@ -370,9 +373,14 @@ class EntropicTransferOperator(KernelEstimator):
         doubts += diagnostics.transport_convergence(
             self.marginal_error_, self.tol, self.n_iter_, self.solver
         )
-        if transitions.displacement > 0:
-            return doubts + landmark_resolution(self.approximation_error_, len(self.states_))
-        return doubts + self._sampling_resolution(sample)
+        doubts += landmark_resolution(self.approximation_error_, len(self.states_))
+        if transitions.displacement == 0:
+            doubts += self._sampling_resolution(snapshots.sample, self.effective_neighbors_)
+        elif self.epsilon_ < transitions.displacement:
+            # The cells blur more than epsilon does, which would hide that it is too small.
+            neighbors = neighbors_among_all(snapshots, self._cost, self.epsilon_)
+            doubts += self._sampling_resolution(snapshots.sample, neighbors)
+        return doubts
 
     def _embed(self, points: Floats) -> Floats:
         return self._chain.images.mean(points, self._coefficients)

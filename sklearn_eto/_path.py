@@ -40,6 +40,9 @@ class EpsilonPath:
         Where a separate fit would give a ``ResolutionWarning``.
     track_order : int ndarray of shape (n_epsilons, n_components + 1)
         The permutation of each row that gives :attr:`tracks`.
+    track_overlap : ndarray of shape (n_epsilons, n_components + 1)
+        From 0 to 1: how much each track's eigenvector resembles the one at the next larger
+        epsilon. It is low where a track changes hands.
     """
 
     epsilons: Floats
@@ -49,6 +52,7 @@ class EpsilonPath:
     converged: Mask
     under_resolved: Mask
     track_order: Indices
+    track_overlap: Floats
 
     @property
     def tracks(self) -> Complexes:
@@ -127,7 +131,7 @@ def epsilon_path(
         is_coarse = any(isinstance(doubt, ResolutionWarning) for doubt in doubts)
         spectrum = model.eigenvalues_, model.participation_
         rows.append(
-            (*spectrum, model.effective_neighbors_, model.converged_, is_coarse, follow(model))
+            (*spectrum, model.effective_neighbors_, model.converged_, is_coarse, *follow(model))
         )
     as_given = np.argsort(descending)
     path = EpsilonPath(grid, *(np.array(column)[as_given] for column in zip(*rows, strict=True)))
@@ -151,15 +155,15 @@ class _Tracker:
     def __init__(self) -> None:
         self._previous: tuple[Floats, Complexes, Complexes] | None = None
 
-    def __call__(self, model: KernelEstimator) -> Indices:
+    def __call__(self, model: KernelEstimator) -> tuple[Indices, Floats]:
         values, vectors = model.eigenvalues_, model.eigenvectors_
-        order = np.arange(len(values))
+        order, overlaps = np.arange(len(values)), np.ones((len(values), len(values)))
         if self._previous is not None:
             states, old_values, old_vectors = self._previous
-            # The eigenvalues settle ties, and decide alone where the algorithm has changed.
-            likeness = -1e-3 * np.abs(old_values[:, None] - values)
             if np.array_equal(states, model.states_):
-                likeness += np.abs(old_vectors.conj().T @ (model.weights_[:, None] * vectors))
+                overlaps = np.abs(old_vectors.conj().T @ (model.weights_[:, None] * vectors))
+            # The eigenvalues settle ties, and decide alone where the algorithm has changed.
+            likeness = overlaps - 1e-3 * np.abs(old_values[:, None] - values)
             order[1:] = 1 + linear_sum_assignment(likeness[1:, 1:], maximize=True)[1]
         self._previous = model.states_, values[order], vectors[:, order]
-        return order
+        return order, overlaps[:, order].diagonal()

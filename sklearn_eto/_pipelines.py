@@ -3,13 +3,14 @@
 from typing import Any
 
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
 from ._base import SpectralEstimator
 from ._typing import Data
 
 
 def up_to_operator(estimator: Any) -> list[Any]:
-    """The steps as far as the last operator, which ends the list."""
+    """The steps as far as the last operator, which is fitted and ends the list."""
     steps = _steps(estimator)
     while steps and not isinstance(steps[-1], SpectralEstimator):
         steps.pop()
@@ -18,6 +19,7 @@ def up_to_operator(estimator: Any) -> list[Any]:
             f"Found no operator in this {type(estimator).__name__}. Pass an "
             "EntropicTransferOperator or a baseline, or a Pipeline that holds one."
         )
+    check_is_fitted(steps[-1])
     return steps
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._bandwidth import auto_epsilon
-from ._input import Pairs
+from ._bandwidth import Neighborhoods, auto_epsilon
+from ._input import Pairs, Snapshots
 from ._transport import Cost
 from ._weighted import (
     effective_count,
@@ -55,6 +55,13 @@ def sampling_resolution(
             f"does little more than replay the data. Try epsilon={enough:.3g}, or more data."
         )
     ]
+
+
+def neighbors_among_all(snapshots: Snapshots, cost: Cost, epsilon: float) -> float:
+    """A typical state's effective neighbours among all pairs, scaled up from the sample."""
+    sample = snapshots.sample
+    others = Neighborhoods(sample.X, sample.weights, cost).count(epsilon) - 1
+    return 1 + others * len(snapshots) / len(sample.X)
 
 
 def landmark_resolution(error: float, n_landmarks: int) -> list[Warning]:

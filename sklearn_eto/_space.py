@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 from sklearn.utils.validation import has_fit_parameter
 
@@ -27,11 +29,21 @@ def fit_preprocessor(preprocessor: Any, snapshots: Snapshots) -> Any:
         )
     n_features = snapshots.segments[0].X.n_features
     pairs = snapshots.load(max(_PREPROCESSOR_ENTRIES // n_features, SAMPLE_SIZE))
-    fitted, options = clone(preprocessor), {}
-    if np.ptp(pairs.weights) > 0 and has_fit_parameter(fitted, "sample_weight"):
-        options["sample_weight"] = pairs.weights / pairs.weights.mean()
-    fitted.fit(pairs.X, **options)
+    fitted, weights = clone(preprocessor), pairs.weights / pairs.weights.mean()
+    keywords = _weight_keywords(fitted) if np.ptp(weights) > 0 else []
+    fitted.fit(pairs.X.copy(), **dict.fromkeys(keywords, weights))
     return fitted
+
+
+def _weight_keywords(transformer: Any) -> list[str]:
+    """The arguments of ``fit`` that take sample weights."""
+    if not isinstance(transformer, Pipeline):
+        takes = hasattr(transformer, "fit") and has_fit_parameter(transformer, "sample_weight")
+        return ["sample_weight"] if takes else []
+    if get_config()["enable_metadata_routing"]:
+        return list(transformer.get_metadata_routing().consumes("fit", ["sample_weight"]))
+    steps = transformer.steps
+    return [f"{name}__{keyword}" for name, step in steps for keyword in _weight_keywords(step)]
 
 
 def preprocess(preprocessor: Any, points: Floats) -> Floats:

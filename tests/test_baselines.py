@@ -24,7 +24,7 @@ def test_edmd_agrees_with_deeptime(small):
 
     matrix = ours.transition_matrix()
     assert matrix.min() < -0.01
-    assert_allclose(matrix @ ours.eigenvectors_, ours.eigenvectors_ * ours.eigenvalues_, atol=1e-6)
+    assert_allclose(leading(matrix, 6), ours.eigenvalues_, atol=1e-8)
 
 
 def test_normalized_gaussian_is_half_a_sinkhorn_step(small):

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import OPERATORS, wells
+from reference import OPERATORS, mismatch, wells
 from scipy.integrate import solve_ivp
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
@@ -172,3 +172,39 @@ def test_negligible_weights(name, small):
     expected = clone(model).fit(*(part[:350] for part in small)).eigenvalues_
     assert_allclose(model.fit(*small, weights).eigenvalues_, expected, atol=1e-5)
     assert np.abs(model.eigenvectors_).max() < 100
+
+
+@pytest.mark.parametrize("name", ENTROPIC)
+@pytest.mark.parametrize(("lag", "n_lost"), [(3, 5), (1, 2)])
+def test_dropout_at_the_end_of_a_trajectory(name, lag, n_lost):
+    frames = wells(500, hop=0.06)[0]
+    model = clone(OPERATORS[name]).set_params(lag=lag, n_components=4, epsilon=1)
+    clean = clone(model).fit(frames).eigenvalues_
+    frames[-n_lost:, 0] = -9999
+    assert model.fit(frames).converged_
+    assert mismatch(clean[:3], model.eigenvalues_) < 0.03
+
+
+@pytest.mark.parametrize("weights", [None, np.linspace(1, 2, 900)])
+def test_remote_wells_with_unequal_counts(weights):
+    frames = wells(900, centres=((0, 0), (1e4, 0), (0, 1e4)), hop=0.01)[0]
+    eto = EntropicTransferOperator(lag=3, epsilon=1).fit(frames, sample_weight=weights)
+    assert np.abs(eto.weights_ @ eto.transition_matrix() - eto.weights_).sum() <= 1e-6
+
+
+@pytest.mark.parametrize("n_components", [1, 6, 14])
+def test_koopman_eigenvectors_where_n_components_cuts_a_tie(n_components):
+    eto = EntropicTransferOperator(n_components, epsilon=0.01, boxsize=1, sort_by="modulus")
+    f = eto.fit(*make_torus_shift(900, shift=(1 / 3, 0.5))).koopman_eigenvectors()
+    assert_allclose(eto.transition_matrix() @ f, f * eto.eigenvalues_, atol=1e-4)
+    assert_allclose(eto.eigenvectors_.T @ f / 900, np.eye(n_components + 1), atol=1e-5)
+
+
+def test_landmarks_do_not_hide_an_epsilon_below_the_spacing():
+    X, Y = make_torus_shift(600, shift=1 / np.pi, sampling="random", random_state=0)
+    eto = EntropicTransferOperator(
+        2, epsilon=1e-10, boxsize=1, algorithm="landmark", n_landmarks=100
+    )
+    with pytest.warns(ResolutionWarning) as caught:
+        eto.fit(X, Y)
+    assert any("Try epsilon" in str(warning.message) for warning in caught)

@@ -106,6 +106,23 @@ def test_scaler_ahead_of_pairs(name, scaler):
         make_pipeline(scaler, clone(OPERATORS[name])).fit(X, Y)
 
 
+@pytest.mark.parametrize("kind", ["discrete", "mostly zero"])
+def test_scaler_ahead_of_pairs_with_repeated_values(kind):
+    frames, labels = wells(1500)
+    frames = 100 + labels[:, None] if kind == "discrete" else 100 * np.maximum(frames[:, :1], 0)
+    eto = EntropicTransferOperator(2, epsilon=100).fit(frames[:-1], frames[1:])
+    with pytest.warns(StationarityWarning):
+        make_pipeline(StandardScaler(), eto).fit(frames[:-1], frames[1:])
+
+
+def test_dates():
+    days = np.arange("2020-01-01", "2020-03-01", dtype="datetime64[D]")[:, None]
+    with pytest.raises(TypeError, match="date columns"):
+        lagged_pairs(pd.DataFrame({"day": days.ravel(), "x": 1.5}), 1)
+    with pytest.raises(ValueError, match="row 17"):
+        lagged_pairs(spoiled(days, np.datetime64("NaT", "D")), 1)
+
+
 def test_pca_ahead_of_pairs():
     with pytest.raises(ValueError, match=r"preprocessor=.*lag="):
         make_pipeline(PCA(2), EntropicTransferOperator()).fit(X, Y)

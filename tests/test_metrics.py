@@ -44,15 +44,14 @@ def test_bad_labels(labels, n_sets, message):
 def test_metastability_scorer_in_both_forms(name):
     truth = (side.ravel() for side in lagged_pairs([t[:, None] for t in TRUTH], 2, 3))
     expected = pytest.approx(metastability_score(*truth), abs=0.02)
-    operator = clone(OPERATORS[name]).set_params(lag=2)
+    operator = clone(OPERATORS[name]).set_params(lag=2, stride=3)
     if name != "ulam":
         operator.set_params(epsilon=2)
     sets = make_pipeline(operator, MetastableClustering(3)).fit(RUNS)
-    operator.set_params(stride=3)
-    by_runs = metastability_scorer(sets, RUNS)
-    assert by_runs == expected
+    assert metastability_scorer(sets, RUNS) == expected
     operator.set_params(lag=None, stride=1)
-    assert metastability_scorer(sets, *lagged_pairs(RUNS, 2, 3)) == by_runs
+    pairs = lagged_pairs(RUNS, 2, 3)
+    assert metastability_scorer(sets.fit(*pairs), *pairs) == expected
 
 
 def test_vamp2_scorer_equals_deeptimes_score():

@@ -36,9 +36,12 @@ def test_path_sets_doubtful_points_apart():
         converged=np.array([True, True, False]),
         under_resolved=np.array([False, True, False]),
         track_order=np.tile([0, 1], (3, 1)),
+        track_overlap=np.array([[1, 1], [1, 1], [1, 0.1]]),
     )
     display = EpsilonPathDisplay(path).plot()
-    assert_allclose(display.lines_[1].get_xydata(), [[1, np.nan], [10, 0.8], [100, 0.2]])
+    assert_allclose(
+        display.lines_[1].get_xydata(), [[1, np.nan], [10, 0.8], [np.nan, np.nan], [100, 0.2]]
+    )
     handles, labels = display.ax_.get_legend_handles_labels()
     assert labels == ["localised mode", "not converged", "under-resolved"]
     assert_allclose(handles[0].get_offsets(), [[1, 0.99]])
@@ -46,7 +49,7 @@ def test_path_sets_doubtful_points_apart():
 
 def test_path_from_estimator(small):
     eto = EntropicTransferOperator(2, sort_by="modulus")
-    display = EpsilonPathDisplay.from_estimator(eto, *small, epsilons=[10, 100])
+    display = EpsilonPathDisplay.from_estimator(eto, *small, epsilons=[70, 100])
     assert_allclose(display.lines_[1].get_ydata(), np.abs(display.path.tracks[:, 1]))
     assert (display.ax_.get_xscale(), display.ax_.get_ylabel()) == ("log", "|λ|")
 

@@ -56,9 +56,9 @@ def test_grid_search_on_the_backbone(backbone):
 def test_convection_period(convection):
     ring = convection.trajectories[0][:, 8:16]
     turns = np.unwrap(np.angle(np.fft.fft(ring)[:, 1])) / (2 * np.pi)
-    assert convection.dt * len(turns) / abs(turns[-1] - turns[0]) == pytest.approx(510, rel=0.02)
+    assert convection.dt * len(turns) / abs(turns[-1] - turns[0]) == pytest.approx(500, rel=0.005)
     eto = EntropicTransferOperator(lag=10).fit(convection.trajectories)
-    assert eto.periods(convection.dt)[0] == pytest.approx(510, rel=0.1)
+    assert eto.periods(convection.dt)[0] == pytest.approx(500, rel=0.1)
 
 
 def test_convection_warns_where_the_period_is_lost(convection):

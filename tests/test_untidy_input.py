@@ -7,7 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import OPERATORS
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
+from sklearn_eto import lagged_pairs
 from sklearn_eto.datasets import make_lorenz, make_torus_shift
 
 # Whole numbers, so that every dtype holds them exactly.
@@ -114,3 +117,20 @@ def test_columns_in_another_order(model, form):
 def test_no_pair_crosses_between_trajectories(model):
     runs = [np.array(pair) for pair in zip(X, Y, strict=True)] + [X[:1] + 1e6]
     assert_same(result(clone(model).set_params(lag=1), runs, None, Y), result(model, X, Y, Y))
+
+
+def test_mixed_and_ragged_collections_of_trajectories():
+    frame = FORMS["pandas"](X[100:])
+    expected = lagged_pairs([X[:100], X[100:], X[100:]], 1)
+    assert_array_equal(lagged_pairs([X[:100], frame, frame[NAMES[::-1]]], 1), expected)
+    assert_array_equal(
+        lagged_pairs(np.array([X[:100], X[100:], X[100:]], dtype=object), 1), expected
+    )
+
+
+@pytest.mark.parametrize("scaler", [StandardScaler(copy=False), make_pipeline(StandardScaler())])
+def test_weights_reach_the_preprocessor(scaler):
+    model = clone(OPERATORS["dense"]).set_params(preprocessor=scaler)
+    repeated = result(model, X.repeat(COUNTS, axis=0), Y.repeat(COUNTS, axis=0), Y)
+    assert_same(repeated, result(model, X, Y, Y, COUNTS))
+    assert_allclose(model.weights_ @ model.states_**2, 1)

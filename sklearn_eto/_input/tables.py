@@ -59,7 +59,8 @@ class Table:
 
 def is_list_of_tables(data: Data) -> bool:
     """Whether ``data`` holds several trajectories, as opposed to the rows of one table."""
-    return isinstance(data, list | tuple) and any(_ndim(item) >= 2 for item in data)
+    is_ragged = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
+    return (is_ragged or isinstance(data, list | tuple)) and any(_ndim(item) >= 2 for item in data)
 
 
 def read_tables(data: Data, name: str = "X", *, in_time: bool = False) -> list[Table]:
@@ -103,14 +104,17 @@ def read_queries(estimator: Any, data: Data, *, in_time: bool = False) -> list[T
 
 def _first_table(data: Data) -> Data:
     """The item of a list that sets the feature names, or ``data`` itself."""
-    return data[0] if is_list_of_tables(data) else data
+    if not is_list_of_tables(data):
+        return data
+    return next((item for item in data if hasattr(item, "columns")), data[0])
 
 
 def aligned(data: Data, like: Data, name: str) -> Data:
     """``data``, with any frame's columns in the order that they have in ``like``."""
+    like = _first_table(like)
     if is_list_of_tables(data):
         return [aligned(item, like, f"{name}[{i}]") for i, item in enumerate(data)]
-    names, wanted = (list(getattr(frame, "columns", ())) for frame in (data, _first_table(like)))
+    names, wanted = (list(getattr(frame, "columns", ())) for frame in (data, like))
     if len(names) != len(wanted) or names == wanted:
         return data
     if set(names) == set(wanted) and len(set(names)) == len(names):
@@ -194,13 +198,22 @@ def _as_numbers(data: Data, name: str) -> Any:
             )
         if any(map(np.ma.isMA, data)):
             return np.ma.stack(data)
-    return check_array(
-        data,
-        dtype=np.float64,
-        ensure_all_finite=False,
-        ensure_2d=False,
-        allow_nd=True,
-        ensure_min_samples=0,
-        ensure_min_features=0,
-        input_name=name,
-    )
+    if isinstance(data, np.ndarray) and data.dtype.kind in "mM":
+        return np.where(np.isnat(data), np.nan, data.astype(np.int64))
+    try:
+        return check_array(
+            data,
+            dtype=np.float64,
+            ensure_all_finite=False,
+            ensure_2d=False,
+            allow_nd=True,
+            ensure_min_samples=0,
+            ensure_min_features=0,
+            input_name=name,
+        )
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(
+            f"{name} cannot be read as real numbers. Pass a dense array or a frame, or a list of "
+            f"them, after converting or dropping any text and date columns. ({error})"
+        ) from error

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._typing import Array, Complexes, Floats, Indices
-from .search import Eigenpairs
 
 _TIE = 1e-4
 
@@ -34,26 +33,6 @@ def real_columns(values: Complexes, vectors: Complexes) -> Floats:
     """Real columns with the same span: √2 times Re and Im of a pair's first member."""
     columns = np.where(values.imag < 0, -vectors.imag, vectors.real)
     return columns * np.where(values.imag == 0, 1, np.sqrt(2))
-
-
-def dual_vectors(
-    values: Complexes, vectors: Complexes, adjoint: Eigenpairs, weights: Floats
-) -> Complexes:
-    """Combine the adjoint's eigenvectors into f with ``Σ weights h_j f_k = δ_jk``."""
-    duals, nonzero = np.zeros_like(vectors), values != 0
-    if nonzero.any():
-        # Only vectors of the same eigenvalue may mix.
-        gaps = np.abs(adjoint.values[:, None] - values[nonzero]).min(axis=1)
-        candidates = adjoint.vectors[:, gaps <= 1e-4]
-        overlaps = vectors[:, nonzero].T @ (weights[:, None] * candidates)
-        inverse = np.linalg.pinv(overlaps, 1e-12)
-        if not np.allclose(overlaps @ inverse, np.eye(len(overlaps)), atol=1e-6):
-            raise ValueError(
-                "The eigenvectors have no dual basis that can be computed: an eigenvalue is "
-                "defective or has not converged. Raise epsilon, or lower n_components."
-            )
-        duals[:, nonzero] = candidates @ inverse
-    return np.where(values.imag == 0, duals.real, duals)
 
 
 def _peak(sizes: Floats, precedence: Indices) -> int:

@@ -3,7 +3,7 @@
 Potentials are in units of epsilon throughout.
 """
 
-from .costs import TREE_FEATURES, Cost, Euclidean, SquaredMetric, block_rows
+from .costs import Cost, Euclidean, SquaredMetric, block_rows
 from .kernels import BlockwiseKernel, DenseKernel, Geometry, Kernel
 from .mixture import Mixture
 from .plan import Averaging, Plan
@@ -13,7 +13,6 @@ from .sparse import SparseKernel, expected_entries
 
 __all__ = [
     "ARRAYS_HELD",
-    "TREE_FEATURES",
     "Averaging",
     "BlockwiseKernel",
     "Cost",

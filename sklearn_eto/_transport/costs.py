@@ -10,14 +10,14 @@ from scipy.spatial import KDTree
 from sklearn.metrics import pairwise_distances
 
 from .._threads import parallel_map, spans
-from .._typing import Floats, Indices, Metric
+from .._typing import Floats, Indices, Mask, Metric
 from .loops import LARGEST, squared_distances
 
 BLOCK_ENTRIES = 2**16
 """Entries of a cost matrix to form at a time, so that they stay in a core's cache."""
 
-TREE_FEATURES = 6
-"""Up to this dimension a spatial index beats looking at every point."""
+_MANY_POINTS, _TREE_FEATURES = 64, 6
+"""Among many points, a tree finds the nearest fastest in low dimensions, and BLAS in high."""
 
 
 def block_rows(n_columns: int) -> int:
@@ -85,8 +85,18 @@ class Euclidean(Cost):
         return steps
 
     def nearest(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
-        if points.shape[1] > TREE_FEATURES or len(points) < 200:
+        periodic = np.isfinite(self.periods)
+        if len(points) >= _MANY_POINTS and points.shape[1] <= _TREE_FEATURES:
+            return self._nearest_by_tree(queries, points)
+        if len(points) < _MANY_POINTS or periodic.any():
             return super().nearest(queries, points)
+        indices, is_sure = _screen(queries, points)
+        if not is_sure.all():
+            indices[~is_sure] = super().nearest(queries[~is_sure], points)[0]
+        steps = queries - points[indices]
+        return indices, np.minimum(np.einsum("ij,ij->i", steps, steps), LARGEST)
+
+    def _nearest_by_tree(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
         periodic = np.isfinite(self.periods)
         boxsize = np.where(periodic, self.periods, 0) if periodic.any() else None
         tree = KDTree(self.canonical(points), boxsize=boxsize)
@@ -95,6 +105,29 @@ class Euclidean(Cost):
         found = parallel_map(lambda rows: tree.query(queries[rows]), spans(len(queries), 4096))
         distances, indices = map(np.concatenate, zip(*found, strict=True))
         return indices, distances**2
+
+
+def _screen(queries: Floats, points: Floats) -> tuple[Indices, Mask]:
+    """The nearest points by a float32 matrix product, and where rounding leaves no doubt."""
+    middle = np.median(points, axis=0)
+    unit = np.median(np.abs(points - middle).max(axis=1)) or 1
+    # Clipping keeps float32 finite. It moves only points that are too far out to be sure of.
+    targets = np.clip((points - middle) / unit, -1e12, 1e12)
+    norms = np.linalg.norm(targets, axis=1)
+    lifted = np.c_[-2 * targets, norms**2].T.astype(np.float32, order="C")
+    rounding = (len(lifted) + 2) * float(np.finfo(np.float32).eps)
+
+    def search(rows: slice) -> tuple[Indices, Mask]:
+        block = np.clip((queries[rows] - middle) / unit, -1e12, 1e12)
+        scores = np.c_[block, np.ones(len(block))].astype(np.float32) @ lifted
+        best = np.arange(len(block)), scores.argmin(axis=1)
+        least, scores[best] = scores[best], np.inf
+        reach = np.linalg.norm(block, axis=1) + norms[best[1]]
+        return best[1], (scores.min(axis=1) - least > 4 * rounding * reach**2) & (reach < 1e11)
+
+    found = parallel_map(search, spans(len(queries), 4 * block_rows(len(points))))
+    indices, is_sure = map(np.concatenate, zip(*found, strict=True))
+    return indices, is_sure
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Iterate:
 
 
 class Finished(Exception):
-    """Raised by an evaluation that meets the tolerance or uses up the budget."""
+    """Raised by an evaluation that meets the tolerance or uses up a budget."""
 
 
 class Dual:
@@ -38,12 +38,20 @@ class Dual:
     The dual alone decides when to stop, so an iteration is an endless loop over it.
     """
 
-    def __init__(self, kernel: Kernel, masses: Floats, tol: float, budget: int, tick: Tick) -> None:
+    def __init__(
+        self,
+        kernel: Kernel,
+        masses: Floats,
+        tol: float,
+        budget: int,
+        tick: Tick,
+        max_anchors: float = np.inf,
+    ) -> None:
         self.geometry, self.masses = kernel.geometry, masses
         # Leave room for the rounding of the entries, so that tol holds for the exact kernel.
         self.tol = max(tol - kernel.noise, tol / 2)
         self.budget, self.n_iter = budget, 0
-        self._kernel, self._tick = kernel, tick
+        self._kernel, self._tick, self._anchors_left = kernel, tick, max_anchors
         self._anchor: Floats | None = None
         self._origin: tuple[Floats, Floats] | None = None
         self._best: Iterate | None = None
@@ -58,7 +66,7 @@ class Dual:
         self._tick()
         if self._best is None or iterate.error < self._best.error:
             self._best = iterate
-        if iterate.error <= self.tol or self.n_iter >= self.budget:
+        if iterate.error <= self.tol or self.n_iter >= self.budget or self._anchors_left < 0:
             raise Finished
         return iterate
 
@@ -97,6 +105,7 @@ class Dual:
         kernel, weights = self._kernel, self.geometry.weights
         if self._anchor is None or not self._is_anchored_near(potential, max_drift):
             self._anchor = potential
+            self._anchors_left -= 1
             kernel.anchor(potential)
         drift = potential - self._anchor
         level = drift.min()

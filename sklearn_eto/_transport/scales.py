@@ -4,6 +4,7 @@ import numpy as np
 
 from .._typing import Floats
 from .kernels import Geometry
+from .loops import LARGEST
 
 _N_PROBES = 32
 _NEIGHBOR = 8
@@ -21,6 +22,13 @@ def _excess_costs(geometry: Geometry) -> Floats:
 def spacing(geometry: Geometry) -> float:
     """An epsilon at which a typical row reaches several distinct columns."""
     return float(np.median([np.unique(row)[:_NEIGHBOR][-1] for row in _excess_costs(geometry)]))
+
+
+def diameter(geometry: Geometry) -> float:
+    """An epsilon at which every row reaches every column."""
+    costs_from = geometry.cost.to(geometry.rows[:1])
+    farthest = max(costs_from(points).max() for points in (geometry.rows, geometry.columns))
+    return float(min(farthest, LARGEST))
 
 
 def share_above(geometry: Geometry, exponent: float) -> float:

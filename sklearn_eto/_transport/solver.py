@@ -15,7 +15,7 @@ from .dual import Dual, Finished
 from .kernels import Geometry, Kernel
 from .mixture import Mixture
 from .plan import Plan
-from .scales import spacing
+from .scales import diameter, spacing
 from .sinkhorn import pot_sinkhorn
 
 _POT_SIZE = 300
@@ -25,6 +25,8 @@ _POT_ROUND = 200
 
 _COOLING, _MAX_STAGES = 4.0, 30
 _STAGE_TOL, _STAGE_BUDGET = 1e-3, 300
+_MAX_ANCHORS = 25
+"""A kernel that is built more often than this is chasing potentials that run away."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Solver:
     tol: float
     max_iter: int
     tick: Tick
+    can_widen: bool = True
+    """Whether the kernel still fits in memory at a far larger epsilon."""
 
     def __call__(self, geometry: Geometry, masses: Floats, start: Floats | None = None) -> Plan:
         """Carry ``masses`` on the geometry's rows to the weights on its columns.
@@ -43,19 +47,16 @@ class Solver:
         ``start`` is a guess of the column potential. Without one, an epsilon below the
         spacing of the points is approached in stages, each of which starts the next.
         """
-        n_iter = 0
-        if start is None:
-            stages = _stages(geometry)
-            start = _cold_start(replace(geometry, epsilon=stages[0]), masses)
-            for epsilon, following in pairwise(stages):
-                if budget := min(_STAGE_BUDGET, (self.max_iter - n_iter) // 2):
-                    rough = replace(self, tol=max(self.tol, _STAGE_TOL), max_iter=budget)
-                    start, spent = rough._potential(
-                        replace(geometry, epsilon=epsilon), masses, start
-                    )
-                    start, n_iter = (start - np.median(start)) * epsilon / following, n_iter + spent
-        plan = replace(self, max_iter=self.max_iter - n_iter)._climb(geometry, masses, start)
-        return replace(plan, n_iter=plan.n_iter + n_iter)
+        hottest = geometry.epsilon if start is not None else spacing(geometry)
+        max_anchors = _MAX_ANCHORS if self.can_widen else math.inf
+        plan = self._cool(geometry, masses, hottest, start, max_anchors)
+        if plan.error <= self.tol or plan.n_iter >= self.max_iter:
+            return plan
+        # The potentials ran away, because mass has to cross a gap of very many epsilon.
+        spent, rest = plan.n_iter, replace(self, max_iter=self.max_iter - plan.n_iter)
+        del plan  # frees its kernel
+        plan = rest._cool(geometry, masses, diameter(geometry), None, math.inf)
+        return replace(plan, n_iter=plan.n_iter + spent)
 
     def onto_itself(self, geometry: Geometry) -> Plan:
         """The plan from a cloud to itself, given as both the rows and the columns."""
@@ -70,13 +71,34 @@ class Solver:
                 potential = (potential + dual(potential).row_potential) / 2
         return replace(dual.plan(), accelerated=True)
 
-    def _potential(self, geometry: Geometry, masses: Floats, start: Floats) -> tuple[Floats, int]:
-        # Returning the plan would keep its kernel alive beside the next one.
-        plan = self._climb(geometry, masses, start)
-        return plan.column_potential, plan.n_iter
+    def _cool(
+        self,
+        geometry: Geometry,
+        masses: Floats,
+        hottest: float,
+        start: Floats | None,
+        max_anchors: float,
+    ) -> Plan:
+        """Lower epsilon from ``hottest`` in stages, each of which starts the next."""
+        stages, n_iter = _stages(hottest, geometry.epsilon), 0
+        if start is None:
+            start = _cold_start(replace(geometry, epsilon=stages[0]), masses)
+        # A stage has to place even a single point's mass, or its error grows with each next.
+        stage_tol = max(self.tol, min(_STAGE_TOL, 0.1 / len(masses)))
+        for epsilon, following in pairwise(stages):
+            if budget := min(_STAGE_BUDGET, (self.max_iter - n_iter) // 2):
+                rough = replace(self, tol=stage_tol, max_iter=budget)
+                plan = rough._climb(replace(geometry, epsilon=epsilon), masses, start, _MAX_ANCHORS)
+                start = plan.column_potential - np.median(plan.column_potential)
+                start, n_iter = start * (epsilon / following), n_iter + plan.n_iter
+                del plan  # frees its kernel
+        rest = replace(self, max_iter=self.max_iter - n_iter)
+        plan = rest._climb(geometry, masses, start, max_anchors)
+        return replace(plan, n_iter=plan.n_iter + n_iter)
 
-    def _climb(self, geometry: Geometry, masses: Floats, start: Floats) -> Plan:
-        dual = Dual(self.make_kernel(geometry), masses, self.tol, self.max_iter, self.tick)
+    def _climb(self, geometry: Geometry, masses: Floats, start: Floats, max_anchors: float) -> Plan:
+        kernel = self.make_kernel(geometry)
+        dual = Dual(kernel, masses, self.tol, self.max_iter, self.tick, max_anchors)
         pot_is_next, accelerated = not self.accelerated or _is_small(geometry), False
         with suppress(Finished):
             iterate = dual(start)
@@ -94,11 +116,13 @@ def _is_small(geometry: Geometry) -> bool:
     return max(len(geometry.rows), len(geometry.columns)) <= _POT_SIZE
 
 
-def _stages(geometry: Geometry) -> list[float]:
-    """Falling values of epsilon, from near the spacing of the points to the geometry's own."""
-    ratio = max(spacing(geometry) / geometry.epsilon, 1)
-    n_steps = int(min(math.log(ratio, _COOLING), _MAX_STAGES))
-    return [geometry.epsilon * ratio ** (step / max(n_steps, 1)) for step in range(n_steps, -1, -1)]
+def _stages(hottest: float, epsilon: float) -> list[float]:
+    """Falling values from ``hottest`` to ``epsilon``; only the latter if they are close."""
+    span = math.log(max(hottest, epsilon)) - math.log(epsilon)
+    n_steps = int(span / math.log(_COOLING))
+    # After so many stages the plan no longer changes, and the rest is one leap.
+    stages = np.geomspace(max(hottest, epsilon), epsilon, n_steps, endpoint=False)[:_MAX_STAGES]
+    return [*stages, epsilon]
 
 
 def _cold_start(geometry: Geometry, masses: Floats) -> Floats:

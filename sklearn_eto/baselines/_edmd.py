@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import SpectralEstimator
 from .._checks import check_positive
 from .._input import Pairs
 from .._spectrum import Eigenpairs, Operator, leading_eigenpairs, real_columns
@@ -63,13 +62,21 @@ class KernelEDMD(GaussianKernelEstimator):
         sort_by: str = "real_part",
         real_only: bool = False,
     ) -> None:
-        self.epsilon, self.alpha = epsilon, alpha
-        SpectralEstimator.__init__(
-            self, n_components, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+        super().__init__(
+            n_components,
+            epsilon=epsilon,
+            lag=lag,
+            stride=stride,
+            metric=metric,
+            boxsize=boxsize,
+            preprocessor=preprocessor,
+            sort_by=sort_by,
+            real_only=real_only,
         )
+        self.alpha = alpha
 
     def transition_matrix(self) -> Floats:
-        """The matrix that takes a function's values on the states to those on the images.
+        """The matrix that estimates a function on the images from its values on the states.
 
         Returns
         -------

@@ -19,6 +19,7 @@ from .._weighted import normalized, quantile
 class GaussianKernelEstimator(KernelEstimator):
     """An operator built from ``exp(−d² / epsilon)`` between all pairs, without transport."""
 
+    effective_neighbors_: float
     _n_matrices = 2
 
     def __init__(
@@ -51,7 +52,8 @@ class GaussianKernelEstimator(KernelEstimator):
         for epsilon in epsilons:
             self.epsilon_ = epsilon
             self._bumps = Mixture(self.states_, self.weights_, flat, self._cost, self.epsilon_)
-            yield self._fit_pairs(pairs) + self._sampling_resolution(snapshots.sample)
+            doubts = self._fit_pairs(pairs)
+            yield doubts + self._sampling_resolution(snapshots.sample, self.effective_neighbors_)
 
     def _reserve(self, n_pairs: int) -> None:
         reserve(

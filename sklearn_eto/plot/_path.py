@@ -96,9 +96,12 @@ class EpsilonPathDisplay:
         localised = (shares < self.min_share) & (tracks != 0)
 
         self.lines_, colors = [], cycle(COLORS[:6])
-        for mode, (height, is_local) in enumerate(zip(heights.T, localised.T, strict=True)):
+        for mode, height in enumerate(np.where(localised, np.nan, heights).T):
+            # A NaN parts the line where the track passes to another mode.
+            handovers = 1 + np.flatnonzero(path.track_overlap[rising, mode] < 0.5)
+            x, y = (np.insert(values, handovers, np.nan) for values in (epsilons, height))
             style = {"color": next(colors) if mode else "black", "marker": ".", **kwargs}
-            self.lines_ += ax.plot(epsilons, np.where(is_local, np.nan, height), **style)
+            self.lines_ += ax.plot(x, y, **style)
         grid = np.broadcast_to(epsilons[:, None], heights.shape)
         failed = np.broadcast_to(~path.converged[rising, None], heights.shape)
         if localised.any():

@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from .._pipelines import up_to_operator
 from ._style import COLORS, GREY, axes
@@ -44,7 +43,6 @@ class SpectrumDisplay:
             The plotted display.
         """
         operator = up_to_operator(estimator)[-1]
-        check_is_fitted(operator)
         return cls(operator.eigenvalues_).plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
