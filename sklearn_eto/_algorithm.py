@@ -23,6 +23,8 @@ ALGORITHMS = ("auto", "dense", "sparse", "blockwise", "landmark")
 
 _ALWAYS_EXACT = 20_000
 _SPARSE_PAIRS, _SPARSE_FEATURES, _SPARSE_ENTRIES = 200_000, 4, 1.5e8
+_SPARSE_SHARE = 0.04
+"""A kernel with a larger share of entries is wide enough for landmarks to resolve."""
 _SMALL_KERNEL = 2**22
 """Entries up to which float32 saves too little to be worth its rounding."""
 
@@ -94,7 +96,7 @@ def _is_sparse(sample: Geometry, n_pairs: int, tol: float) -> bool:
         isinstance(sample.cost, Euclidean)
         and sample.rows.shape[1] <= _SPARSE_FEATURES
         and n_pairs <= _SPARSE_PAIRS
-        and _sparse_entries(sample, n_pairs, tol) <= _SPARSE_ENTRIES
+        and _sparse_entries(sample, n_pairs, tol) <= min(_SPARSE_ENTRIES, _SPARSE_SHARE * n_pairs**2)
     )
 
 

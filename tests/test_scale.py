@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_eto import EntropicTransferOperator, _memory
@@ -30,12 +31,14 @@ def many():
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "epsilon"), [("sparse", 0.5), ("sparse", 10), ("blockwise", 10)]
+    ("algorithm", "epsilon", "tol"),
+    # At a small epsilon, single values of an eigenfunction are far more sensitive than tol.
+    [("sparse", 0.5, 1e-8), ("sparse", 10, 1e-6), ("blockwise", 10, 1e-6)],
 )
-def test_exact_algorithms_agree(algorithm, epsilon):
+def test_exact_algorithms_agree(algorithm, epsilon, tol):
     X, Y = make_lorenz(2500)
-    dense = EntropicTransferOperator(epsilon=epsilon).fit(X, Y)
-    other = EntropicTransferOperator(epsilon=epsilon, algorithm=algorithm, random_state=7).fit(X, Y)
+    dense = EntropicTransferOperator(epsilon=epsilon, tol=tol).fit(X, Y)
+    other = clone(dense).set_params(algorithm=algorithm, random_state=7).fit(X, Y)
     assert (dense.algorithm_, other.algorithm_, other.approximation_error_) == (
         "dense",
         algorithm,
@@ -86,8 +89,8 @@ def test_as_many_landmarks_as_pairs_is_exact(small):
         (20_000, 100, 64, "dense"),
         (20_000, 0.3, 0.5, "sparse"),
         (20_000, 100, 0.5, "blockwise"),
-        (25_000, 0.3, 64, "sparse"),
-        (25_000, 1, 0.1, "blockwise"),
+        (25_000, 0.2, 64, "sparse"),
+        (25_000, 0.2, 0.07, "blockwise"),
         (25_000, 100, 1000, "landmark"),
         (25_000, 100, 0.5, "landmark"),
     ],
