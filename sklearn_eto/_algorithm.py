@@ -96,7 +96,8 @@ def _is_sparse(sample: Geometry, n_pairs: int, tol: float) -> bool:
         isinstance(sample.cost, Euclidean)
         and sample.rows.shape[1] <= _SPARSE_FEATURES
         and n_pairs <= _SPARSE_PAIRS
-        and _sparse_entries(sample, n_pairs, tol) <= min(_SPARSE_ENTRIES, _SPARSE_SHARE * n_pairs**2)
+        and _sparse_entries(sample, n_pairs, tol)
+        <= min(_SPARSE_ENTRIES, _SPARSE_SHARE * n_pairs**2)
     )
 
 
