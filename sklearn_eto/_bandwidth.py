@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from ._transport import Cost
+from ._transport import Cost, gaussian
 from ._typing import Floats
 from ._weighted import effective_count, merge_repeats, normalized, quantile, systematic_sample
 
@@ -27,7 +27,7 @@ class Neighborhoods:
 
     def count(self, epsilon: float) -> float:
         """The median number of effective neighbours."""
-        bumps = np.exp(-np.minimum(self._costs, 200 * epsilon) / epsilon)
+        bumps = gaussian(self._costs, epsilon)
         counts = (bumps @ self._weights) ** 2 / (np.square(bumps, out=bumps) @ self._weights**2)
         return quantile(counts, self._probe_weights)
 

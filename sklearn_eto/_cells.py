@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ._transport import Cost, Euclidean
 from ._typing import Floats, Indices
-from ._weighted import merge_repeats
+from ._weighted import merge_repeats, totals_by
 
 
 def place_centres(
@@ -33,7 +33,7 @@ def place_centres(
     # Other metrics have no mean, so their centres stay on the seeds.
     if isinstance(cost, Euclidean) and len(points) > n_centres:
         for _ in range(n_rounds):
-            totals = np.bincount(cells, weights, len(centres))
+            totals = totals_by(cells, weights, len(centres))
             members = membership(cells, weights / totals[cells], len(centres))
             centres = centres + members @ cost.offsets(centres[cells], points)
             cells, previous = cost.nearest(points, centres)[0], cells
@@ -62,6 +62,8 @@ def membership(cells: Indices, weights: Floats, n_cells: int) -> Any:
     return sparse.csr_array((weights, (cells, np.arange(len(cells)))), (n_cells, len(cells)))
 
 
-def count_transitions(starts: Indices, ends: Indices, weights: Floats, n_cells: int) -> Any:
+def count_transitions(
+    starts: Indices, ends: Indices, weights: Floats, shape: tuple[int, int]
+) -> Any:
     """The sparse matrix of the weight that goes from each cell to each other."""
-    return sparse.csr_array((weights, (starts, ends)), shape=(n_cells, n_cells))
+    return sparse.csr_array((weights, (starts, ends)), shape)

@@ -12,7 +12,7 @@ from ._input import check_features, read_queries, read_tables, read_weights, sta
 from ._pcca import membership_map
 from ._storage import StoredMixin, all_or_nothing, public
 from ._typing import Data, Floats, Indices, Seed
-from ._weighted import merge_repeats, normalized, participation
+from ._weighted import merge_repeats, normalized, participation, totals_by
 
 _RESOLUTION = 1e-5
 """Embedded points count as one if they differ by less than this share of their spread."""
@@ -96,7 +96,7 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
             self._method = self.method
             self._affine = self._fit_affine(points[:, self.columns_], masses)
             labels = self._scores(embedding).argmax(axis=1)
-            sizes = np.bincount(labels[weights > 0], masses, self.n_clusters)
+            sizes = totals_by(labels[weights > 0], masses, self.n_clusters)
             order = np.argsort(-sizes.round(12), kind="stable")
             self._affine = self._affine[:, order]
             self.labels_: Indices = self._scores(embedding).argmax(axis=1)

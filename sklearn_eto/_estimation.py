@@ -12,7 +12,7 @@ from ._spectrum import Eigenpairs, Operator, Selection, markov_eigenpairs
 from ._transport import Cost, Geometry, Mixture, Plan, Solver
 from ._typing import Floats, Indices, Tick
 from ._warm_starts import WarmStarts
-from ._weighted import quantile, systematic_sample
+from ._weighted import quantile, systematic_sample, totals_by
 
 _ALL_ROWS, _SOME_ROWS = 512, 64
 _WIDEST_SPARSE = 10_000
@@ -54,7 +54,7 @@ class Estimate:
         """The weighted median of ``1 / Σ_j P[i, j]²``, with equal ids counted as one state."""
         weights, carry = self.chain.states.weights, self.plans[0].average
         # P[i, j] / weights[j] is the same for coinciding states.
-        pooled = weights * np.bincount(state_ids, weights)[state_ids]
+        pooled = weights * totals_by(state_ids, weights)[state_ids]
         if len(self.plans) == 1 and self.chain.algorithm != "landmark":
             squares = carry.kernel.squares(pooled / carry.row_sums**2)
             squares *= (carry.scaling / weights) ** 2

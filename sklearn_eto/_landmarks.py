@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ._cells import membership, place_centres
+from ._cells import count_transitions, membership, place_centres
 from ._checks import reproducible_rng
 from ._estimation import Estimation, Transitions
 from ._input import SAMPLE_SIZE, Pairs, Snapshots
@@ -58,7 +57,7 @@ class _Counter:
             ends, moved_y = self.cost.nearest(pairs.Y, self.images)
         shape = len(self.states), len(self.images)
         return _Counts(
-            sparse.csr_array((pairs.weights, (starts, ends)), shape),
+            count_transitions(starts, ends, pairs.weights, shape),
             membership(starts, pairs.weights, shape[0]) @ self.encode(pairs),
             float(np.minimum([moved_x, moved_y], self.reach).mean(axis=0) @ pairs.weights),
         )

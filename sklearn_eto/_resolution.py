@@ -4,7 +4,7 @@ import numpy as np
 
 from ._bandwidth import Neighborhoods, auto_epsilon
 from ._input import Pairs, Snapshots
-from ._transport import Cost
+from ._transport import Cost, gaussian
 from ._weighted import (
     effective_count,
     lexicographic_ranks,
@@ -95,7 +95,7 @@ class _Visits:
         """The median share of a frame's kernel that falls on its own visit."""
         shares = []
         for frame, costs in zip(self._frames, self._costs, strict=True):
-            bumps = self._weights * np.exp(-np.minimum(costs, 200 * epsilon) / epsilon)
+            bumps = self._weights * gaussian(costs, epsilon)
             visit = np.cumsum(costs > 4 * epsilon)
             shares.append(bumps[visit == visit[frame]].sum() / bumps.sum())
         return float(np.median(shares))

@@ -60,7 +60,7 @@ def coarse_transition_matrix(
     n_sets = needed if n_sets is None else n_sets
     check_count("n_sets", n_sets, least=needed)
     weights = read_weights(sample_weight, [len(starts)])
-    counts: Floats = count_transitions(starts, ends, weights, n_sets).toarray()
+    counts: Floats = count_transitions(starts, ends, weights, (n_sets, n_sets)).toarray()
     totals = counts.sum(axis=1, keepdims=True)
     return counts / np.where(totals > 0, totals, 1)
 

@@ -3,7 +3,7 @@
 Potentials are in units of epsilon throughout.
 """
 
-from .costs import Cost, Euclidean, SquaredMetric, block_rows
+from .costs import Cost, Euclidean, SquaredMetric, block_rows, gaussian
 from .kernels import BlockwiseKernel, DenseKernel, Geometry, Kernel
 from .mixture import Mixture
 from .plan import Averaging, Plan
@@ -27,4 +27,5 @@ __all__ = [
     "SquaredMetric",
     "block_rows",
     "expected_entries",
+    "gaussian",
 ]

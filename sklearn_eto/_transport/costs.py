@@ -25,6 +25,14 @@ def block_rows(n_columns: int) -> int:
     return 4 * max(BLOCK_ENTRIES // (4 * n_columns), 1)
 
 
+def gaussian(costs: Floats, epsilon: float, out: Floats | None = None) -> Floats:
+    """``exp(−costs / epsilon)``, with a floor that keeps overflow and slow subnormals out."""
+    values: Floats = np.minimum(costs, 200 * epsilon, out=out)
+    values /= -epsilon
+    np.exp(values, out=values)
+    return values
+
+
 class Cost(ABC):
     """A squared distance."""
 

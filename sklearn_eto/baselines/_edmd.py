@@ -13,6 +13,7 @@ from .._checks import check_positive
 from .._input import Pairs
 from .._spectrum import Eigenpairs, Operator, leading_eigenpairs, real_columns
 from .._storage import public
+from .._transport import gaussian
 from .._typing import Floats, Metric
 from .._weighted import merge_repeats
 from ._kernel import GaussianKernelEstimator
@@ -115,11 +116,8 @@ class KernelEDMD(GaussianKernelEstimator):
         return np.exp(log_totals)[:, None] * means
 
     def _gram(self, rows: Floats) -> Floats:
-        gram = self._cost.to(self.states_)(rows)
-        np.minimum(gram, 200 * self.epsilon_, out=gram)  # keeps slow subnormals out
-        gram /= -self.epsilon_
-        np.exp(gram, out=gram)
-        return gram
+        costs = self._cost.to(self.states_)(rows)
+        return gaussian(costs, self.epsilon_, out=costs)
 
     def _regression(self, gram: Floats) -> Operator:
         """Solve with ``gram`` plus the ridge. Not Cholesky: a periodic kernel is indefinite."""

@@ -13,7 +13,7 @@ from .._memory import reserve
 from .._threads import all_cores
 from .._transport import Mixture
 from .._typing import Floats, Metric
-from .._weighted import normalized, quantile
+from .._weighted import normalized, quantile, totals_by
 
 
 class GaussianKernelEstimator(KernelEstimator):
@@ -70,5 +70,5 @@ class GaussianKernelEstimator(KernelEstimator):
 
     def _count_neighbors(self, matrix: Floats) -> float:
         ids = self._state_ids()
-        pooling = np.bincount(ids, self.weights_)[ids] / self.weights_
+        pooling = totals_by(ids, self.weights_)[ids] / self.weights_
         return quantile(1 / np.einsum("ij,ij,j->i", matrix, matrix, pooling), self.weights_)

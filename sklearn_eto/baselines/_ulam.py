@@ -117,7 +117,7 @@ class UlamOperator(SpectralEstimator):
 
 def _count(centres: Floats, widths: Floats | None, cost: Cost, pairs: Pairs) -> Any:
     starts, ends = (_cells(centres, widths, cost, points) for points in (pairs.X, pairs.Y))
-    return count_transitions(starts, ends, pairs.weights, len(centres))
+    return count_transitions(starts, ends, pairs.weights, (len(centres), len(centres)))
 
 
 def _cells(centres: Floats, widths: Floats | None, cost: Cost, points: Floats) -> Indices:
