@@ -17,9 +17,10 @@ from scipy.sparse.linalg import LinearOperator, eigs
 from scipy.stats import gmean
 
 from sklearn_eto import EntropicTransferOperator, epsilon_path, lagged_pairs
+from sklearn_eto._geometry.costs import Euclidean
+from sklearn_eto._kernels import DenseKernel, Geometry
 from sklearn_eto._spectrum import Selection, markov_eigenpairs
-from sklearn_eto._threads import all_cores, parallel_map, spans
-from sklearn_eto._transport import DenseKernel, Euclidean, Geometry
+from sklearn_eto._utils.threads import all_cores, parallel_map, spans
 from sklearn_eto.datasets import fetch_alanine_dipeptide, make_lorenz
 
 show = partial(report, "benchmarks.md")

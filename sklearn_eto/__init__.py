@@ -1,10 +1,10 @@
 """Entropic transfer operators: metastable sets and cycles from snapshots of a system."""
 
 from . import baselines, datasets, exceptions, metrics, plot
-from ._clustering import MetastableClustering
 from ._input import lagged_pairs
-from ._operator import EntropicTransferOperator
-from ._path import EpsilonPath, epsilon_path
+from ._operators.entropic import EntropicTransferOperator
+from ._operators.path import EpsilonPath, epsilon_path
+from ._sets.clustering import MetastableClustering
 
 __version__ = "0.1.0"
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._cells import count_transitions
-from ._checks import check_count
+from ._geometry.cells import count_transitions
 from ._input import paired_outputs, read_weights
-from ._pipelines import clusterer_of, embed, up_to_operator
-from ._typing import Data, Floats, Indices
-from ._weighted import normalized
+from ._operators.access import clusterer_of, embed, up_to_operator
+from ._utils.checks import check_count
+from ._utils.typing import Data, Floats, Indices
+from ._utils.weighted import normalized
 
 __all__ = [
     "coarse_transition_matrix",

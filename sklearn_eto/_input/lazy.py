@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._threads import spans
-from .._typing import Data, Floats
+from .._utils.threads import spans
+from .._utils.typing import Data, Floats
 
 
 def is_dask(data: Data) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import check_count
-from .._typing import Data, Floats
+from .._utils.checks import check_count
+from .._utils.typing import Data, Floats
 from .snapshots import Pairs, Segment, Snapshots
 from .tables import Table, aligned, read_tables
 from .weights import read_weights

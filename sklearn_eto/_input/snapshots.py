@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._typing import Floats, Indices, Tick
+from .._utils.typing import Floats, Indices, Tick
 from . import lazy
 from .tables import Table
 

@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._threads import spans
-from .._typing import Data, Floats, Indices
+from .._utils.threads import spans
+from .._utils.typing import Data, Floats, Indices
 from . import lazy
 
 _CHUNK_ENTRIES = 2**19

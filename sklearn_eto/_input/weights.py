@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Data, Floats
+from .._utils.typing import Data, Floats
 
 _LEAST = 1e-100
 """Lighter rows are raised to this, so that squared reciprocals of weights stay finite."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Array, Complexes, Floats, Indices
+from .._utils.typing import Array, Complexes, Floats, Indices
 
 _TIE = 1e-4
 

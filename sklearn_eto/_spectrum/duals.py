@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._typing import Complexes, Floats
+from .._utils.typing import Complexes, Floats
 from .krylov import Operator
 from .search import Eigenpairs, markov_eigenpairs
 from .selection import SORT_KEYS, Selection

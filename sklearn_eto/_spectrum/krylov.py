@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg
 
-from .._typing import Complexes, Floats, Indices
+from .._utils.typing import Complexes, Floats, Indices
 
 Operator: TypeAlias = Callable[[Floats], Floats]
 """Multiplies each column of its argument."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._threads import all_cores
-from .._typing import Complexes, Floats
+from .._utils.threads import all_cores
+from .._utils.typing import Complexes, Floats
 from .krylov import Operator, basis_size, krylov_schur
 from .selection import Selection, is_real, ranking
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Complexes, Floats, Indices, Mask
+from .._utils.typing import Complexes, Floats, Indices, Mask
 
 SORT_KEYS: dict[str, Callable[[Complexes], Floats]] = {"real_part": np.real, "modulus": np.abs}
 

@@ -6,9 +6,9 @@ from typing import NoReturn
 import numpy as np
 from scipy.optimize import minimize
 
-from .._typing import Floats
+from .._kernels import MAX_DRIFT
+from .._utils.typing import Floats
 from .dual import Dual, Iterate
-from .kernels import MAX_DRIFT
 
 _MEMORY = 20
 _PATIENCE = 50

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Floats, Tick
-from .kernels import MAX_DRIFT, Kernel
-from .mixture import Mixture
+from .._kernels import MAX_DRIFT, Kernel
+from .._utils.typing import Floats, Tick
+from .conditional import Mixture
 from .plan import Averaging, Plan
 
 

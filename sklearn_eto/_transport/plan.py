@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._typing import Floats
-from .kernels import Kernel
+from .._kernels import Kernel
+from .._utils.typing import Floats
 
 
 @dataclass(frozen=True)

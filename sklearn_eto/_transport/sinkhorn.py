@@ -3,9 +3,8 @@
 import numpy as np
 import ot
 
-from .._typing import Floats
-from .kernels import Geometry
-from .loops import FLOOR
+from .._kernels import FLOOR, Geometry
+from .._utils.typing import Floats
 
 ARRAYS_HELD = 5
 """How many float64 copies of the matrix exist at the peak of a call."""

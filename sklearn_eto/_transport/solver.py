@@ -8,14 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._typing import Floats, Indices, Tick
-from .._weighted import normalized
+from .._kernels import Geometry, Kernel, diameter, spacing
+from .._utils.typing import Floats, Indices, Tick
+from .._utils.weighted import normalized
 from .acceleration import accelerate
+from .conditional import Mixture
 from .dual import Dual, Finished
-from .kernels import Geometry, Kernel
-from .mixture import Mixture
 from .plan import Plan
-from .scales import diameter, spacing
 from .sinkhorn import pot_sinkhorn
 
 _POT_SIZE = 300

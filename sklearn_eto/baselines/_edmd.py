@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_positive
+from .._geometry.costs import gaussian
 from .._input import Pairs
 from .._spectrum import Eigenpairs, Operator, leading_eigenpairs, real_columns
-from .._storage import public
-from .._transport import gaussian
-from .._typing import Floats, Metric
-from .._weighted import merge_repeats
+from .._utils.checks import check_positive
+from .._utils.storage import public
+from .._utils.typing import Floats, Metric
+from .._utils.weighted import merge_repeats
 from ._kernel import GaussianKernelEstimator
 
 

@@ -7,10 +7,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._input import Pairs, Snapshots, pair_up, read_snapshots, read_tables
 from .._spectrum import markov_eigenpairs
-from .._storage import public
-from .._threads import all_cores
-from .._typing import Data, Floats
-from .._weighted import normalized
+from .._utils.storage import public
+from .._utils.threads import all_cores
+from .._utils.typing import Data, Floats
+from .._utils.weighted import normalized
 from ._kernel import GaussianKernelEstimator
 from ._markov import stationary_density, transfer_eigenpairs
 

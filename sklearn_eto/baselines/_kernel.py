@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import KernelEstimator
 from .._input import Pairs, Snapshots
-from .._memory import reserve
-from .._threads import all_cores
+from .._operators.base import KernelEstimator
 from .._transport import Mixture
-from .._typing import Floats, Metric
-from .._weighted import normalized, quantile, totals_by
+from .._utils.memory import reserve
+from .._utils.threads import all_cores
+from .._utils.typing import Floats, Metric
+from .._utils.weighted import normalized, quantile, totals_by
 
 
 class GaussianKernelEstimator(KernelEstimator):

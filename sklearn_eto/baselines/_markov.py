@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from .._spectrum import Eigenpairs, Selection, markov_eigenpairs
-from .._typing import Floats
+from .._utils.typing import Floats
 
 _RESTART = 1e-12
 

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import SpectralEstimator
-from .._cells import count_transitions, place_centres
-from .._checks import check_choice, check_count, reproducible_rng
+from .._geometry.cells import count_transitions, place_centres
+from .._geometry.costs import Cost, Euclidean
 from .._input import Pairs, Snapshots
-from .._memory import reserve
+from .._operators.base import SpectralEstimator
 from .._spectrum import real_columns
-from .._storage import public
-from .._threads import all_cores
-from .._transport import Cost, Euclidean
-from .._typing import Floats, Indices, Metric, Seed
-from .._weighted import quantile
+from .._utils.checks import check_choice, check_count, reproducible_rng
+from .._utils.memory import reserve
+from .._utils.storage import public
+from .._utils.threads import all_cores
+from .._utils.typing import Floats, Indices, Metric, Seed
+from .._utils.weighted import quantile
 from ._markov import stationary_density, transfer_eigenpairs
 
 _LLOYD_ROUNDS = 30

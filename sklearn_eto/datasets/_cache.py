@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TypeAlias
 
-from .._extras import require
+from .._utils.extras import require
 
 Folder: TypeAlias = str | os.PathLike[str] | None
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._checks import check_choice
-from .._extras import require
-from .._typing import Floats
+from .._utils.checks import check_choice
+from .._utils.extras import require
+from .._utils.typing import Floats
 from ._cache import Folder, cached_file
 from ._molecules import backbone_dihedrals, superpose
 

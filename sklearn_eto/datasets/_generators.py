@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from .._checks import check_choice, check_count, check_positive
-from .._typing import Floats, Seed
+from .._utils.checks import check_choice, check_count, check_positive
+from .._utils.typing import Floats, Seed
 from ._lorenz import flow, orbit
 
 _TRANSIENT, _SPAN = 200.0, 1800.0

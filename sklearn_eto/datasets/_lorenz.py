@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .._jit import compiled
-from .._typing import Floats
+from .._utils.jit import compiled
+from .._utils.typing import Floats
 
 _MAX_STEP = 0.005
 

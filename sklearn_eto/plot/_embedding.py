@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import read_tables, stacked
-from .._pipelines import clusterer_of, embed
-from .._typing import Array, Data, Floats
+from .._operators.access import clusterer_of, embed
+from .._utils.typing import Array, Data, Floats
 from ._style import COLORS, MARKERS, axes
 
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_choice
-from .._extras import require
-from .._path import EpsilonPath, epsilon_path
+from .._operators.path import EpsilonPath, epsilon_path
 from .._spectrum import SORT_KEYS
-from .._typing import Data
+from .._utils.checks import check_choice
+from .._utils.extras import require
+from .._utils.typing import Data
 from ._style import COLORS, GREY, axes
 
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._pipelines import up_to_operator
+from .._operators.access import up_to_operator
 from ._style import COLORS, GREY, axes
 
 

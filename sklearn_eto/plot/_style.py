@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._extras import require
+from .._utils.extras import require
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")

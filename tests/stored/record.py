@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, baselines
-from sklearn_eto._storage import FORMAT_VERSION
+from sklearn_eto._utils.storage import FORMAT_VERSION
 from sklearn_eto.datasets import make_lorenz
 
 X, Y = make_lorenz(60)

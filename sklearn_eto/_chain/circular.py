@@ -1,0 +1,66 @@
+"""Images in a form that can be averaged, which angles cannot."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._geometry.costs import Cost, Euclidean
+from .._input import Pairs
+from .._utils.typing import Floats
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Writes each periodic coordinate as a cosine and a sine, and reads their means back."""
+
+    periods: Floats
+    """One per coordinate, or empty if none is periodic."""
+    lowest: Floats
+    """Where the box of each periodic coordinate starts."""
+    is_invertible: bool
+    """Whether a mean on the torus can be taken back through the preprocessor."""
+
+    @classmethod
+    def of(cls, sample: Pairs, cost: Cost, preprocessor: Any) -> "Outcomes":
+        """Centre a box on 0 if the images lie in that one, else start it at 0."""
+        if not isinstance(cost, Euclidean) or np.isinf(cost.periods).all():
+            return cls(np.empty(0), np.empty(0), True)
+        periodic = np.isfinite(cost.periods)
+        angles, halves = sample.Y[:, periodic], cost.periods[periodic] / 2
+        centred = (angles.min(axis=0) < 0) & (np.abs(angles).max(axis=0) <= 1.000001 * halves)
+        return cls(cost.periods, np.where(centred, -halves, 0), _inverts(preprocessor, sample))
+
+    def encode(self, pairs: Pairs) -> Floats:
+        """The columns to average."""
+        if not self.periods.size:
+            return pairs.raw_Y
+        periodic = np.isfinite(self.periods)
+        angles = 2 * np.pi * pairs.Y[:, periodic] / self.periods[periodic]
+        return np.hstack([pairs.Y[:, ~periodic], np.cos(angles), np.sin(angles)])
+
+    def decode(self, means: Floats, preprocessor: Any) -> Floats:
+        """States in the units of the input."""
+        if not self.periods.size:
+            return means
+        periodic = np.isfinite(self.periods)
+        linear, cosines, sines = np.split(means, [np.sum(~periodic), len(periodic)], axis=1)
+        states, periods = np.empty((len(means), len(periodic))), self.periods[periodic]
+        states[:, ~periodic] = linear
+        angles = np.arctan2(sines, cosines) / (2 * np.pi) * periods
+        states[:, periodic] = (angles - self.lowest) % periods + self.lowest
+        return (
+            states if preprocessor is None else np.asarray(preprocessor.inverse_transform(states))
+        )
+
+
+def _inverts(preprocessor: Any, sample: Pairs) -> bool:
+    if preprocessor is None:
+        return True
+    if not hasattr(preprocessor, "inverse_transform"):
+        return False
+    # FunctionTransformer has the method even where it was given no inverse.
+    original = sample.raw_Y[:1000]
+    restored = np.asarray(preprocessor.inverse_transform(sample.Y[:1000].copy()))
+    slack = 1e-6 * np.ptp(original, axis=0) + 1e-12 * np.abs(original).max()
+    return restored.shape == original.shape and bool(np.all(np.abs(restored - original) <= slack))

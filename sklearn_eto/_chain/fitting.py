@@ -1,0 +1,123 @@
+"""From states, images and the flows between them to a chain and its spectrum."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._geometry.costs import Cost
+from .._kernels import Geometry, make_kernel
+from .._spectrum import Eigenpairs, Operator, Selection, markov_eigenpairs
+from .._transport import Mixture, Plan, Solver
+from .._utils.typing import Floats, Indices, Tick
+from .._utils.weighted import quantile, systematic_sample, totals_by
+from .chain import Chain
+from .warm_starts import WarmStarts
+
+_ALL_ROWS, _SOME_ROWS = 512, 64
+_WIDEST_SPARSE = 10_000
+"""States up to which a sparse kernel may fill in while the solver crosses a gap."""
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """All that a fit needs of the pairs, whatever its epsilon."""
+
+    states: Floats
+    images: Floats
+    flows: Any
+    """Sparse and summing to 1: the weight from each state to each image."""
+    outcomes: Floats
+    """Each state's mean image, encoded for averaging."""
+    displacement: float = 0.0
+    """The mean squared distance by which landmarks have moved the states."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A chain and its eigenpairs but the constant one, with the kernels still in memory."""
+
+    chain: Chain
+    eigenpairs: Eigenpairs
+    plans: list[Plan]
+    """The plan from the images to the states, then any of the states onto themselves."""
+    to_images: Operator
+    """The transfer operator up to its last step, which is ``plans[0].average``."""
+
+    def coefficients(self, preimages: Floats) -> Floats:
+        """Values on the images whose mean by share is T applied to zero-mean ``preimages``."""
+        values = self.to_images(preimages)
+        # Dividing by a small eigenvalue has magnified the marginal error into an offset.
+        return values - self.plans[0].column_marginal @ values
+
+    def effective_neighbors(self, state_ids: Indices) -> float:
+        """The weighted median of ``1 / Σ_j P[i, j]²``, with equal ids counted as one state."""
+        weights, carry = self.chain.states.weights, self.plans[0].average
+        # P[i, j] / weights[j] is the same for coinciding states.
+        pooled = weights * totals_by(state_ids, weights)[state_ids]
+        if len(self.plans) == 1 and self.chain.algorithm != "landmark":
+            squares = carry.kernel.squares(pooled / carry.row_sums**2)
+            squares *= (carry.scaling / weights) ** 2
+        else:
+            # P is a product here and each row costs a pass, so a sample stands in for many.
+            order = np.argsort(state_ids, kind="stable")
+            n_rows = _ALL_ROWS if len(weights) <= _ALL_ROWS else _SOME_ROWS
+            picks, row_weights = systematic_sample(weights[order], n_rows)
+            impulses = np.zeros((len(weights), len(picks)))
+            impulses[order[picks], np.arange(len(picks))] = 1 / weights[order[picks]]
+            squares, weights = pooled @ carry(self.to_images(impulses)) ** 2, row_weights
+        return quantile(1 / np.clip(squares, 1e-300, 1), weights)
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """The settings under which chains are estimated."""
+
+    cost: Cost
+    epsilon: float
+    double_blur: bool
+    algorithm: str
+    accelerated: bool
+    tol: float
+    max_iter: int
+    selection: Selection
+    tick: Tick
+
+    def __call__(self, transitions: Transitions, starts: WarmStarts) -> Estimate:
+        """Solve the transport problems, then the eigenproblem on the same kernels."""
+        states, images, flows = transitions.states, transitions.images, transitions.flows
+        weights, image_weights = flows.sum(axis=1), flows.sum(axis=0)
+        kernels = partial(make_kernel, self.algorithm, self.tol)
+        can_widen = self.algorithm != "sparse" or len(states) <= _WIDEST_SPARSE
+        solver = Solver(kernels, self.accelerated, self.tol, self.max_iter, self.tick, can_widen)
+        # With the states as rows, the transfer operator keeps the constant exactly.
+        geometry = Geometry(states, images, image_weights, self.cost, self.epsilon)
+        plan = solver(geometry, weights, starts.potential(self.epsilon))
+        blur = None
+        if self.double_blur:
+            blur = solver.onto_itself(Geometry(states, states, weights, self.cost, self.epsilon))
+        chain = Chain(
+            Mixture(states, weights, plan.row_potential, self.cost, self.epsilon),
+            Mixture(images, image_weights, plan.column_potential, self.cost, self.epsilon),
+            flows,
+            blur.column_potential if blur else None,
+            self.algorithm,
+            self.tol,
+        )
+
+        def to_images(densities: Floats) -> Floats:
+            self.tick()
+            return chain.push(blur.average(densities) if blur else densities)
+
+        eigenpairs = markov_eigenpairs(
+            lambda densities: plan.average(to_images(densities)),
+            weights,
+            self.selection,
+            tol=min(self.tol, 1e-6),
+            noise=plan.average.kernel.noise,
+            guess=starts.span,
+        )
+        if plan.error <= self.tol:
+            starts.remember(self.epsilon, plan.column_potential, eigenpairs)
+        return Estimate(chain, eigenpairs, [plan, blur] if blur else [plan], to_images)

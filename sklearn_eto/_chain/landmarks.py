@@ -1,0 +1,118 @@
+"""The landmark approximation: transitions between k-means centres, and their error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._geometry.cells import count_transitions, membership, place_centres
+from .._geometry.costs import Cost
+from .._input import SAMPLE_SIZE, Pairs, Snapshots
+from .._spectrum import SORT_KEYS, Eigenpairs
+from .._utils.checks import reproducible_rng
+from .._utils.threads import all_cores
+from .._utils.typing import Floats, Seed, Tick
+from .._utils.weighted import merge_repeats
+from .fitting import Estimation, Transitions
+from .warm_starts import WarmStarts
+
+_LLOYD_ROUNDS = 3
+_POINTS_PER_LANDMARK = 10
+_COARSENING = 4
+_SAFETY = 2
+"""The error grows more slowly than the displacement, so a straight line falls short."""
+
+
+@dataclass(frozen=True)
+class _Counts:
+    """Weighted sums over pairs, which add across chunks."""
+
+    flows: Any
+    outcomes: Floats
+    displacement: float
+
+    def __add__(self, other: "_Counts") -> "_Counts":
+        return _Counts(
+            self.flows + other.flows,
+            self.outcomes + other.outcomes,
+            self.displacement + other.displacement,
+        )
+
+
+@dataclass(frozen=True)
+class _Counter:
+    """Snaps the members of each pair to their nearest centres, and counts."""
+
+    states: Floats
+    images: Floats
+    cost: Cost
+    encode: Callable[[Pairs], Floats]
+    reach: float
+    """Caps a displacement: an outlier moves far, but takes only its own weight along."""
+
+    def __call__(self, pairs: Pairs) -> _Counts:
+        with all_cores():
+            starts, moved_x = self.cost.nearest(pairs.X, self.states)
+            ends, moved_y = self.cost.nearest(pairs.Y, self.images)
+        shape = len(self.states), len(self.images)
+        return _Counts(
+            count_transitions(starts, ends, pairs.weights, shape),
+            membership(starts, pairs.weights, shape[0]) @ self.encode(pairs),
+            float(np.minimum([moved_x, moved_y], self.reach).mean(axis=0) @ pairs.weights),
+        )
+
+
+def landmark_transitions(
+    snapshots: Snapshots,
+    n_landmarks: int,
+    cost: Cost,
+    encode: Callable[[Pairs], Floats],
+    random_state: Seed,
+    tick: Tick,
+) -> Transitions:
+    """Place centres on a sample, then snap and count every pair in one pass."""
+    pool = snapshots.load(max(SAMPLE_SIZE, _POINTS_PER_LANDMARK * n_landmarks))
+    rng = reproducible_rng(random_state)
+    states = images = place_centres(pool.X, pool.weights, n_landmarks, cost, rng, _LLOYD_ROUNDS)
+    if len(merge_repeats(cost.canonical(pool.X), pool.weights)[0]) <= n_landmarks:
+        # Every state is a landmark, so the images can stay where they are too.
+        images = place_centres(pool.Y, pool.weights, n_landmarks, cost, rng, _LLOYD_ROUNDS)
+    gaps = cost.nearest(states[::2], states[1::2])[1] if len(states) > 1 else np.array([np.inf])
+    reach = 10 * float(np.sort(gaps)[int(0.95 * (len(gaps) - 1))])
+    counts = snapshots.sum(_Counter(states, images, cost, encode, reach), tick)
+    totals, reached = counts.flows.sum(axis=1), np.flatnonzero(counts.flows.sum(axis=0))
+    return Transitions(
+        states=states,
+        images=images[reached],
+        flows=counts.flows[:, reached] / totals.sum(),
+        outcomes=counts.outcomes / totals[:, None],
+        displacement=counts.displacement / totals.sum(),
+    )
+
+
+def snapping_error(fine: Transitions, estimation: Estimation, eigenpairs: Eigenpairs) -> float:
+    """Extrapolate from a coarser chain how far the slow eigenvalues are from the exact ones.
+
+    Snapping acts as a further blur, which moves an eigenvalue in proportion to the mean
+    squared displacement. Merging cells adds a known amount to that displacement.
+    """
+    if fine.displacement == 0:
+        return 0.0
+    cost, weights = estimation.cost, fine.flows.sum(axis=1)
+    n_merged = max(len(weights) // _COARSENING, 1)
+    rng = reproducible_rng(None)
+    centres = place_centres(fine.states, weights, n_merged, cost, rng, _LLOYD_ROUNDS)
+    starts, moved = cost.nearest(fine.states, centres)
+    if not moved.any():
+        return 1.0  # nothing was left to merge
+    reached, ends = np.unique(cost.nearest(fine.images, centres)[0], return_inverse=True)
+    flows = membership(starts, np.ones(len(starts)), len(centres)) @ fine.flows
+    flows = flows @ membership(ends, np.ones(len(ends)), len(reached)).T
+    coarse = Transitions(centres, centres[reached], flows, outcomes=centres)
+    rough = replace(estimation, tol=max(estimation.tol, 1e-5))
+    values = rough(coarse, WarmStarts()).eigenpairs.values
+    key = SORT_KEYS[estimation.selection.sort_by]
+    moduli = np.abs(eigenpairs.values)
+    change = np.abs(key(eigenpairs.values) - key(values))[moduli >= moduli.max() / 2].max()
+    return float(min(_SAFETY * change * fine.displacement / (weights @ moved), 1))

@@ -1,0 +1,159 @@
+"""Costs: squared distances between points."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from sklearn.metrics import pairwise_distances
+
+from .._utils.threads import parallel_map, spans
+from .._utils.typing import Floats, Indices, Mask, Metric
+from .distances import LARGEST, squared_distances
+
+BLOCK_ENTRIES = 2**16
+"""Entries of a cost matrix to form at a time, so that they stay in a core's cache."""
+
+_MANY_POINTS, _TREE_FEATURES = 64, 6
+"""Among many points, a tree finds the nearest fastest in low dimensions, and BLAS in high."""
+
+
+def block_rows(n_columns: int) -> int:
+    """The number of rows in a block of a matrix with that many columns."""
+    return 4 * max(BLOCK_ENTRIES // (4 * n_columns), 1)
+
+
+def gaussian(costs: Floats, epsilon: float, out: Floats | None = None) -> Floats:
+    """``exp(−costs / epsilon)``, with a floor that keeps overflow and slow subnormals out."""
+    values: Floats = np.minimum(costs, 200 * epsilon, out=out)
+    values /= -epsilon
+    np.exp(values, out=values)
+    return values
+
+
+class Cost(ABC):
+    """A squared distance."""
+
+    @abstractmethod
+    def to(self, points: Floats) -> Callable[[Floats], Floats]:
+        """A function that gives the matrix of costs from some queries to ``points``."""
+
+    def canonical(self, points: Floats) -> Floats:
+        """Coordinates that are equal for coinciding points."""
+        return points
+
+    def nearest(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
+        """The index of each query's nearest point, and the cost to it."""
+        costs_from = self.to(points)
+
+        def search(rows: slice) -> tuple[Indices, Floats]:
+            costs = costs_from(queries[rows])
+            indices = costs.argmin(axis=1)
+            return indices, costs[np.arange(len(costs)), indices]
+
+        found = parallel_map(search, spans(len(queries), block_rows(len(points))))
+        indices, costs = map(np.concatenate, zip(*found, strict=True))
+        return indices, np.minimum(costs, LARGEST)
+
+
+@dataclass(frozen=True)
+class Euclidean(Cost):
+    """The squared Euclidean distance, the short way round where a period is finite."""
+
+    periods: Floats
+
+    def to(self, points: Floats) -> Callable[[Floats], Floats]:
+        # Always copy: numba compiles again for read-only or strided arrays.
+        coordinates, periods = np.array(points.T, order="C"), np.array(self.periods)
+
+        def costs_from(queries: Floats) -> Floats:
+            out = np.empty((len(queries), len(points)))
+            squared_distances(np.array(queries, order="C"), coordinates, periods, out)
+            return out
+
+        return costs_from
+
+    def canonical(self, points: Floats) -> Floats:
+        periodic = np.isfinite(self.periods)
+        if not periodic.any():
+            return points
+        # Rounding lets an angle coincide with itself a few turns later.
+        turns = np.round(points[:, periodic] / self.periods[periodic] % 1, 12) % 1
+        wrapped = points.copy()
+        wrapped[:, periodic] = turns * self.periods[periodic]
+        return wrapped
+
+    def offsets(self, origins: Floats, points: Floats) -> Floats:
+        """The shortest vector from each origin to its point."""
+        steps, periodic = points - origins, np.isfinite(self.periods)
+        periods = self.periods[periodic]
+        steps[:, periodic] -= periods * np.rint(steps[:, periodic] / periods)
+        return steps
+
+    def nearest(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
+        periodic = np.isfinite(self.periods)
+        if len(points) >= _MANY_POINTS and points.shape[1] <= _TREE_FEATURES:
+            return self._nearest_by_tree(queries, points)
+        if len(points) < _MANY_POINTS or periodic.any():
+            return super().nearest(queries, points)
+        indices, is_sure = _screen(queries, points)
+        if not is_sure.all():
+            indices[~is_sure] = super().nearest(queries[~is_sure], points)[0]
+        steps = queries - points[indices]
+        return indices, np.minimum(np.einsum("ij,ij->i", steps, steps), LARGEST)
+
+    def _nearest_by_tree(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
+        periodic = np.isfinite(self.periods)
+        boxsize = np.where(periodic, self.periods, 0) if periodic.any() else None
+        tree = KDTree(self.canonical(points), boxsize=boxsize)
+        # The tree finds no neighbour for a query whose distances overflow.
+        queries = np.clip(self.canonical(queries), -1e150, 1e150)
+        found = parallel_map(lambda rows: tree.query(queries[rows]), spans(len(queries), 4096))
+        distances, indices = map(np.concatenate, zip(*found, strict=True))
+        return indices, distances**2
+
+
+def _screen(queries: Floats, points: Floats) -> tuple[Indices, Mask]:
+    """The nearest points by a float32 matrix product, and where rounding leaves no doubt."""
+    middle = np.median(points, axis=0)
+    unit = np.median(np.abs(points - middle).max(axis=1)) or 1
+    # Clipping keeps float32 finite. It moves only points that are too far out to be sure of.
+    targets = np.clip((points - middle) / unit, -1e12, 1e12)
+    norms = np.linalg.norm(targets, axis=1)
+    lifted = np.c_[-2 * targets, norms**2].T.astype(np.float32, order="C")
+    rounding = (len(lifted) + 2) * float(np.finfo(np.float32).eps)
+
+    def search(rows: slice) -> tuple[Indices, Mask]:
+        block = np.clip((queries[rows] - middle) / unit, -1e12, 1e12)
+        scores = np.c_[block, np.ones(len(block))].astype(np.float32) @ lifted
+        best = np.arange(len(block)), scores.argmin(axis=1)
+        least, scores[best] = scores[best], np.inf
+        reach = np.linalg.norm(block, axis=1) + norms[best[1]]
+        return best[1], (scores.min(axis=1) - least > 4 * rounding * reach**2) & (reach < 1e11)
+
+    found = parallel_map(search, spans(len(queries), 4 * block_rows(len(points))))
+    indices, is_sure = map(np.concatenate, zip(*found, strict=True))
+    return indices, is_sure
+
+
+@dataclass(frozen=True)
+class SquaredMetric(Cost):
+    """The square of any metric that ``pairwise_distances`` takes."""
+
+    metric: Metric
+    parameters: dict[str, Any]
+
+    def to(self, points: Floats) -> Callable[[Floats], Floats]:
+        def costs_from(queries: Floats) -> Floats:
+            distances = pairwise_distances(queries, points, metric=self.metric, **self.parameters)
+            if not np.isfinite(distances).all() or distances.min() < 0:
+                raise ValueError(
+                    f"metric={self.metric!r} gave a negative, infinite or NaN distance. "
+                    "Choose a metric that is defined for every pair of these points."
+                )
+            costs: Floats = np.square(distances, dtype=np.float64, order="C")
+            return costs
+
+        return costs_from

@@ -1,0 +1,1 @@
+"""The estimators of operators: their parameters, and the wiring of the earlier stages."""

@@ -1,0 +1,169 @@
+"""The spectrum as a function of epsilon."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from tqdm import tqdm
+
+from .._diagnostics.stationarity import stationarity
+from .._geometry.bandwidth import epsilon_grid
+from .._utils.storage import public
+from .._utils.typing import Complexes, Data, Floats, Indices, Mask
+from ..exceptions import ResolutionWarning
+from .base import KernelEstimator
+
+
+@public("sklearn_eto")
+@dataclass(frozen=True, eq=False)
+class EpsilonPath:
+    """The result of :func:`epsilon_path`. Row i of each array belongs to ``epsilons[i]``.
+
+    Attributes
+    ----------
+    epsilons : ndarray of shape (n_epsilons,)
+        In the order given.
+    eigenvalues : complex ndarray of shape (n_epsilons, n_components + 1)
+        Each fit's ``eigenvalues_``.
+    participation : ndarray of shape (n_epsilons, n_components + 1)
+        Each fit's ``participation_``.
+    effective_neighbors : ndarray of shape (n_epsilons,)
+        Each fit's ``effective_neighbors_``.
+    converged : bool ndarray of shape (n_epsilons,)
+        Each fit's ``converged_``.
+    under_resolved : bool ndarray of shape (n_epsilons,)
+        Where a separate fit would give a ``ResolutionWarning``.
+    track_order : int ndarray of shape (n_epsilons, n_components + 1)
+        The permutation of each row that gives :attr:`tracks`.
+    track_overlap : ndarray of shape (n_epsilons, n_components + 1)
+        From 0 to 1: how much each track's eigenvector resembles the one at the next larger
+        epsilon. It is low where a track changes hands.
+    """
+
+    epsilons: Floats
+    eigenvalues: Complexes
+    participation: Floats
+    effective_neighbors: Floats
+    converged: Mask
+    under_resolved: Mask
+    track_order: Indices
+    track_overlap: Floats
+
+    @property
+    def tracks(self) -> Complexes:
+        """The eigenvalues, with each column following one eigenvector through crossings.
+
+        A mode that drops out of the leading ones hands its column to the one that enters.
+        """
+        return np.take_along_axis(self.eigenvalues, self.track_order, axis=1)
+
+
+def epsilon_path(
+    estimator: Any,
+    X: Data,
+    y: Data = None,
+    *,
+    epsilons: ArrayLike | None = None,
+    sample_weight: Data = None,
+    verbose: bool = False,
+) -> EpsilonPath:
+    """Fit at many values of epsilon, to look for plateaus in the spectrum.
+
+    The fits run from the largest epsilon down, and each starts from those before it. One
+    that does not converge is flagged in ``converged``, and the rest are kept.
+
+    Parameters
+    ----------
+    estimator : estimator
+        An operator of this package that has an ``epsilon``. It is not changed.
+    X, y : array-like
+        As in its ``fit``.
+    epsilons : array-like of shape (n_epsilons,), default=None
+        By default 20 values, evenly spaced in logarithm, from the spacing of the states
+        to the size of the whole cloud.
+    sample_weight : array-like, default=None
+        As in its ``fit``.
+    verbose : bool, default=False
+        Show a progress bar. The estimator's own ``verbose`` does so too.
+
+    Returns
+    -------
+    path : EpsilonPath
+        The spectrum and its diagnostics at each epsilon.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator, epsilon_path
+    >>> from sklearn_eto.datasets import make_three_state_chain
+    >>> X, Y, weights = make_three_state_chain()
+    >>> eto = EntropicTransferOperator(2)
+    >>> path = epsilon_path(eto, X, Y, epsilons=[0.01, 1], sample_weight=weights)
+    >>> path.tracks.real.round(2).tolist()
+    [[1.0, 0.85, 0.93], [1.0, 0.85, 0.43]]
+    """
+    if not isinstance(estimator, KernelEstimator):
+        raise TypeError(
+            "epsilon_path needs one of this package's operators that has an epsilon; got "
+            f"{type(estimator).__name__}. For a Pipeline, pass its operator with the earlier "
+            "steps as preprocessor=."
+        )
+    model = clone(estimator)
+    if getattr(model, "verbose", False):
+        model.verbose, verbose = False, True
+    snapshots = model._prepare(X, y, sample_weight)
+    sample = snapshots.sample
+    for warning in stationarity(sample, model._cost):
+        warnings.warn(warning, stacklevel=2)
+    grid = (
+        epsilon_grid(sample.X, sample.weights, model._cost)
+        if epsilons is None
+        else _checked(epsilons)
+    )
+
+    descending = np.argsort(-grid, kind="stable")
+    fits, follow, rows = model._fit_each(snapshots, grid[descending].tolist()), _Tracker(), []
+    for doubts in tqdm(fits, "epsilon", len(grid), unit=" fits", disable=not verbose):
+        is_coarse = any(isinstance(doubt, ResolutionWarning) for doubt in doubts)
+        spectrum = model.eigenvalues_, model.participation_
+        rows.append(
+            (*spectrum, model.effective_neighbors_, model.converged_, is_coarse, *follow(model))
+        )
+    as_given = np.argsort(descending)
+    path = EpsilonPath(grid, *(np.array(column)[as_given] for column in zip(*rows, strict=True)))
+    if not path.converged.all():
+        failed = ", ".join(f"{epsilon:.3g}" for epsilon in grid[~path.converged])
+        message = f"No convergence at epsilon={failed}; see `converged`. Raise max_iter or tol."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return path
+
+
+def _checked(epsilons: ArrayLike) -> Floats:
+    grid = np.array(epsilons, dtype=float)
+    if grid.ndim != 1 or not grid.size or not np.all(np.isfinite(grid) & (grid > 0)):
+        raise ValueError(f"epsilons must be a list of finite positive numbers; got {epsilons!r}.")
+    return grid
+
+
+class _Tracker:
+    """Matches each fit's modes to the previous fit's, by the overlap of their vectors."""
+
+    def __init__(self) -> None:
+        self._previous: tuple[Floats, Complexes, Complexes] | None = None
+
+    def __call__(self, model: KernelEstimator) -> tuple[Indices, Floats]:
+        values, vectors = model.eigenvalues_, model.eigenvectors_
+        order, overlaps = np.arange(len(values)), np.ones((len(values), len(values)))
+        if self._previous is not None:
+            states, old_values, old_vectors = self._previous
+            if np.array_equal(states, model.states_):
+                overlaps = np.abs(old_vectors.conj().T @ (model.weights_[:, None] * vectors))
+            # The eigenvalues settle ties, and decide alone where the algorithm has changed.
+            likeness = overlaps - 1e-3 * np.abs(old_values[:, None] - values)
+            order[1:] = 1 + linear_sum_assignment(likeness[1:, 1:], maximize=True)[1]
+        self._previous = model.states_, values[order], vectors[:, order]
+        return order, overlaps[:, order].diagonal()

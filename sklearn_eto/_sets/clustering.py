@@ -1,0 +1,219 @@
+"""From an embedding to metastable sets."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.cluster import KMeans
+from sklearn.utils.metaestimators import available_if
+
+from .._input import check_features, read_queries, read_tables, read_weights, stacked
+from .._utils.checks import check_choice, check_count, check_positive, reproducible_rng
+from .._utils.storage import StoredMixin, all_or_nothing, public
+from .._utils.typing import Data, Floats, Indices, Seed
+from .._utils.weighted import merge_repeats, normalized, participation, totals_by
+from .pcca import membership_map
+
+_RESOLUTION = 1e-5
+"""Embedded points count as one if they differ by less than this share of their spread."""
+
+
+@public("sklearn_eto")
+class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """Group the rows of a spectral embedding into metastable sets.
+
+    Parameters
+    ----------
+    n_clusters : int, default=2
+        Number of sets. The first ``n_clusters − 1`` usable columns define them.
+    method : {"kmeans", "sign", "pcca"}, default="kmeans"
+        ``"kmeans"`` makes do with fewer columns. ``"sign"`` takes the sign patterns of
+        ``log2(n_clusters)`` columns. ``"pcca"`` is PCCA+, and adds :meth:`predict_proba`.
+    min_share : float, default=0.005
+        A column is usable if it varies and lives on at least this share of the weight.
+        That keeps an isolated point or a rare excursion from taking a whole set; 0 lets it.
+    random_state : int, RandomState or None, default=None
+        Seeds k-means; None is a fixed seed.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        The set of each row. Set 0 is the heaviest, set 1 the next, and so on.
+    columns_ : ndarray of int
+        The columns that were used.
+    n_features_in_ : int
+        Number of columns in the embedding.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if they had any.
+
+    Examples
+    --------
+    >>> from sklearn_eto import MetastableClustering
+    >>> MetastableClustering(2).fit_predict([[-2.0], [0.6], [0.7], [0.7]]).tolist()
+    [1, 0, 0, 0]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        *,
+        method: str = "kmeans",
+        min_share: float = 0.005,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.method = method
+        self.min_share = min_share
+        self.random_state = random_state
+
+    def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> Self:
+        """Find the sets.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components)
+            An embedding, with the slowest modes first.
+        y : ignored
+            Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        with all_or_nothing(self):
+            self._check_parameters()
+            embedding = stacked(read_tables(X))
+            check_features(self, X, reset=True)
+            if not len(embedding):
+                raise ValueError("X has 0 sample(s). Give at least one row to cluster.")
+            weights = read_weights(sample_weight, [len(embedding)])
+            points, masses = embedding[weights > 0], normalized(weights[weights > 0])
+
+            self.columns_ = self._choose_columns(points, masses)
+            self._method = self.method
+            self._affine = self._fit_affine(points[:, self.columns_], masses)
+            labels = self._scores(embedding).argmax(axis=1)
+            sizes = totals_by(labels[weights > 0], masses, self.n_clusters)
+            order = np.argsort(-sizes.round(12), kind="stable")
+            self._affine = self._affine[:, order]
+            self.labels_: Indices = self._scores(embedding).argmax(axis=1)
+        return self
+
+    def fit_predict(self, X: Data, y: Data = None, sample_weight: Data = None) -> Indices:
+        """Find the sets, and return ``labels_``.
+
+        Parameters
+        ----------
+        X, y, sample_weight : array-like
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            The set of each row.
+        """
+        return self.fit(X, y, sample_weight).labels_
+
+    def predict(self, X: Data) -> Indices:
+        """Assign rows of an embedding to the sets.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components)
+            An embedding by the same operator.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            The set of each row.
+        """
+        labels: Indices = self._scores(stacked(read_queries(self, X))).argmax(axis=1)
+        return labels
+
+    @available_if(lambda self: getattr(self, "_method", self.method) == "pcca")  # type: ignore[untyped-decorator]
+    def predict_proba(self, X: Data) -> Floats:
+        """The PCCA+ memberships. Only for ``method="pcca"``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components)
+            An embedding by the same operator.
+
+        Returns
+        -------
+        memberships : ndarray of shape (n_samples, n_clusters)
+            Non-negative, and summing to 1 in each row.
+        """
+        # An unseen point may lie outside the simplex.
+        scores = np.maximum(self._scores(stacked(read_queries(self, X))), 0)
+        memberships: Floats = scores / scores.sum(axis=1, keepdims=True)
+        return memberships
+
+    def _check_parameters(self) -> None:
+        check_count("n_clusters", self.n_clusters)
+        check_choice("method", self.method, ("kmeans", "sign", "pcca"))
+        check_positive("min_share", self.min_share, or_zero=True)
+        if self.min_share > 1:
+            raise ValueError(f"min_share is a share from 0 to 1; got {self.min_share!r}.")
+        if self.method == "sign" and self.n_clusters & (self.n_clusters - 1):
+            raise ValueError(
+                f"method='sign' needs a power of two for n_clusters; got {self.n_clusters}. "
+                "Use 'kmeans' or 'pcca' for other numbers."
+            )
+
+    def _choose_columns(self, points: Floats, masses: Floats) -> Indices:
+        wanted = int(np.log2(self.n_clusters)) if self.method == "sign" else self.n_clusters - 1
+        varies = np.ptp(points, axis=0) > 1e-12 * np.abs(points).max(axis=0)
+        columns = np.flatnonzero(varies & (participation(points, masses) >= self.min_share))[
+            :wanted
+        ]
+        if len(columns) < (min(wanted, 1) if self.method == "kmeans" else wanted):
+            raise ValueError(
+                f"n_clusters={self.n_clusters} with method={self.method!r} needs more than the "
+                f"{len(columns)} usable columns of this embedding of {len(points)} sample(s). "
+                f"Of its {points.shape[1]} columns, {np.sum(~varies)} are constant, which leaves "
+                "too few distinct points, and any others not used live on less than "
+                f"min_share={self.min_share}. Lower n_clusters or min_share, or raise the "
+                "operator's n_components or epsilon."
+            )
+        return columns
+
+    def _fit_affine(self, points: Floats, masses: Floats) -> Floats:
+        """Every method gives a row to the set with the highest of some affine scores."""
+        n_clusters, n_columns = int(self.n_clusters), points.shape[1]
+        if n_clusters == 1:
+            return np.ones((1, 1))
+        distinct, masses = merge_repeats(points, masses)
+        points = points[distinct]
+        spread = np.sqrt(masses @ (points - masses @ points) ** 2)
+        # Counted from a point of the data, so that no cluster straddles a step of the grid.
+        n_distinct = len(
+            merge_repeats(np.rint((points - points[0]) / spread / _RESOLUTION), masses)[0]
+        )
+        if n_distinct < n_clusters:
+            raise ValueError(
+                f"The embedding has only {n_distinct} distinct points, too few for "
+                f"n_clusters={n_clusters}. Lower n_clusters."
+            )
+        if self.method == "sign":
+            bits = np.arange(n_clusters) >> np.arange(n_columns)[:, None] & 1
+            return np.vstack([np.zeros(n_clusters), (2 * bits - 1) / spread[:, None]])
+        if self.method == "pcca":
+            if np.linalg.matrix_rank((points - points[0]) / spread, 1e-8) < n_columns:
+                raise ValueError(
+                    f"method='pcca' needs {n_columns} independent usable columns, but the columns "
+                    f"{self.columns_.tolist()} are collinear. Lower n_clusters, or use 'kmeans'."
+                )
+            return membership_map(points, masses)
+        kmeans = KMeans(n_clusters, n_init=10, random_state=reproducible_rng(self.random_state))
+        centres = kmeans.fit(points, sample_weight=masses).cluster_centers_
+        middle = centres.mean(axis=0)
+        slopes = centres - middle
+        return np.vstack([-np.sum(slopes * (slopes / 2 + middle), axis=1), slopes.T])
+
+    def _scores(self, embedding: Floats) -> Floats:
+        scores: Floats = self._affine[0] + embedding[:, self.columns_] @ self._affine[1:]
+        return scores

@@ -1,0 +1,39 @@
+"""Checks of scalar parameters, with one style of message."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .typing import Seed
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Require an integer of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
+
+
+def check_positive(
+    name: str, value: object, *, or_zero: bool = False, or_auto: bool = False
+) -> None:
+    """Require a finite positive number."""
+    if or_auto and isinstance(value, str) and value == "auto":
+        return
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        others = " or 0" * or_zero + " or 'auto'" * or_auto
+        raise ValueError(f"{name} must be a finite positive number{others}; got {value!r}.")
+
+
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    """Require one of ``choices``."""
+    if not np.isscalar(value) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def reproducible_rng(random_state: Seed) -> np.random.RandomState:
+    """A generator for ``random_state``. None is a fixed seed, so that a refit repeats."""
+    rng: np.random.RandomState = check_random_state(0 if random_state is None else random_state)
+    return rng

@@ -1,0 +1,69 @@
+"""Statistics of weighted point clouds that ignore order and treat repeats as weight."""
+
+import numpy as np
+
+from .typing import Array, Floats, Indices
+
+
+def lexicographic_ranks(points: Floats) -> Indices:
+    """Number the distinct rows 0, 1, ... in lexicographic order."""
+    order = np.argsort(points[:, 0])
+    tied = np.flatnonzero(np.diff(points[order, 0]) == 0)
+    # Sorting by every column is slow, so do it only where the first one ties.
+    unsettled = np.union1d(tied, tied + 1)
+    order[unsettled] = order[unsettled][np.lexsort(points[order[unsettled]].T[::-1])]
+    is_new = np.ones(len(points), dtype=bool)
+    is_new[tied + 1] = (points[order[tied]] != points[order[tied + 1]]).any(axis=1)
+    ranks = np.empty(len(points), dtype=np.intp)
+    ranks[order] = np.cumsum(is_new) - 1
+    return ranks
+
+
+def totals_by(ids: Indices, weights: Floats, n_ids: int = 0) -> Floats:
+    """The sum of the weights for each id."""
+    return np.bincount(ids, weights, n_ids).astype(float, copy=False)
+
+
+def merge_repeats(points: Floats, weights: Floats) -> tuple[Indices, Floats]:
+    """One index per distinct row, in lexicographic order, and that row's total weight."""
+    ranks = lexicographic_ranks(points)
+    representatives = np.empty(ranks.max() + 1, dtype=np.intp)
+    representatives[ranks] = np.arange(len(points))
+    return representatives, totals_by(ranks, weights)
+
+
+def normalized(weights: Floats) -> Floats:
+    """Weights of any scale, summing to 1."""
+    scaled: Floats = weights / weights.max()
+    return scaled / float(scaled.sum())
+
+
+def effective_count(weights: Floats) -> float:
+    """The number of equal weights that would be as concentrated as these."""
+    return float(1 / np.sum(normalized(weights) ** 2))
+
+
+def systematic_sample(weights: Floats, size: int) -> tuple[Indices, Floats]:
+    """Pick at most ``size`` entries, evenly spaced in cumulated weight, and reweight them."""
+    if len(weights) <= size:
+        return np.arange(len(weights)), normalized(weights)
+    # An irrational offset keeps the marks off the steps of equal weights.
+    marks = (np.arange(size) + np.sqrt(0.2)) / size
+    picks = np.searchsorted(np.cumsum(normalized(weights)), marks)
+    indices, counts = np.unique(picks, return_counts=True)
+    return indices, counts / size
+
+
+def quantile(values: Floats, weights: Floats, share: float = 0.5) -> float:
+    """The weighted quantile; midway between two values where ``share`` falls between them."""
+    order = np.argsort(values)
+    sides = np.searchsorted(np.cumsum(normalized(weights)[order]), [share - 1e-12, share + 1e-12])
+    return float(values[order[sides]].mean())
+
+
+def participation(columns: Array, weights: Floats) -> Floats:
+    """The share of the weight that each column lives on; 0 for a column of zeros."""
+    peaks = np.abs(columns).max(axis=0)
+    squares = (np.abs(columns) / np.where(peaks > 0, peaks, 1)) ** 2
+    spread: Floats = (weights @ squares) ** 2 / np.where(peaks > 0, weights @ squares**2, 1)
+    return spread
