@@ -70,7 +70,7 @@ def against_the_recipe(cases):
 def profile(cases):
     stages = {
         "POT's start": "_cold_start",
-        "building the kernel": "anchor",
+        "building the kernel": "absorb",
         "Sinkhorn passes": "sweep",
         "eigensolver": "markov_eigenpairs",
     }
@@ -123,7 +123,7 @@ def bandwidth():
         (X, Y), m = make_lorenz(size), np.full(size, 1 / size)
         kernel = DenseKernel(Geometry(X, Y, m, Euclidean(np.full(3, np.inf)), 3), np.float32)
         with all_cores():
-            kernel.anchor(np.zeros(size))
+            kernel.absorb(np.zeros(size))
             slabs = [kernel.entries[rows] for rows in spans(size, size // 10)]
             passes = (
                 partial(parallel_map, read, slabs),

@@ -6,7 +6,7 @@ from .._geometry.costs import Cost, Euclidean
 from .._input import Snapshots
 from .._kernels import Geometry, entry_dtype, expected_entries
 from .._transport import ARRAYS_HELD
-from .._utils.memory import fits, reserve
+from .._utils.memory import check_memory, fits
 from .._utils.weighted import normalized
 
 ALGORITHMS = ("auto", "dense", "sparse", "blockwise", "landmark")
@@ -63,14 +63,14 @@ def choose_algorithm(
     else:
         candidates = ["landmark"]
     algorithm = next((each for each in candidates[:-1] if fits(needs(each))), candidates[-1])
-    cure = (
+    advice = (
         "Use algorithm='landmark', which approximates. Exact but slower are 'blockwise' and, "
         "for a small epsilon, 'sparse', both with solver='auto'."
     )
-    reserve(
+    check_memory(
         needs(algorithm),
         f"algorithm={algorithm!r} on {n_pairs:,} pairs",
-        "Lower n_landmarks." if algorithm == "landmark" else cure,
+        "Lower n_landmarks." if algorithm == "landmark" else advice,
     )
     return algorithm
 

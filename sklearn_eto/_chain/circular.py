@@ -11,8 +11,8 @@ from .._utils.typing import Floats
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Writes each periodic coordinate as a cosine and a sine, and reads their means back."""
+class CircularEncoding:
+    """Writes each angle as its cosine and sine, whose means give the circular mean."""
 
     periods: Floats
     """One per coordinate, or empty if none is periodic."""
@@ -22,7 +22,7 @@ class Outcomes:
     """Whether a mean on the torus can be taken back through the preprocessor."""
 
     @classmethod
-    def of(cls, sample: Pairs, cost: Cost, preprocessor: Any) -> "Outcomes":
+    def of(cls, sample: Pairs, cost: Cost, preprocessor: Any) -> "CircularEncoding":
         """Centre a box on 0 if the images lie in that one, else start it at 0."""
         if not isinstance(cost, Euclidean) or np.isinf(cost.periods).all():
             return cls(np.empty(0), np.empty(0), True)

@@ -9,8 +9,8 @@ import numpy as np
 from .._geometry.costs import Cost
 from .._kernels import Geometry, make_kernel
 from .._spectrum import Eigenpairs, Operator, Selection, markov_eigenpairs
-from .._transport import Mixture, Plan, Solver
-from .._utils.typing import Floats, Indices, Tick
+from .._transport import ConditionalPlan, Plan, Solver
+from .._utils.typing import Floats, Indices, ProgressCallback
 from .._utils.weighted import quantile, systematic_sample, totals_by
 from .chain import Chain
 from .warm_starts import WarmStarts
@@ -28,14 +28,14 @@ class Transitions:
     images: Floats
     flows: Any
     """Sparse and summing to 1: the weight from each state to each image."""
-    outcomes: Floats
+    mean_images: Floats
     """Each state's mean image, encoded for averaging."""
     displacement: float = 0.0
     """The mean squared distance by which landmarks have moved the states."""
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ChainFit:
     """A chain and its eigenpairs but the constant one, with the kernels still in memory."""
 
     chain: Chain
@@ -45,20 +45,20 @@ class Estimate:
     to_images: Operator
     """The transfer operator up to its last step, which is ``plans[0].average``."""
 
-    def coefficients(self, preimages: Floats) -> Floats:
-        """Values on the images whose mean by share is T applied to zero-mean ``preimages``."""
-        values = self.to_images(preimages)
+    def coefficients(self, densities: Floats) -> Floats:
+        """Values on the images whose conditional expectation at x is ``(T densities)(x)``."""
+        values = self.to_images(densities)
         # Dividing by a small eigenvalue has magnified the marginal error into an offset.
         return values - self.plans[0].column_marginal @ values
 
     def effective_neighbors(self, state_ids: Indices) -> float:
         """The weighted median of ``1 / Σ_j P[i, j]²``, with equal ids counted as one state."""
-        weights, carry = self.chain.states.weights, self.plans[0].average
+        weights, transport = self.chain.states.weights, self.plans[0].average
         # P[i, j] / weights[j] is the same for coinciding states.
         pooled = weights * totals_by(state_ids, weights)[state_ids]
         if len(self.plans) == 1 and self.chain.algorithm != "landmark":
-            squares = carry.kernel.squares(pooled / carry.row_sums**2)
-            squares *= (carry.scaling / weights) ** 2
+            squares = transport.kernel.squares(pooled / transport.row_sums**2)
+            squares *= (transport.scaling / weights) ** 2
         else:
             # P is a product here and each row costs a pass, so a sample stands in for many.
             order = np.argsort(state_ids, kind="stable")
@@ -66,13 +66,13 @@ class Estimate:
             picks, row_weights = systematic_sample(weights[order], n_rows)
             impulses = np.zeros((len(weights), len(picks)))
             impulses[order[picks], np.arange(len(picks))] = 1 / weights[order[picks]]
-            squares, weights = pooled @ carry(self.to_images(impulses)) ** 2, row_weights
+            squares, weights = pooled @ transport(self.to_images(impulses)) ** 2, row_weights
         return quantile(1 / np.clip(squares, 1e-300, 1), weights)
 
 
 @dataclass(frozen=True)
-class Estimation:
-    """The settings under which chains are estimated."""
+class ChainFitter:
+    """The settings under which chains are fitted."""
 
     cost: Cost
     epsilon: float
@@ -82,15 +82,17 @@ class Estimation:
     tol: float
     max_iter: int
     selection: Selection
-    tick: Tick
+    progress: ProgressCallback
 
-    def __call__(self, transitions: Transitions, starts: WarmStarts) -> Estimate:
+    def fit(self, transitions: Transitions, starts: WarmStarts) -> ChainFit:
         """Solve the transport problems, then the eigenproblem on the same kernels."""
         states, images, flows = transitions.states, transitions.images, transitions.flows
         weights, image_weights = flows.sum(axis=1), flows.sum(axis=0)
         kernels = partial(make_kernel, self.algorithm, self.tol)
         can_widen = self.algorithm != "sparse" or len(states) <= _WIDEST_SPARSE
-        solver = Solver(kernels, self.accelerated, self.tol, self.max_iter, self.tick, can_widen)
+        solver = Solver(
+            kernels, self.accelerated, self.tol, self.max_iter, self.progress, can_widen
+        )
         # With the states as rows, the transfer operator keeps the constant exactly.
         geometry = Geometry(states, images, image_weights, self.cost, self.epsilon)
         plan = solver(geometry, weights, starts.potential(self.epsilon))
@@ -98,8 +100,8 @@ class Estimation:
         if self.double_blur:
             blur = solver.onto_itself(Geometry(states, states, weights, self.cost, self.epsilon))
         chain = Chain(
-            Mixture(states, weights, plan.row_potential, self.cost, self.epsilon),
-            Mixture(images, image_weights, plan.column_potential, self.cost, self.epsilon),
+            ConditionalPlan(states, weights, plan.row_potential, self.cost, self.epsilon),
+            ConditionalPlan(images, image_weights, plan.column_potential, self.cost, self.epsilon),
             flows,
             blur.column_potential if blur else None,
             self.algorithm,
@@ -107,7 +109,7 @@ class Estimation:
         )
 
         def to_images(densities: Floats) -> Floats:
-            self.tick()
+            self.progress()
             return chain.push(blur.average(densities) if blur else densities)
 
         eigenpairs = markov_eigenpairs(
@@ -120,4 +122,4 @@ class Estimation:
         )
         if plan.error <= self.tol:
             starts.remember(self.epsilon, plan.column_potential, eigenpairs)
-        return Estimate(chain, eigenpairs, [plan, blur] if blur else [plan], to_images)
+        return ChainFit(chain, eigenpairs, [plan, blur] if blur else [plan], to_images)

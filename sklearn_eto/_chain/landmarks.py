@@ -12,9 +12,9 @@ from .._input import SAMPLE_SIZE, Pairs, Snapshots
 from .._spectrum import SORT_KEYS, Eigenpairs
 from .._utils.checks import reproducible_rng
 from .._utils.threads import all_cores
-from .._utils.typing import Floats, Seed, Tick
+from .._utils.typing import Floats, ProgressCallback, Seed
 from .._utils.weighted import merge_repeats
-from .fitting import Estimation, Transitions
+from .fitting import ChainFitter, Transitions
 from .warm_starts import WarmStarts
 
 _LLOYD_ROUNDS = 3
@@ -29,13 +29,13 @@ class _Counts:
     """Weighted sums over pairs, which add across chunks."""
 
     flows: Any
-    outcomes: Floats
+    mean_images: Floats
     displacement: float
 
     def __add__(self, other: "_Counts") -> "_Counts":
         return _Counts(
             self.flows + other.flows,
-            self.outcomes + other.outcomes,
+            self.mean_images + other.mean_images,
             self.displacement + other.displacement,
         )
 
@@ -69,7 +69,7 @@ def landmark_transitions(
     cost: Cost,
     encode: Callable[[Pairs], Floats],
     random_state: Seed,
-    tick: Tick,
+    progress: ProgressCallback,
 ) -> Transitions:
     """Place centres on a sample, then snap and count every pair in one pass."""
     pool = snapshots.load(max(SAMPLE_SIZE, _POINTS_PER_LANDMARK * n_landmarks))
@@ -80,18 +80,18 @@ def landmark_transitions(
         images = place_centres(pool.Y, pool.weights, n_landmarks, cost, rng, _LLOYD_ROUNDS)
     gaps = cost.nearest(states[::2], states[1::2])[1] if len(states) > 1 else np.array([np.inf])
     reach = 10 * float(np.sort(gaps)[int(0.95 * (len(gaps) - 1))])
-    counts = snapshots.sum(_Counter(states, images, cost, encode, reach), tick)
+    counts = snapshots.sum(_Counter(states, images, cost, encode, reach), progress)
     totals, reached = counts.flows.sum(axis=1), np.flatnonzero(counts.flows.sum(axis=0))
     return Transitions(
         states=states,
         images=images[reached],
         flows=counts.flows[:, reached] / totals.sum(),
-        outcomes=counts.outcomes / totals[:, None],
+        mean_images=counts.mean_images / totals[:, None],
         displacement=counts.displacement / totals.sum(),
     )
 
 
-def snapping_error(fine: Transitions, estimation: Estimation, eigenpairs: Eigenpairs) -> float:
+def snapping_error(fine: Transitions, fitter: ChainFitter, eigenpairs: Eigenpairs) -> float:
     """Extrapolate from a coarser chain how far the slow eigenvalues are from the exact ones.
 
     Snapping acts as a further blur, which moves an eigenvalue in proportion to the mean
@@ -99,7 +99,7 @@ def snapping_error(fine: Transitions, estimation: Estimation, eigenpairs: Eigenp
     """
     if fine.displacement == 0:
         return 0.0
-    cost, weights = estimation.cost, fine.flows.sum(axis=1)
+    cost, weights = fitter.cost, fine.flows.sum(axis=1)
     n_merged = max(len(weights) // _COARSENING, 1)
     rng = reproducible_rng(None)
     centres = place_centres(fine.states, weights, n_merged, cost, rng, _LLOYD_ROUNDS)
@@ -109,10 +109,10 @@ def snapping_error(fine: Transitions, estimation: Estimation, eigenpairs: Eigenp
     reached, ends = np.unique(cost.nearest(fine.images, centres)[0], return_inverse=True)
     flows = membership(starts, np.ones(len(starts)), len(centres)) @ fine.flows
     flows = flows @ membership(ends, np.ones(len(ends)), len(reached)).T
-    coarse = Transitions(centres, centres[reached], flows, outcomes=centres)
-    rough = replace(estimation, tol=max(estimation.tol, 1e-5))
-    values = rough(coarse, WarmStarts()).eigenpairs.values
-    key = SORT_KEYS[estimation.selection.sort_by]
+    coarse = Transitions(centres, centres[reached], flows, mean_images=centres)
+    rough = replace(fitter, tol=max(fitter.tol, 1e-5))
+    values = rough.fit(coarse, WarmStarts()).eigenpairs.values
+    key = SORT_KEYS[fitter.selection.sort_by]
     moduli = np.abs(eigenpairs.values)
     change = np.abs(key(eigenpairs.values) - key(values))[moduli >= moduli.max() / 2].max()
     return float(min(_SAFETY * change * fine.displacement / (weights @ moved), 1))

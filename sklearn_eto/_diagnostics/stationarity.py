@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._geometry.costs import Cost
-from .._input import PIPELINE_CURE, Pairs
+from .._input import PIPELINE_ADVICE, Pairs
 from .._utils.weighted import effective_count, merge_repeats, normalized, totals_by
 from ..exceptions import StationarityWarning
 
@@ -32,7 +32,7 @@ def stationarity(sample: Pairs, cost: Cost) -> list[Warning]:
                 StationarityWarning(
                     f"X and Y do not look like samples of one distribution: in feature {feature} "
                     f"their distribution functions differ by {distance:.2f}, so the spectrum may "
-                    f"not be that of the dynamics. Was only X scaled? {PIPELINE_CURE} Otherwise "
+                    f"not be that of the dynamics. Was only X scaled? {PIPELINE_ADVICE} Otherwise "
                     "remove the trend or transient, or set boxsize= for angles."
                 )
             ]

@@ -98,7 +98,7 @@ class Euclidean(Cost):
             return self._nearest_by_tree(queries, points)
         if len(points) < _MANY_POINTS or periodic.any():
             return super().nearest(queries, points)
-        indices, is_sure = _screen(queries, points)
+        indices, is_sure = _nearest_by_product(queries, points)
         if not is_sure.all():
             indices[~is_sure] = super().nearest(queries[~is_sure], points)[0]
         steps = queries - points[indices]
@@ -115,8 +115,8 @@ class Euclidean(Cost):
         return indices, distances**2
 
 
-def _screen(queries: Floats, points: Floats) -> tuple[Indices, Mask]:
-    """The nearest points by a float32 matrix product, and where rounding leaves no doubt."""
+def _nearest_by_product(queries: Floats, points: Floats) -> tuple[Indices, Mask]:
+    """The nearest points by a float32 matrix product, and where rounding cannot matter."""
     middle = np.median(points, axis=0)
     unit = np.median(np.abs(points - middle).max(axis=1)) or 1
     # Clipping keeps float32 finite. It moves only points that are too far out to be sure of.

@@ -1,12 +1,12 @@
 """Every accepted form of input, turned into checked tables and pairs."""
 
-from .pairing import PIPELINE_CURE, lagged_pairs, pair_up, paired_outputs, read_snapshots
+from .pairing import PIPELINE_ADVICE, lagged_pairs, pair_up, paired_outputs, read_snapshots
 from .snapshots import SAMPLE_SIZE, Pairs, Snapshots
 from .tables import Table, check_features, map_rows, read_queries, read_tables, stacked
 from .weights import read_weights
 
 __all__ = [
-    "PIPELINE_CURE",
+    "PIPELINE_ADVICE",
     "SAMPLE_SIZE",
     "Pairs",
     "Snapshots",

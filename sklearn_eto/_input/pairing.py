@@ -10,7 +10,7 @@ from .snapshots import Pairs, Segment, Snapshots
 from .tables import Table, aligned, read_tables
 from .weights import read_weights
 
-PIPELINE_CURE = (
+PIPELINE_ADVICE = (
     "A Pipeline transforms X but never y: pass the transformer as preprocessor=, or give "
     "a trajectory with lag=."
 )
@@ -143,7 +143,7 @@ def _read_images(y: Data, X: Data, states: list[Table]) -> list[Table]:
     if images[0].n_features != states[0].n_features:
         raise ValueError(
             f"X has {states[0].n_features} features and y has {images[0].n_features}, but y "
-            f"must hold the images of X in the same space, not labels. {PIPELINE_CURE}"
+            f"must hold the images of X in the same space, not labels. {PIPELINE_ADVICE}"
         )
     return images
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._utils.typing import Floats, Indices, Tick
+from .._utils.typing import Floats, Indices, ProgressCallback
 from . import lazy
 from .tables import Table
 
@@ -72,7 +72,9 @@ class Snapshots:
         size = min(len(self), at_most or len(self))
         return self.sample if size == min(len(self), SAMPLE_SIZE) else self._load(size)
 
-    def sum(self, function: Callable[[Pairs], Summand], tick: Tick = lambda: None) -> Summand:
+    def sum(
+        self, function: Callable[[Pairs], Summand], progress: ProgressCallback = lambda: None
+    ) -> Summand:
         """Add up ``function`` over chunks that hold every pair once."""
         total: Summand
         if self.is_lazy:
@@ -85,7 +87,7 @@ class Snapshots:
                 for chunk in segment.X.chunks():
                     if (rows := chunk.start + np.flatnonzero(segment.weights[chunk])).size:
                         yield function(segment.load(rows, self.preprocess))
-                        tick()
+                        progress()
 
         return reduce(operator.add, summands())
 

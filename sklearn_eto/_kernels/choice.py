@@ -15,7 +15,7 @@ _SMALL_KERNEL = 2**22
 
 
 def make_kernel(algorithm: str, tol: float, geometry: Geometry) -> Kernel:
-    """An unanchored kernel. A dense one that does not fit here is computed blockwise."""
+    """A kernel that has yet to absorb a potential. Dense turns blockwise if it cannot fit."""
     n_entries = len(geometry.rows) * len(geometry.columns)
     dtype = entry_dtype(n_entries, geometry, tol)
     if algorithm == "sparse":

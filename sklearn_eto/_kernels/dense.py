@@ -78,7 +78,7 @@ class DenseKernel(_FullKernel):
     def entries(self) -> Floats:
         return np.empty(self._shape, self._dtype)
 
-    def anchor(self, potential: Floats) -> None:
+    def absorb(self, potential: Floats) -> None:
         entries = self.entries
 
         def fill(slab: slice) -> None:
@@ -94,7 +94,7 @@ class DenseKernel(_FullKernel):
 class BlockwiseKernel(_FullKernel):
     """Computes each block again whenever it is needed."""
 
-    def anchor(self, potential: Floats) -> None:
+    def absorb(self, potential: Floats) -> None:
         self._potential = potential
 
     def _blocks(self, slab: slice) -> Iterator[tuple[slice, Floats]]:

@@ -36,7 +36,7 @@ class Geometry:
         return costs
 
     def fill(self, potential: Floats, rows: slice, out: Floats) -> Floats:
-        """Write some rows of the anchored kernel to ``out``, and return their shifts."""
+        """Write some rows of the kernel at ``potential`` to ``out``, and return their shifts."""
         exponents = self.exponents(potential, rows)
         shifts: Floats = exponents.max(axis=1)
         loops.shifted_exponents(exponents, shifts, self.log_weights, out)

@@ -7,23 +7,24 @@ from .geometry import Geometry
 
 
 class Kernel(Protocol):
-    """The matrix ``K[i, j] = exp(anchor[j] − cost[i, j] / epsilon − shifts[i])``.
+    """The matrix ``K[i, j] = exp(absorbed[j] − cost[i, j] / epsilon − shifts[i])``.
 
-    The anchor is a potential on the columns, in units of epsilon. The shifts make the
-    largest ``K[i, j] * weights[j]`` of each row 1, so no row overflows or vanishes.
+    It has absorbed a potential on the columns, in units of epsilon, as in the stabilised
+    Sinkhorn of Schmitzer (arXiv:1610.06519). The shifts make the largest
+    ``K[i, j] * weights[j]`` of each row 1, so no row overflows or vanishes.
     """
 
     geometry: Geometry
     shifts: Floats
-    """Valid once the anchored kernel has been applied."""
+    """Valid once the kernel has been applied since the last absorption."""
 
     noise: float
     """The relative error of a product, from rounding or truncation."""
 
     trusted_drift: float
-    """How far a potential may spread from the anchor while ``noise`` still holds."""
+    """How far a potential may spread from the absorbed one while ``noise`` still holds."""
 
-    def anchor(self, potential: Floats) -> None:
+    def absorb(self, potential: Floats) -> None:
         """Absorb ``potential`` into the entries. This comes before any product."""
 
     def sweep(self, scaling: Floats, masses: Floats) -> tuple[Floats, Floats]:
@@ -37,4 +38,4 @@ class Kernel(Protocol):
 
 
 MAX_DRIFT = 50.0
-"""Beyond this drift from the anchor, the entries raised to the floor begin to count."""
+"""Beyond this drift from the absorbed potential, the entries raised to the floor begin to count."""

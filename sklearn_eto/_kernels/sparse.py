@@ -42,9 +42,9 @@ def expected_entries(geometry: Geometry, tol: float) -> float:
 
 
 class SparseKernel:
-    """Keeps the entries that can carry mass at the anchor, in dense tiles.
+    """Keeps the entries that hold mass at the absorbed potential, in dense tiles.
 
-    The anchored entries bound the plan's density from above, so cutting them at ``tol``
+    The entries bound the plan's density from above, so cutting them at ``tol``
     drops far less than ``tol`` of each row, wherever the potentials have moved the mass.
     """
 
@@ -61,7 +61,7 @@ class SparseKernel:
         self._groups = self._split(rows, min(_N_SLABS, math.ceil(len(rows) / _TILE_ROWS)))
         self._slabs: list[_Slab] = []
 
-    def anchor(self, potential: Floats) -> None:
+    def absorb(self, potential: Floats) -> None:
         def build(rows: Indices) -> _Slab:
             tiles = list(self._tiles(rows, np.arange(len(potential)), potential))
             shapes = np.array([entries.shape for _, _, entries in tiles])

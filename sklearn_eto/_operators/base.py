@@ -80,8 +80,8 @@ class SpectralEstimator(
         """
         with all_or_nothing(self):
             snapshots = self._prepare(X, y, sample_weight)
-            doubts = stationarity(snapshots.sample, self._cost)
-            for warning in doubts + self._fit(snapshots):
+            fit_warnings = stationarity(snapshots.sample, self._cost)
+            for warning in fit_warnings + self._fit(snapshots):
                 warnings.warn(warning, stacklevel=2)
         return self
 
@@ -188,8 +188,8 @@ class SpectralEstimator(
         self.converged_ = eigenpairs.converged
         return spectrum_convergence(eigenpairs.converged)
 
-    def _preimages(self) -> Floats:
-        """The real columns that the operator maps to the embedding of the states."""
+    def _nystroem_coefficients(self) -> Floats:
+        """``h / λ`` as real columns. The operator maps them to h, at the states or anywhere."""
         values = self.eigenvalues_[1:]
         return real_columns(values, self.eigenvectors_[:, 1:] / np.where(values == 0, 1, values))
 
@@ -225,8 +225,8 @@ class KernelEstimator(SpectralEstimator):
         epsilon = self.epsilon
         if epsilon == "auto":
             epsilon = auto_epsilon(snapshots.sample.X, snapshots.sample.weights, self._cost)
-        (doubts,) = self._fit_each(snapshots, [float(epsilon)])
-        return doubts
+        (fit_warnings,) = self._fit_each(snapshots, [float(epsilon)])
+        return fit_warnings
 
     def _sampling_resolution(self, sample: Pairs, neighbors: float) -> list[Warning]:
         in_time = self._lag is not None

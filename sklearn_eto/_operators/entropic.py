@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from .._chain.algorithm import ALGORITHMS, choose_algorithm
 from .._chain.chain import Chain
-from .._chain.circular import Outcomes
-from .._chain.fitting import Estimation, Transitions
+from .._chain.circular import CircularEncoding
+from .._chain.fitting import ChainFitter, Transitions
 from .._chain.landmarks import landmark_transitions, snapping_error
 from .._chain.warm_starts import WarmStarts
 from .._diagnostics.convergence import transport_convergence
@@ -23,7 +23,7 @@ from .._spectrum import Eigenpairs, Operator, Selection, dual_vectors
 from .._utils.checks import check_choice, check_count, check_positive
 from .._utils.storage import public
 from .._utils.threads import all_cores
-from .._utils.typing import Array, Complexes, Data, Floats, Metric, Seed, Tick
+from .._utils.typing import Array, Complexes, Data, Floats, Metric, ProgressCallback, Seed
 from .._utils.weighted import normalized
 from .base import KernelEstimator
 
@@ -224,9 +224,11 @@ class EntropicTransferOperator(KernelEstimator):
             with all_cores():
                 expected = _repeat(self._chain.koopman(), expected, n_steps - 1)
         decode = partial(self._outcomes.decode, preprocessor=self.preprocessor_)
-        lookup = self._chain.lookup
+        assignment = self._chain.assignment
         return self._map_rows(
-            lambda points: decode(centre + lookup.mean(points, expected)), X, self.n_features_in_
+            lambda points: decode(centre + assignment.expectation(points, expected)),
+            X,
+            self.n_features_in_,
         )
 
     def propagate(self, density: ArrayLike, n_steps: int = 1) -> Array:
@@ -305,19 +307,21 @@ class EntropicTransferOperator(KernelEstimator):
         check_count("max_iter", self.max_iter)
 
     def _fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
-        self._outcomes = Outcomes.of(snapshots.sample, self._cost, self.preprocessor_)
+        self._outcomes = CircularEncoding.of(snapshots.sample, self._cost, self.preprocessor_)
         self._order = self.sort_by, bool(self.real_only)
         sources: dict[bool, tuple[Transitions, WarmStarts]] = {}
         with tqdm(desc="Fitting", unit=" passes", disable=not self.verbose) as bar:
             for epsilon in epsilons:
-                estimation = self._estimation(snapshots, epsilon, bar.update)
+                fitter = self._fitter(snapshots, epsilon, bar.update)
                 with all_cores():
-                    if (approximate := estimation.algorithm == "landmark") not in sources:
-                        sources[approximate] = self._gather(snapshots, estimation), WarmStarts()
-                    doubts = self._fit_once(estimation, *sources[approximate], snapshots)
-                yield doubts
+                    if (approximate := fitter.algorithm == "landmark") not in sources:
+                        sources[approximate] = self._gather(snapshots, fitter), WarmStarts()
+                    fit_warnings = self._fit_once(fitter, *sources[approximate], snapshots)
+                yield fit_warnings
 
-    def _estimation(self, snapshots: Snapshots, epsilon: float, tick: Tick) -> Estimation:
+    def _fitter(
+        self, snapshots: Snapshots, epsilon: float, progress: ProgressCallback
+    ) -> ChainFitter:
         algorithm = choose_algorithm(
             self.algorithm,
             snapshots,
@@ -328,7 +332,7 @@ class EntropicTransferOperator(KernelEstimator):
             n_landmarks=self.n_landmarks,
             pot_alone=self.solver == "sinkhorn",
         )
-        return Estimation(
+        return ChainFitter(
             cost=self._cost,
             epsilon=epsilon,
             double_blur=self.blur == "double",
@@ -337,14 +341,14 @@ class EntropicTransferOperator(KernelEstimator):
             tol=float(self.tol),
             max_iter=int(self.max_iter),
             selection=self._selection(),
-            tick=tick,
+            progress=progress,
         )
 
-    def _gather(self, snapshots: Snapshots, estimation: Estimation) -> Transitions:
+    def _gather(self, snapshots: Snapshots, fitter: ChainFitter) -> Transitions:
         encode = self._outcomes.encode
-        if estimation.algorithm == "landmark":
+        if fitter.algorithm == "landmark":
             return landmark_transitions(
-                snapshots, self.n_landmarks, self._cost, encode, self.random_state, estimation.tick
+                snapshots, self.n_landmarks, self._cost, encode, self.random_state, fitter.progress
             )
         pairs = snapshots.load()
         flows = sparse.diags_array(normalized(pairs.weights), format="csr")
@@ -352,36 +356,38 @@ class EntropicTransferOperator(KernelEstimator):
 
     def _fit_once(
         self,
-        estimation: Estimation,
+        fitter: ChainFitter,
         transitions: Transitions,
         starts: WarmStarts,
         snapshots: Snapshots,
     ) -> list[Warning]:
-        estimate = estimation(transitions, starts)
-        self._chain, self._expected = estimate.chain, transitions.outcomes
-        self.states_, self.weights_ = transitions.states, estimate.chain.states.weights
-        self.epsilon_, self.algorithm_ = estimation.epsilon, estimation.algorithm
-        self.solver_ = "accelerated" if estimate.plans[0].accelerated else "sinkhorn"
-        self.n_iter_ = estimate.plans[0].n_iter
-        self.marginal_error_ = max(plan.error for plan in estimate.plans)
-        self.effective_neighbors_ = estimate.effective_neighbors(self._state_ids())
-        self.approximation_error_ = snapping_error(transitions, estimation, estimate.eigenpairs)
+        fit = fitter.fit(transitions, starts)
+        self._chain, self._expected = fit.chain, transitions.mean_images
+        self.states_, self.weights_ = transitions.states, fit.chain.states.weights
+        self.epsilon_, self.algorithm_ = fitter.epsilon, fitter.algorithm
+        self.solver_ = "accelerated" if fit.plans[0].accelerated else "sinkhorn"
+        self.n_iter_ = fit.plans[0].n_iter
+        self.marginal_error_ = max(plan.error for plan in fit.plans)
+        self.effective_neighbors_ = fit.effective_neighbors(self._state_ids())
+        self.approximation_error_ = snapping_error(transitions, fitter, fit.eigenpairs)
 
-        doubts = self._set_spectrum(estimate.eigenpairs, first=np.ones(len(self.states_)))
-        self._coefficients = estimate.coefficients(self._preimages())
+        fit_warnings = self._set_spectrum(fit.eigenpairs, first=np.ones(len(self.states_)))
+        self._coefficients = fit.coefficients(self._nystroem_coefficients())
         self.converged_ = bool(self.converged_ and self.marginal_error_ <= self.tol)
-        doubts += transport_convergence(self.marginal_error_, self.tol, self.n_iter_, self.solver)
-        doubts += landmark_resolution(self.approximation_error_, len(self.states_))
+        fit_warnings += transport_convergence(
+            self.marginal_error_, self.tol, self.n_iter_, self.solver
+        )
+        fit_warnings += landmark_resolution(self.approximation_error_, len(self.states_))
         if transitions.displacement == 0:
-            doubts += self._sampling_resolution(snapshots.sample, self.effective_neighbors_)
+            fit_warnings += self._sampling_resolution(snapshots.sample, self.effective_neighbors_)
         elif self.epsilon_ < transitions.displacement:
             # The cells blur more than epsilon does, which would hide that it is too small.
             neighbors = neighbors_among_all(snapshots, self._cost, self.epsilon_)
-            doubts += self._sampling_resolution(snapshots.sample, neighbors)
-        return doubts
+            fit_warnings += self._sampling_resolution(snapshots.sample, neighbors)
+        return fit_warnings
 
     def _embed(self, points: Floats) -> Floats:
-        return self._chain.images.mean(points, self._coefficients)
+        return self._chain.images.expectation(points, self._coefficients)
 
 
 def _likelihood_and_weight(chain: Chain, pairs: Pairs) -> Floats:

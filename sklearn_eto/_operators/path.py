@@ -127,8 +127,8 @@ def epsilon_path(
 
     descending = np.argsort(-grid, kind="stable")
     fits, follow, rows = model._fit_each(snapshots, grid[descending].tolist()), _Tracker(), []
-    for doubts in tqdm(fits, "epsilon", len(grid), unit=" fits", disable=not verbose):
-        is_coarse = any(isinstance(doubt, ResolutionWarning) for doubt in doubts)
+    for fit_warnings in tqdm(fits, "epsilon", len(grid), unit=" fits", disable=not verbose):
+        is_coarse = any(isinstance(each, ResolutionWarning) for each in fit_warnings)
         spectrum = model.eigenvalues_, model.participation_
         rows.append(
             (*spectrum, model.effective_neighbors_, model.converged_, is_coarse, *follow(model))

@@ -29,6 +29,8 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
     method : {"kmeans", "sign", "pcca"}, default="kmeans"
         ``"kmeans"`` makes do with fewer columns. ``"sign"`` takes the sign patterns of
         ``log2(n_clusters)`` columns. ``"pcca"`` is PCCA+, and adds :meth:`predict_proba`.
+        Its objective here has a volume term, which favours a small simplex. That decides
+        around a cycle, where crispness cannot, and moves other memberships slightly.
     min_share : float, default=0.005
         A column is usable if it varies and lives on at least this share of the weight.
         That keeps an isolated point or a rare excursion from taking a whole set; 0 lets it.

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 from .._utils.typing import Floats
 
-_TIGHTNESS = 0.2
+_VOLUME_WEIGHT = 0.2
 """The reward for a small simplex. Around a cycle all are equally crisp, so this decides."""
 
 
@@ -13,7 +13,9 @@ def membership_map(columns: Floats, weights: Floats) -> Floats:
     """The matrix M for which ``[1, columns] @ M`` are the crispest memberships.
 
     They are non-negative and sum to 1. Only the span of the columns matters, so they need
-    not come from a reversible chain.
+    not come from a reversible chain. The memberships χ maximise
+    ``Σ_k <χ_k, χ_k> / <χ_k, 1> + 0.2 log|det M|``. The sum is the crispness of Röblitz and
+    Weber (Adv. Data Anal. Classif. 7, 2013). The volume term is ours.
     """
     mean = weights @ columns
     root = np.linalg.qr(np.sqrt(weights)[:, None] * (columns - mean), mode="r")
@@ -33,7 +35,7 @@ def membership_map(columns: Floats, weights: Floats) -> Floats:
         feasible = complete(free)
         # The points are orthonormal, so this is Σ_k <χ_k, χ_k> / <χ_k, 1>.
         crispness = np.sum(feasible**2 / feasible[0])
-        return float(-crispness - _TIGHTNESS * np.linalg.slogdet(feasible)[1])
+        return float(-crispness - _VOLUME_WEIGHT * np.linalg.slogdet(feasible)[1])
 
     free = np.linalg.inv(_simplex_corners(points))[1:, 1:].ravel()
     options = {"xatol": 1e-6, "fatol": 1e-9, "adaptive": n_free > 2, "maxfev": 200 * n_free**2}

@@ -1,4 +1,4 @@
-"""A block Krylov-Schur eigensolver.
+"""A block Krylov-Schur eigensolver (Stewart, SIAM J. Matrix Anal. Appl. 23, 2001).
 
 SciPy's only solver for non-symmetric operators is ARPACK, which works on one vector at a
 time. That reads the kernel once per vector, and sees a repeated eigenvalue only through

@@ -3,9 +3,9 @@
 Potentials are in units of epsilon throughout.
 """
 
-from .conditional import Mixture
-from .plan import Averaging, Plan
+from .conditional import ConditionalPlan
+from .plan import Plan, StochasticMatrix
 from .sinkhorn import ARRAYS_HELD
 from .solver import Solver
 
-__all__ = ["ARRAYS_HELD", "Averaging", "Mixture", "Plan", "Solver"]
+__all__ = ["ARRAYS_HELD", "ConditionalPlan", "Plan", "Solver", "StochasticMatrix"]

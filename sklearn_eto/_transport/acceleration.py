@@ -16,7 +16,7 @@ _PATIENCE = 50
 
 
 def accelerate(dual: Dual, iterate: Iterate) -> NoReturn:
-    """Climb from ``iterate`` until the dual raises ``Finished``."""
+    """Improve on ``iterate`` until the dual raises ``Finished``."""
     while True:
         iterate = dual(iterate.potential + dual.exact_step(iterate))
         iterate = _anderson(dual, iterate)
@@ -24,7 +24,11 @@ def accelerate(dual: Dual, iterate: Iterate) -> NoReturn:
 
 
 class _Mixer:
-    """Extrapolates Sinkhorn's steps from how they changed between recent iterates."""
+    """Anderson mixing (Walker and Ni, SIAM J. Numer. Anal. 49, 2011) of Sinkhorn's steps.
+
+    With ΔS the recent changes of the step s and Δβ those of the potential, the mixed step is
+    ``s − (ΔS + Δβ) γ``, where γ minimises the weighted norm of ``s − ΔS γ``.
+    """
 
     def __init__(self, weights: Floats) -> None:
         self._weights = weights

@@ -1,4 +1,4 @@
-"""One side of a plan, extended to arbitrary points."""
+"""An entropic plan conditioned on one of its ends, which may be any point."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,15 @@ from .._utils.typing import Floats
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """The bumps ``weights[j] exp(potential[j] − cost(x, points[j]) / epsilon)`` as functions of x.
+class ConditionalPlan:
+    """The law over a weighted cloud that a plan sends a point x to.
 
-    A bump's *share* at x is its part of the total there. Shares are exact however far away
-    x is, since the tallest bump is divided out first.
+    ::
+
+        p(j | x) = weights[j] exp(potential[j] − cost(x, points[j]) / epsilon) / Z(x)
+
+    The other cloud's potential is ``−log Z``, so the plan extends to points that it was not
+    solved on. The largest term is divided out first, which keeps p exact however far x is.
     """
 
     points: Floats
@@ -28,25 +32,25 @@ class Mixture:
         return Geometry(queries, self.points, self.weights, self.cost, self.epsilon)
 
     def moments(self, queries: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """The logarithm of the total at each query, and the mean of ``values`` by share."""
+        """``log_partition`` and ``expectation``, from one pass over the kernel."""
         kernel = BlockwiseKernel(self.seen_from(queries))
-        kernel.anchor(self.potential)
+        kernel.absorb(self.potential)
         sums = kernel.product(self.weights[:, None] * np.c_[np.ones(len(values)), values])
         return np.log(sums[:, 0]) + kernel.shifts, sums[:, 1:] / sums[:, :1]
 
-    def log_total(self, queries: Floats) -> Floats:
-        """The logarithm of the total at each query."""
+    def log_partition(self, queries: Floats) -> Floats:
+        """``log Z(x)`` at each query."""
         return self.moments(queries, np.empty((len(self.points), 0)))[0]
 
-    def mean(self, queries: Floats, values: Floats) -> Floats:
-        """The mean of ``values`` by share at each query."""
+    def expectation(self, queries: Floats, values: Floats) -> Floats:
+        """``Σ_j p(j | x) values[j]`` at each query."""
         return self.moments(queries, values)[1]
 
-    def shares(self, queries: Floats) -> Floats:
-        """The dense matrix of shares, one row per query."""
+    def probabilities(self, queries: Floats) -> Floats:
+        """The dense matrix ``p(j | x)``, one row per query."""
         kernel = DenseKernel(self.seen_from(queries))
-        kernel.anchor(self.potential)
-        shares = kernel.entries
-        shares *= self.weights
-        shares /= shares.sum(axis=1, keepdims=True)
-        return shares
+        kernel.absorb(self.potential)
+        matrix = kernel.entries
+        matrix *= self.weights
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        return matrix

@@ -1,13 +1,13 @@
-"""The semi-dual problem that every iteration climbs."""
+"""The semi-dual problem that every iteration maximises."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._kernels import MAX_DRIFT, Kernel
-from .._utils.typing import Floats, Tick
-from .conditional import Mixture
-from .plan import Averaging, Plan
+from .._utils.typing import Floats, ProgressCallback
+from .conditional import ConditionalPlan
+from .plan import Plan, StochasticMatrix
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Iterate:
     """The change of the potential that Sinkhorn would make next, at most ``MAX_DRIFT``."""
     error: float
     """The L1 distance from ``marginal`` to the column weights."""
-    average: Averaging
-    """Valid until the kernel is anchored again."""
+    average: StochasticMatrix
+    """Valid until the kernel absorbs another potential."""
 
 
 class Finished(Exception):
@@ -33,7 +33,11 @@ class Finished(Exception):
 
 
 class Dual:
-    """Evaluates potentials on a kernel, which it anchors again as they move.
+    """Evaluates potentials on a kernel, which absorbs them whenever they have drifted far.
+
+    With the rows' masses a and the columns' weights b, the objective of a column potential β
+    is ``Σ_j b_j β_j − Σ_i a_i log Σ_j b_j exp(β_j − c_ij / ε)``. Its gradient is b less the
+    column marginal (Peyré and Cuturi, Computational Optimal Transport, chapter 5).
 
     The dual alone decides when to stop, so an iteration is an endless loop over it.
     """
@@ -44,15 +48,15 @@ class Dual:
         masses: Floats,
         tol: float,
         budget: int,
-        tick: Tick,
-        max_anchors: float = np.inf,
+        progress: ProgressCallback,
+        max_absorptions: float = np.inf,
     ) -> None:
         self.geometry, self.masses = kernel.geometry, masses
         # Leave room for the rounding of the entries, so that tol holds for the exact kernel.
         self.tol = max(tol - kernel.noise, tol / 2)
         self.budget, self.n_iter = budget, 0
-        self._kernel, self._tick, self._anchors_left = kernel, tick, max_anchors
-        self._anchor: Floats | None = None
+        self._kernel, self._progress, self._absorptions_left = kernel, progress, max_absorptions
+        self._absorbed: Floats | None = None
         self._origin: tuple[Floats, Floats] | None = None
         self._best: Iterate | None = None
         self._last: Iterate | None = None
@@ -63,10 +67,10 @@ class Dual:
         if iterate.error <= self.tol:
             iterate = self._confirm(iterate)
         self.n_iter += n_iter
-        self._tick()
+        self._progress()
         if self._best is None or iterate.error < self._best.error:
             self._best = iterate
-        if iterate.error <= self.tol or self.n_iter >= self.budget or self._anchors_left < 0:
+        if iterate.error <= self.tol or self.n_iter >= self.budget or self._absorptions_left < 0:
             raise Finished
         return iterate
 
@@ -75,13 +79,15 @@ class Dual:
         step, starved = iterate.step.copy(), iterate.step >= MAX_DRIFT
         if starved.any():
             full = self.geometry
-            rows = Mixture(full.rows, self.masses, iterate.row_potential, full.cost, full.epsilon)
-            step[starved] = -rows.log_total(full.columns[starved]) - iterate.potential[starved]
+            rows = ConditionalPlan(
+                full.rows, self.masses, iterate.row_potential, full.cost, full.epsilon
+            )
+            step[starved] = -rows.log_partition(full.columns[starved]) - iterate.potential[starved]
         return step
 
     def rebase(self) -> None:
         """Measure values from the next potential, so that huge ones cost them no digits."""
-        self._anchor = self._origin = None
+        self._absorbed = self._origin = None
 
     def plan(self) -> Plan:
         """The best plan seen."""
@@ -94,20 +100,20 @@ class Dual:
     def _confirm(self, iterate: Iterate) -> Iterate:
         """The iterate on a kernel that is accurate for it."""
         trusted = self._kernel.trusted_drift
-        if iterate is self._last and self._is_anchored_near(iterate.potential, trusted):
+        if iterate is self._last and self._is_near_absorbed(iterate.potential, trusted):
             return iterate
         return self._evaluate(iterate.potential, trusted)
 
-    def _is_anchored_near(self, potential: Floats, max_drift: float) -> bool:
-        return self._anchor is not None and bool(np.ptp(potential - self._anchor) <= max_drift)
+    def _is_near_absorbed(self, potential: Floats, max_drift: float) -> bool:
+        return self._absorbed is not None and bool(np.ptp(potential - self._absorbed) <= max_drift)
 
     def _evaluate(self, potential: Floats, max_drift: float) -> Iterate:
         kernel, weights = self._kernel, self.geometry.weights
-        if self._anchor is None or not self._is_anchored_near(potential, max_drift):
-            self._anchor = potential
-            self._anchors_left -= 1
-            kernel.anchor(potential)
-        drift = potential - self._anchor
+        if self._absorbed is None or not self._is_near_absorbed(potential, max_drift):
+            self._absorbed = potential
+            self._absorptions_left -= 1
+            kernel.absorb(potential)
+        drift = potential - self._absorbed
         level = drift.min()
         scaling = weights * np.exp(drift - level)
         row_sums, column_sums = kernel.sweep(scaling, self.masses)
@@ -126,6 +132,6 @@ class Dual:
             marginal=marginal,
             step=step,
             error=float(np.abs(marginal - weights).sum()),
-            average=Averaging(kernel, scaling, row_sums),
+            average=StochasticMatrix(kernel, scaling, row_sums),
         )
         return self._last

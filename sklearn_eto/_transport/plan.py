@@ -7,7 +7,7 @@ from .._utils.typing import Floats
 
 
 @dataclass(frozen=True)
-class Averaging:
+class StochasticMatrix:
     """The matrix ``K[i, j] scaling[j] / row_sums[i]``, whose rows sum to 1."""
 
     kernel: Kernel
@@ -15,9 +15,9 @@ class Averaging:
     row_sums: Floats
 
     @classmethod
-    def at(cls, kernel: Kernel, potential: Floats) -> "Averaging":
+    def at(cls, kernel: Kernel, potential: Floats) -> "StochasticMatrix":
         """Rows proportional to ``weights * exp(potential − cost / epsilon)``."""
-        kernel.anchor(potential)
+        kernel.absorb(potential)
         weights = kernel.geometry.weights
         return cls(kernel, weights, kernel.product(weights[:, None])[:, 0])
 
@@ -33,7 +33,7 @@ class Plan:
     Its row marginal is exact, and its column marginal is off by ``error`` in L1.
     """
 
-    average: Averaging
+    average: StochasticMatrix
     row_potential: Floats
     column_potential: Floats
     column_marginal: Floats

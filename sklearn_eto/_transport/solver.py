@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from .._kernels import Geometry, Kernel, diameter, spacing
-from .._utils.typing import Floats, Indices, Tick
+from .._utils.typing import Floats, Indices, ProgressCallback
 from .._utils.weighted import normalized
 from .acceleration import accelerate
-from .conditional import Mixture
+from .conditional import ConditionalPlan
 from .dual import Dual, Finished
 from .plan import Plan
 from .sinkhorn import pot_sinkhorn
@@ -22,9 +22,9 @@ _POT_SIZE = 300
 _POT_ROUND = 200
 """POT's iterations per call. After each, the cost is shifted again or acceleration begins."""
 
-_COOLING, _MAX_STAGES = 4.0, 30
+_SCALING_FACTOR, _MAX_STAGES = 4.0, 30
 _STAGE_TOL, _STAGE_BUDGET = 1e-3, 300
-_MAX_ANCHORS = 25
+_MAX_ABSORPTIONS = 25
 """A kernel that is built more often than this is chasing potentials that run away."""
 
 
@@ -36,25 +36,25 @@ class Solver:
     accelerated: bool
     tol: float
     max_iter: int
-    tick: Tick
+    progress: ProgressCallback
     can_widen: bool = True
     """Whether the kernel still fits in memory at a far larger epsilon."""
 
     def __call__(self, geometry: Geometry, masses: Floats, start: Floats | None = None) -> Plan:
-        """Carry ``masses`` on the geometry's rows to the weights on its columns.
+        """Transport ``masses`` on the geometry's rows to the weights on its columns.
 
         ``start`` is a guess of the column potential. Without one, an epsilon below the
         spacing of the points is approached in stages, each of which starts the next.
         """
-        hottest = geometry.epsilon if start is not None else spacing(geometry)
-        max_anchors = _MAX_ANCHORS if self.can_widen else math.inf
-        plan = self._cool(geometry, masses, hottest, start, max_anchors)
+        largest = geometry.epsilon if start is not None else spacing(geometry)
+        max_absorptions = _MAX_ABSORPTIONS if self.can_widen else math.inf
+        plan = self._epsilon_scaling(geometry, masses, largest, start, max_absorptions)
         if plan.error <= self.tol or plan.n_iter >= self.max_iter:
             return plan
         # The potentials ran away, because mass has to cross a gap of very many epsilon.
         spent, rest = plan.n_iter, replace(self, max_iter=self.max_iter - plan.n_iter)
         del plan  # frees its kernel
-        plan = rest._cool(geometry, masses, diameter(geometry), None, math.inf)
+        plan = rest._epsilon_scaling(geometry, masses, diameter(geometry), None, math.inf)
         return replace(plan, n_iter=plan.n_iter + spent)
 
     def onto_itself(self, geometry: Geometry) -> Plan:
@@ -63,23 +63,26 @@ class Solver:
         if not self.accelerated:
             return self(geometry, geometry.weights, potential)
         dual = Dual(
-            self.make_kernel(geometry), geometry.weights, self.tol, self.max_iter, self.tick
+            self.make_kernel(geometry), geometry.weights, self.tol, self.max_iter, self.progress
         )
         with suppress(Finished):
             while True:  # both potentials are equal in the end, and their mean halves the error
                 potential = (potential + dual(potential).row_potential) / 2
         return replace(dual.plan(), accelerated=True)
 
-    def _cool(
+    def _epsilon_scaling(
         self,
         geometry: Geometry,
         masses: Floats,
-        hottest: float,
+        largest: float,
         start: Floats | None,
-        max_anchors: float,
+        max_absorptions: float,
     ) -> Plan:
-        """Lower epsilon from ``hottest`` in stages, each of which starts the next."""
-        stages, n_iter = _stages(hottest, geometry.epsilon), 0
+        """Lower epsilon from ``largest`` in stages, each of which starts the next.
+
+        The potential is kept in units of cost from stage to stage (Schmitzer, arXiv:1610.06519).
+        """
+        stages, n_iter = _stages(largest, geometry.epsilon), 0
         if start is None:
             start = _cold_start(replace(geometry, epsilon=stages[0]), masses)
         # A stage has to place even a single point's mass, or its error grows with each next.
@@ -87,17 +90,21 @@ class Solver:
         for epsilon, following in pairwise(stages):
             if budget := min(_STAGE_BUDGET, (self.max_iter - n_iter) // 2):
                 rough = replace(self, tol=stage_tol, max_iter=budget)
-                plan = rough._climb(replace(geometry, epsilon=epsilon), masses, start, _MAX_ANCHORS)
+                plan = rough._maximize_dual(
+                    replace(geometry, epsilon=epsilon), masses, start, _MAX_ABSORPTIONS
+                )
                 start = plan.column_potential - np.median(plan.column_potential)
                 start, n_iter = start * (epsilon / following), n_iter + plan.n_iter
                 del plan  # frees its kernel
         rest = replace(self, max_iter=self.max_iter - n_iter)
-        plan = rest._climb(geometry, masses, start, max_anchors)
+        plan = rest._maximize_dual(geometry, masses, start, max_absorptions)
         return replace(plan, n_iter=plan.n_iter + n_iter)
 
-    def _climb(self, geometry: Geometry, masses: Floats, start: Floats, max_anchors: float) -> Plan:
+    def _maximize_dual(
+        self, geometry: Geometry, masses: Floats, start: Floats, max_absorptions: float
+    ) -> Plan:
         kernel = self.make_kernel(geometry)
-        dual = Dual(kernel, masses, self.tol, self.max_iter, self.tick, max_anchors)
+        dual = Dual(kernel, masses, self.tol, self.max_iter, self.progress, max_absorptions)
         pot_is_next, accelerated = not self.accelerated or _is_small(geometry), False
         with suppress(Finished):
             iterate = dual(start)
@@ -115,12 +122,12 @@ def _is_small(geometry: Geometry) -> bool:
     return max(len(geometry.rows), len(geometry.columns)) <= _POT_SIZE
 
 
-def _stages(hottest: float, epsilon: float) -> list[float]:
-    """Falling values from ``hottest`` to ``epsilon``; only the latter if they are close."""
-    span = math.log(max(hottest, epsilon)) - math.log(epsilon)
-    n_steps = int(span / math.log(_COOLING))
+def _stages(largest: float, epsilon: float) -> list[float]:
+    """Falling values from ``largest`` to ``epsilon``; only the latter if they are close."""
+    span = math.log(max(largest, epsilon)) - math.log(epsilon)
+    n_steps = int(span / math.log(_SCALING_FACTOR))
     # After so many stages the plan no longer changes, and the rest is one leap.
-    stages = np.geomspace(max(hottest, epsilon), epsilon, n_steps, endpoint=False)[:_MAX_STAGES]
+    stages = np.geomspace(max(largest, epsilon), epsilon, n_steps, endpoint=False)[:_MAX_STAGES]
     return [*stages, epsilon]
 
 
@@ -137,11 +144,13 @@ def _cold_start(geometry: Geometry, masses: Floats) -> Floats:
     # At an epsilon that the subsample cannot resolve, its potentials would be noise.
     coarse = replace(coarse, epsilon=max(geometry.epsilon, spacing(coarse)))
     potential, _ = pot_sinkhorn(coarse, masses, np.zeros(len(columns)), _STAGE_TOL, max_iter=30)
-    targets = Mixture(coarse.columns, coarse.weights, potential, coarse.cost, coarse.epsilon)
-    sources = replace(
-        targets, points=coarse.rows, weights=masses, potential=-targets.log_total(coarse.rows)
+    targets = ConditionalPlan(
+        coarse.columns, coarse.weights, potential, coarse.cost, coarse.epsilon
     )
-    extended = -sources.log_total(geometry.columns)
+    sources = replace(
+        targets, points=coarse.rows, weights=masses, potential=-targets.log_partition(coarse.rows)
+    )
+    extended = -sources.log_partition(geometry.columns)
     # The subsample misjudges remote columns. One Sinkhorn step mends a potential that is
     # too low, but not one that is too high.
     start: Floats = np.minimum(extended - np.median(extended), 10)

@@ -26,10 +26,10 @@ def fits(n_bytes: float) -> bool:
     return n_bytes < _ALWAYS_FITS or n_bytes < 0.9 * available_bytes()
 
 
-def reserve(n_bytes: float, what: str, cure: str) -> None:
-    """Raise a ``MemoryError`` that names the size and the cure unless ``what`` fits."""
+def check_memory(n_bytes: float, what: str, advice: str) -> None:
+    """Raise a ``MemoryError`` that names the size and the advice unless ``what`` fits."""
     if not fits(n_bytes):
         raise MemoryError(
             f"{what} needs {n_bytes / 2**30:,.1f} GiB of memory, and "
-            f"{available_bytes() / 2**30:,.1f} GiB are available. {cure}"
+            f"{available_bytes() / 2**30:,.1f} GiB are available. {advice}"
         )

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from scipy import sparse
 
 from .._chain.chain import Chain
-from .._chain.circular import Outcomes
+from .._chain.circular import CircularEncoding
 from .._geometry.costs import Euclidean, SquaredMetric
-from .._transport import Mixture
+from .._transport import ConditionalPlan
 
 Class = TypeVar("Class", bound=type)
 
@@ -24,8 +24,8 @@ _RECORDS: dict[str, type[Any]] = {
     "chain": Chain,
     "euclidean": Euclidean,
     "metric": SquaredMetric,
-    "mixture": Mixture,
-    "outcomes": Outcomes,
+    "mixture": ConditionalPlan,
+    "outcomes": CircularEncoding,
 }
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
 

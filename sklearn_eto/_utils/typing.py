@@ -18,5 +18,5 @@ Data: TypeAlias = Any
 Metric: TypeAlias = str | Callable[[Floats, Floats], float]
 Seed: TypeAlias = int | np.random.RandomState | None
 
-Tick: TypeAlias = Callable[[], object]
+ProgressCallback: TypeAlias = Callable[[], object]
 """Called once per unit of work, to move a progress bar."""

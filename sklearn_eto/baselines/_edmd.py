@@ -85,7 +85,7 @@ class KernelEDMD(GaussianKernelEstimator):
             It stands where the others have a Markov matrix, but is not one.
         """
         check_is_fitted(self)
-        self._reserve(len(self.states_))
+        self._check_memory(len(self.states_))
         transposed = self._regression(self._gram(self.states_))(self._gram(self._images).T)
         return transposed.T
 
@@ -100,11 +100,11 @@ class KernelEDMD(GaussianKernelEstimator):
         self._images, self._ridge = pairs.Y, self.alpha / (n_distinct * self.weights_)
         found = self._coefficient_eigenpairs()
         values = self._gram(pairs.X) @ np.ascontiguousarray(found.vectors).view(float)
-        doubts = self._set_spectrum(replace(found, vectors=values.view(complex)), first=None)
+        fit_warnings = self._set_spectrum(replace(found, vectors=values.view(complex)), first=None)
         # Give the coefficients the scale and phase that their functions were given.
         mixing = np.linalg.lstsq(values.view(complex), self.eigenvectors_, rcond=1e-13)[0]
         self._coefficients = real_columns(found.values, found.vectors @ mixing)[:, 1:]
-        return doubts
+        return fit_warnings
 
     def _coefficient_eigenpairs(self) -> Eigenpairs:
         """Eigenpairs whose vectors are the eigenfunctions' coefficients in the Gaussians."""

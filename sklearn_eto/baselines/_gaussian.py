@@ -54,13 +54,13 @@ class NormalizedGaussianOperator(GaussianKernelEstimator):
         self.effective_neighbors_ = self._count_neighbors(matrix)
         self.stationary_density_ = stationary_density(matrix, self.weights_)
         eigenpairs = transfer_eigenpairs(matrix, self.weights_, self._selection())
-        doubts = self._set_spectrum(eigenpairs, first=self.stationary_density_)
+        fit_warnings = self._set_spectrum(eigenpairs, first=self.stationary_density_)
         with all_cores():
-            potential = -self._bumps.log_total(pairs.Y)
+            potential = -self._bumps.log_partition(pairs.Y)
         self._arrivals = replace(self._bumps, points=pairs.Y, potential=potential)
         self._log_ceiling = float(np.log(np.max(self.weights_ @ matrix / self.weights_)))
-        self._coefficients = self._preimages()
-        return doubts
+        self._coefficients = self._nystroem_coefficients()
+        return fit_warnings
 
     def _embed(self, points: Floats) -> Floats:
         log_arrivals, means = self._arrivals.moments(points, self._coefficients)
@@ -118,9 +118,9 @@ class DiffusionMap(GaussianKernelEstimator):
         law = normalized(self.weights_**2 / matrix.diagonal())
         self.stationary_density_ = law / self.weights_
         eigenpairs = markov_eigenpairs(lambda values: matrix @ values, law, self._selection())
-        doubts = self._set_spectrum(eigenpairs, first=np.ones(len(matrix)))
-        self._coefficients = self._preimages()
-        return doubts
+        fit_warnings = self._set_spectrum(eigenpairs, first=np.ones(len(matrix)))
+        self._coefficients = self._nystroem_coefficients()
+        return fit_warnings
 
     def _embed(self, points: Floats) -> Floats:
-        return self._bumps.mean(points, self._coefficients)
+        return self._bumps.expectation(points, self._coefficients)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._input import Pairs, Snapshots
 from .._operators.base import KernelEstimator
-from .._transport import Mixture
-from .._utils.memory import reserve
+from .._transport import ConditionalPlan
+from .._utils.memory import check_memory
 from .._utils.threads import all_cores
 from .._utils.typing import Floats, Metric
 from .._utils.weighted import normalized, quantile, totals_by
@@ -45,18 +45,22 @@ class GaussianKernelEstimator(KernelEstimator):
         """Fit at ``epsilon_``, with ``states_``, ``weights_`` and ``_bumps`` already set."""
 
     def _fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
-        self._reserve(len(snapshots))
+        self._check_memory(len(snapshots))
         pairs = snapshots.load()
         self.states_, self.weights_ = pairs.X, normalized(pairs.weights)
         flat = np.zeros(len(pairs.X))
         for epsilon in epsilons:
             self.epsilon_ = epsilon
-            self._bumps = Mixture(self.states_, self.weights_, flat, self._cost, self.epsilon_)
-            doubts = self._fit_pairs(pairs)
-            yield doubts + self._sampling_resolution(snapshots.sample, self.effective_neighbors_)
+            self._bumps = ConditionalPlan(
+                self.states_, self.weights_, flat, self._cost, self.epsilon_
+            )
+            fit_warnings = self._fit_pairs(pairs)
+            yield fit_warnings + self._sampling_resolution(
+                snapshots.sample, self.effective_neighbors_
+            )
 
-    def _reserve(self, n_pairs: int) -> None:
-        reserve(
+    def _check_memory(self, n_pairs: int) -> None:
+        check_memory(
             8.0 * self._n_matrices * n_pairs**2,
             f"{type(self).__name__} on {n_pairs:,} pairs",
             "Raise stride, or use UlamOperator or EntropicTransferOperator(algorithm='landmark').",
@@ -64,9 +68,9 @@ class GaussianKernelEstimator(KernelEstimator):
 
     def _normalized_kernel(self, rows: Floats) -> Floats:
         """The kernel from ``rows`` to the weighted states, each row summing to 1."""
-        self._reserve(len(rows))
+        self._check_memory(len(rows))
         with all_cores():
-            return self._bumps.shares(rows)
+            return self._bumps.probabilities(rows)
 
     def _count_neighbors(self, matrix: Floats) -> float:
         ids = self._state_ids()

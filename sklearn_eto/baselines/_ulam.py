@@ -13,7 +13,7 @@ from .._input import Pairs, Snapshots
 from .._operators.base import SpectralEstimator
 from .._spectrum import real_columns
 from .._utils.checks import check_choice, check_count, reproducible_rng
-from .._utils.memory import reserve
+from .._utils.memory import check_memory
 from .._utils.storage import public
 from .._utils.threads import all_cores
 from .._utils.typing import Floats, Indices, Metric, Seed
@@ -94,7 +94,7 @@ class UlamOperator(SpectralEstimator):
     def _fit(self, snapshots: Snapshots) -> list[Warning]:
         sample, rng = snapshots.sample, reproducible_rng(self.random_state)
         size = min(self.n_cells, len(sample.X))
-        reserve(24.0 * size**2, f"A chain on {size:,} cells", "Lower n_cells.")
+        check_memory(24.0 * size**2, f"A chain on {size:,} cells", "Lower n_cells.")
         self._widths: Floats | None = None
         with all_cores():
             if self.partition == "grid":

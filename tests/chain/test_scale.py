@@ -102,11 +102,11 @@ def test_free_memory_only_picks_among_exact_algorithms(
     monkeypatch.setattr(memory, "available_bytes", lambda: free_gib * 2**30)
     eto = EntropicTransferOperator()
     snapshots = eto._prepare(many[0][:n_pairs], many[1][:n_pairs], None)
-    assert eto._estimation(snapshots, epsilon, None).algorithm == expected
+    assert eto._fitter(snapshots, epsilon, None).algorithm == expected
 
 
 @pytest.mark.parametrize(
-    ("model", "cure"),
+    ("model", "advice"),
     [
         (EntropicTransferOperator(algorithm="dense", epsilon=1), "algorithm='landmark'"),
         (EntropicTransferOperator(algorithm="sparse", epsilon=1), "algorithm='landmark'"),
@@ -114,11 +114,11 @@ def test_free_memory_only_picks_among_exact_algorithms(
         (KernelEDMD(epsilon=1), "algorithm='landmark'"),
     ],
 )
-def test_refusal_comes_before_allocation(model, cure):
+def test_refusal_comes_before_allocation(model, advice):
     X = np.random.default_rng(0).random((2_000_000, 2))
 
     def refuse():
-        with pytest.raises(MemoryError, match=rf"needs [\d,.]+ GiB.*{cure}"):
+        with pytest.raises(MemoryError, match=rf"needs [\d,.]+ GiB.*{advice}"):
             model.fit(X, X)
 
     assert peak_bytes(refuse) < X.nbytes

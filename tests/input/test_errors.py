@@ -1,4 +1,4 @@
-"""Bad input must name its cause and its cure."""
+"""Bad input must name its cause and its advice."""
 
 import sys
 

@@ -119,10 +119,10 @@ def test_score_and_predict_follow_their_formulas(small, blur):
         cost = ot.dist(sources, X)
         return ot.sinkhorn(m, m, cost, 30, stopThr=1e-13, numItermax=10**5, log=True)[1]
 
-    P, lookup = pot_chain(X, Y, 30, m), m
+    P, prior = pot_chain(X, Y, 30, m), m
     if blur == "double":
-        P, lookup = pot_chain(X, X, 30, m) @ P, scalings(X)["v"]
-    w = softmax(np.log(lookup) - ot.dist(x, X) / 30, axis=1)
+        P, prior = pot_chain(X, X, 30, m) @ P, scalings(X)["v"]
+    w = softmax(np.log(prior) - ot.dist(x, X) / 30, axis=1)
     g = softmax(np.log(scalings(Y)["u"]) - ot.dist(y, Y) / 30, axis=1) / m
     assert_allclose(eto.transition_matrix(), P, atol=1e-8)
     assert_allclose(eto.predict(x, n_steps=3), w @ P @ P @ Y, atol=1e-6)
