@@ -81,3 +81,14 @@ def test_all_heavy_atom_pairs(heavy_atoms):
     assert eto.algorithm_ == "landmark"
     assert abs(eto.eigenvalues_[1] - 0.9587) < 2e-3
     assert abs(UlamOperator(lag=10).fit(heavy_atoms.trajectories).eigenvalues_[1] - 0.957) < 0.01
+
+
+@pytest.mark.parametrize("blur", ["single", "double"])
+def test_koopman_eigenvectors_beside_a_mode_on_three_frames(backbone, blur):
+    rows = np.sort(np.random.default_rng(0).choice(9999, 1500, replace=False))
+    X, Y = lagged_pairs(backbone.trajectories, 1)
+    eto = EntropicTransferOperator(blur=blur).fit(X[rows], Y[rows])
+    f, m = eto.koopman_eigenvectors(), eto.weights_
+    assert_allclose(eto.eigenvectors_.T @ (m[:, None] * f), np.eye(6), atol=1e-6)
+    residuals = eto.transition_matrix() @ f - f * eto.eigenvalues_
+    assert (m @ np.abs(residuals)).max() < eto.tol * np.abs(f).max()

@@ -64,10 +64,26 @@ class Chain:
         return lambda densities: transport(self.push(blur(densities)))
 
     def koopman(self) -> Operator:
-        """The Koopman operator P, acting on functions of the state."""
-        blur, transport = self.blur(), self._stochastic_matrix(self.states, self.images.points)
-        map_matrix = self._map_matrix()
-        return lambda values: blur(map_matrix @ transport(values))
+        """The adjoint of ``transfer``, which acts on functions of the state.
+
+        It is P up to the marginal error. P itself has rows that sum to exactly 1, and that
+        moves the eigenvalue of a mode by the error over the weight that the mode lives on.
+        """
+        transport, map_matrix = self._transport(), self._map_matrix()
+        image_sums = _row_sums(transport, self.images.potential)
+        if self.self_potential is None:
+            return lambda values: map_matrix @ (image_sums * transport(values))
+        blur = self._stochastic_matrix(self.assignment, self.states.points)
+        sums = _row_sums(blur, self.self_potential)
+        return lambda values: sums * blur(map_matrix @ (image_sums * transport(values)) / sums)
+
+    def forecast_step(self) -> Operator:
+        """``A G B``: one more step for a forecast that starts with the assignment w(x).
+
+        That assignment is the first blur, so ``w(x) (A G B)ⁿ⁻¹ A Y`` is ``Pⁿ⁻¹ B A Y`` at a state.
+        """
+        blur, transport, map_matrix = self.blur(), self._transport(), self._map_matrix()
+        return lambda values: map_matrix @ transport(blur(values))
 
     def matrix(self) -> Any:
         """P itself: a ``csr_array`` for the sparse algorithm, else dense."""
@@ -107,6 +123,10 @@ class Chain:
         """The dynamics A: the chance of each image, given a state."""
         return sparse.diags_array(1 / self.states.weights) @ self.flows
 
+    def _transport(self) -> StochasticMatrix:
+        """G, with its rows scaled to sum to 1."""
+        return self._stochastic_matrix(self.states, self.images.points)
+
     def _stochastic_matrix(self, plan: ConditionalPlan, queries: Floats) -> StochasticMatrix:
         kernel = make_kernel(self.algorithm, self.tol, plan.seen_from(queries))
         return StochasticMatrix.at(kernel, plan.potential)
@@ -118,3 +138,10 @@ class Chain:
         probabilities.data *= plan.weights[probabilities.indices]
         probabilities.data /= np.repeat(probabilities.sum(axis=1), np.diff(probabilities.indptr))
         return probabilities
+
+
+def _row_sums(matrix: StochasticMatrix, row_potential: Floats) -> Floats:
+    """What a plan's rows summed to before they were normalised, as a column."""
+    logs = row_potential + matrix.kernel.shifts + np.log(matrix.row_sums)
+    sums: Floats = np.exp(np.clip(logs, -30, 30))[:, None]  # huge potentials round coarsely
+    return sums

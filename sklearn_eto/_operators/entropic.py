@@ -222,7 +222,7 @@ class EntropicTransferOperator(KernelEstimator):
         expected: Floats = self._expected - centre
         if n_steps > 1:
             with all_cores():
-                expected = _repeat(self._chain.koopman(), expected, n_steps - 1)
+                expected = _repeat(self._chain.forecast_step(), expected, n_steps - 1)
         decode = partial(self._outcomes.decode, preprocessor=self.preprocessor_)
         assignment = self._chain.assignment
         return self._map_rows(

@@ -94,6 +94,13 @@ def test_propagate(fitted):
         fitted.propagate(density[1:])
 
 
+def test_a_longer_forecast_is_one_more_step_of_the_chain(fitted):
+    if fitted.blur == "double":  # whose assignment of a state is its row of the blur
+        shorter, longer = (fitted.predict(fitted.states_, n) for n in (2, 3))
+        assert_allclose(longer, fitted.transition_matrix() @ shorter, atol=1e-4)
+    assert_allclose(fitted.predict(fitted.states_[:3], 150).std(axis=0), 0, atol=1e-3)
+
+
 def test_predictions_beat_persistence_and_score_is_informative(fitted):
     X, Y = make_lorenz(200, random_state=1)
     assert np.mean((fitted.predict(X) - Y) ** 2) < 0.3 * np.mean((X - Y) ** 2)
@@ -119,13 +126,14 @@ def test_score_and_predict_follow_their_formulas(small, blur):
         cost = ot.dist(sources, X)
         return ot.sinkhorn(m, m, cost, 30, stopThr=1e-13, numItermax=10**5, log=True)[1]
 
-    P, prior = pot_chain(X, Y, 30, m), m
+    G, B, prior = pot_chain(X, Y, 30, m), np.eye(len(X)), m
     if blur == "double":
-        P, prior = pot_chain(X, X, 30, m) @ P, scalings(X)["v"]
+        B, prior = pot_chain(X, X, 30, m), scalings(X)["v"]
+    P = B @ G
     w = softmax(np.log(prior) - ot.dist(x, X) / 30, axis=1)
     g = softmax(np.log(scalings(Y)["u"]) - ot.dist(y, Y) / 30, axis=1) / m
     assert_allclose(eto.transition_matrix(), P, atol=1e-8)
-    assert_allclose(eto.predict(x, n_steps=3), w @ P @ P @ Y, atol=1e-6)
+    assert_allclose(eto.predict(x, n_steps=3), w @ G @ P @ B @ Y, atol=1e-6)
     expected = np.average(np.log((w * g).sum(axis=1)), weights=WEIGHTS[:30])
     assert eto.score(x, y, WEIGHTS[:30]) == pytest.approx(expected, abs=1e-7)
 
