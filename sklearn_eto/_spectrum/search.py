@@ -77,9 +77,10 @@ def markov_eigenpairs(
         return images - weights @ images
 
     found = leading_eigenpairs(deflated, len(weights), selection, **options)
-    # Rounding must not push an eigenvalue out of the unit disc, or off its rim.
+    # Rounding must not push an eigenvalue off the unit circle. A larger excess is a fault to show.
     moduli = np.abs(found.values)
-    return replace(found, values=found.values / np.where(moduli > 1 - 1e-13, moduli, 1))
+    is_on_circle = (moduli > 1 - 1e-13) & (moduli < 1 + 1e-9)
+    return replace(found, values=found.values / np.where(is_on_circle, moduli, 1))
 
 
 def _start(size: int, width: int, guess: Floats | None) -> Floats:

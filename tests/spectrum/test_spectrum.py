@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from reference import leading
 from scipy import linalg, sparse
 
-from sklearn_eto._spectrum import Selection, leading_eigenpairs, search
+from sklearn_eto._spectrum import Selection, leading_eigenpairs, markov_eigenpairs, search
 
 
 @pytest.fixture
@@ -55,3 +55,9 @@ def test_giving_up_is_reported(monkeypatch):
     found = leading_eigenpairs(lambda v: np.roll(v, 1, axis=0), 3000, Selection(3, "real_part"))
     assert not found.converged
     assert np.abs(found.values).max() <= 1
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(5, 5), (1.001, 1.001), (1 + 1e-12, 1)])
+def test_only_rounding_is_moved_onto_the_unit_circle(factor, expected):
+    found = markov_eigenpairs(lambda v: factor * v, np.full(8, 1 / 8), Selection(2, "modulus"))
+    assert_allclose(found.values, expected, rtol=1e-14)
