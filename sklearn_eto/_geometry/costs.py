@@ -1,7 +1,9 @@
 """Costs: squared distances between points."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,9 @@ BLOCK_ENTRIES = 2**16
 
 _MANY_POINTS, _TREE_FEATURES = 64, 6
 """Among many points, a tree finds the nearest fastest in low dimensions, and BLAS in high."""
+
+_CALLABLE_METRIC = threading.RLock()
+"""Held while a user's function runs, since it may not be safe to call from two threads."""
 
 
 def block_rows(n_columns: int) -> int:
@@ -147,7 +152,8 @@ class SquaredMetric(Cost):
 
     def to(self, points: Floats) -> Callable[[Floats], Floats]:
         def costs_from(queries: Floats) -> Floats:
-            distances = pairwise_distances(queries, points, metric=self.metric, **self.parameters)
+            with _CALLABLE_METRIC if callable(self.metric) else nullcontext():
+                distances = pairwise_distances(queries, points, self.metric, **self.parameters)
             if not np.isfinite(distances).all() or distances.min() < 0:
                 raise ValueError(
                     f"metric={self.metric!r} gave a negative, infinite or NaN distance. "

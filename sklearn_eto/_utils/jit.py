@@ -1,15 +1,21 @@
 """The one way in which this package compiles a function."""
 
 from collections.abc import Callable
+from functools import wraps
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CACHE_ERRORS = (OSError, EOFError, UnpicklingError)
+"""From a cache on a full disk, or one with an empty or damaged file."""
+
 
 def compiled(*, reorder: bool = False) -> Callable[[Function], Function]:
-    """Compile on first use, cache on disk and release the GIL.
+    """Compile on first use, cache on disk where that works, and release the GIL.
 
     ``reorder`` lets the compiler regroup arithmetic, without which no sum is vectorised.
     """
@@ -17,9 +23,23 @@ def compiled(*, reorder: bool = False) -> Callable[[Function], Function]:
     options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
 
     def decorate(function: Function) -> Function:
+        uncached = numba.njit(**options)(function)
         try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
+            dispatcher = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # no writable cache folder
-            return cast(Function, numba.njit(**options)(function))
+            dispatcher = uncached
+
+        @wraps(function)
+        def call(*arguments: Any) -> Any:
+            nonlocal dispatcher
+            try:
+                return dispatcher(*arguments)
+            except _CACHE_ERRORS:  # raised while compiling, so nothing has run yet
+                dispatcher = uncached
+                return dispatcher(*arguments)
+
+        # Lets one compiled function call another.
+        overload(call, jit_options=options, strict=False)(lambda *_: function)
+        return cast(Function, call)
 
     return decorate

@@ -7,7 +7,7 @@ a fork or under concurrent calls, and joblib and Dask do both.
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -29,18 +29,24 @@ def _native_pools() -> Any:
 def all_cores() -> Iterator[None]:
     """Hand the cores that BLAS may use over to ``parallel_map``.
 
-    Idle BLAS threads spin, so BLAS is held to one thread meanwhile. A nested or
-    concurrent call sees that limit and changes nothing.
+    Idle BLAS threads spin, so BLAS is held to one thread meanwhile. A concurrent call sees
+    that limit and stays on its own thread, and a nested one keeps the team that it finds.
     """
     with ExitStack() as stack:
-        with _claim:
-            size = min((pool["num_threads"] for pool in _native_pools().info()), default=1)
-            if size > 1:
-                stack.enter_context(_native_pools().limit(limits=1, user_api="blas"))
-                _team.helpers = stack.enter_context(ThreadPoolExecutor(size - 1))
-                _team.size = size
-                stack.callback(setattr, _team, "size", 1)
+        if not getattr(_team, "is_joined", False):
+            _join_team()
+            stack.callback(vars(_team).clear)
+            with _claim:
+                size = min((pool["num_threads"] for pool in _native_pools().info()), default=1)
+                if size > 1:
+                    stack.enter_context(_native_pools().limit(limits=1, user_api="blas"))
+                    helpers = ThreadPoolExecutor(size - 1, initializer=_join_team)
+                    _team.helpers, _team.size = stack.enter_context(helpers), size
         yield
+
+
+def _join_team() -> None:
+    _team.is_joined = True
 
 
 def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
@@ -61,7 +67,11 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
             for _ in queue:
                 pass
 
-    helpers = [_team.helpers.submit(work) for _ in range(size - 1)]
+    helpers = []
+    # Once the main thread has ended, Python starts no more helpers, and this one does it all.
+    with suppress(RuntimeError):
+        for _ in range(size - 1):
+            helpers.append(_team.helpers.submit(work))
     _team.size = 1  # the helpers are taken, so a nested map must not wait for them
     try:
         work()

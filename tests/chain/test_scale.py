@@ -1,16 +1,13 @@
-import threading
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from sklearn.base import clone
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 from sklearn_eto import EntropicTransferOperator
 from sklearn_eto._utils import memory
-from sklearn_eto._utils.threads import all_cores, parallel_map
 from sklearn_eto.baselines import KernelEDMD, UlamOperator
 from sklearn_eto.datasets import make_lorenz, make_torus_shift
 from sklearn_eto.exceptions import ResolutionWarning
@@ -150,28 +147,3 @@ def test_memory_map_is_read_in_chunks(tmp_path, model):
     # A copy in float64, which the computation uses, would be twice this.
     assert peak < 1.25 * frames.nbytes
     assert model.eigenvalues_[1] == pytest.approx(0.9, abs=2e-3)
-
-
-def test_results_do_not_depend_on_threads(lorenz):
-    def fit(_=None):
-        return EntropicTransferOperator(epsilon=30).fit(*lorenz).eigenvalues_
-
-    before = threadpool_info()
-    with ThreadPoolExecutor(3) as pool:
-        concurrent = list(pool.map(fit, range(3)))
-    assert threadpool_info() == before
-    with threadpool_limits(1):
-        assert_array_equal(concurrent, [fit()] * 3)
-
-
-@pytest.mark.parametrize("limit", [1, 2])
-def test_thread_limits_are_respected(limit):
-    # The barrier lets the work through only if `limit` threads are at it together.
-    barrier = threading.Barrier(limit, timeout=30)
-
-    def meet(_):
-        barrier.wait()
-        return threading.get_ident()
-
-    with threadpool_limits(limit), all_cores():
-        assert len(set(parallel_map(meet, range(20)))) == limit

@@ -1,0 +1,89 @@
+"""Threaded code, on two threads whatever limit the environment sets."""
+
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
+
+from sklearn_eto import EntropicTransferOperator
+from sklearn_eto._geometry.costs import SquaredMetric
+from sklearn_eto._utils import threads
+from sklearn_eto._utils.threads import all_cores, parallel_map
+
+pytestmark = pytest.mark.usefixtures("two_threads")
+
+
+def n_threads_that_meet(n_wanted):
+    # The barrier lets the work through only if that many threads are at it together.
+    barrier = threading.Barrier(n_wanted, timeout=30)
+
+    def meet(_):
+        barrier.wait()
+        return threading.get_ident()
+
+    return len(set(parallel_map(meet, range(20))))
+
+
+@pytest.mark.parametrize("algorithm", ["dense", "sparse", "landmark"])
+def test_results_do_not_depend_on_threads(lorenz, algorithm):
+    def fit(_=None):
+        eto = EntropicTransferOperator(epsilon=30, algorithm=algorithm, n_landmarks=1200)
+        return eto.fit(*lorenz).eigenvalues_
+
+    before = threadpool_info()
+    with ThreadPoolExecutor(2) as pool:
+        concurrent = list(pool.map(fit, range(2)))
+    assert threadpool_info() == before
+    on_two = fit()
+    with threadpool_limits(1):
+        assert_array_equal([*concurrent, on_two], [fit()] * 3)
+
+
+@pytest.mark.parametrize("limit", [1, 2])
+def test_thread_limits_are_respected(limit):
+    with threadpool_limits(limit), all_cores():
+        assert n_threads_that_meet(limit) == limit
+
+
+def test_nested_call_keeps_the_team_where_no_blas_is_visible(monkeypatch):
+    openmp_only = ThreadpoolController().select(user_api="openmp")
+    monkeypatch.setattr(threads, "_native_pools", lambda: openmp_only)
+    with all_cores():
+        with all_cores():
+            assert n_threads_that_meet(2) == 2
+        assert n_threads_that_meet(2) == 2
+
+
+def test_work_goes_on_after_the_main_thread_has_ended():
+    script = """
+import threading, numpy, threadpoolctl
+from sklearn_eto._utils.threads import all_cores, parallel_map
+def work():
+    threading.main_thread().join()
+    with threadpoolctl.threadpool_limits(2), all_cores():
+        print(parallel_map(abs, [-1, -2, -3]))
+threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.strip() == "[1, 2, 3]", done.stderr
+
+
+def test_callable_metric_may_reuse_a_buffer():
+    buffer = np.empty(2)
+
+    def distance(a, b):
+        np.subtract(a, b, out=buffer)
+        time.sleep(1e-5)  # lets another thread in
+        return np.linalg.norm(buffer)
+
+    queries, points = np.random.default_rng(0).normal(size=(2, 20, 2))
+    costs_from = SquaredMetric(distance, {}).to(points)
+    with all_cores():
+        costs = np.vstack(parallel_map(costs_from, np.split(queries, 10)))
+    assert_allclose(costs, ((queries[:, None] - points) ** 2).sum(axis=2))
