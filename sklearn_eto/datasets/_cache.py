@@ -1,12 +1,16 @@
 """Where the data files come from, and the cache that holds them."""
 
 import os
+import time
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from .._utils.extras import require
 
 Folder: TypeAlias = str | os.PathLike[str] | None
+
+_RETRY_PAUSES = (0.5, 2.0, 5.0)
+"""Seconds to wait before each further attempt at a download."""
 
 _GITHUB = "https://raw.githubusercontent.com"
 BASE_URLS = {
@@ -58,10 +62,27 @@ def cached_file(source: str, name: str, data_home: Folder, download_if_missing: 
     else:
         try:
             # pooch downloads to a temporary name, and renames once the hash is right.
-            pooch.retrieve(url, HASHES[name], fname=name, path=path.parent)
+            pooch.retrieve(url, HASHES[name], name, path.parent, downloader=_download)
         except (OSError, ValueError) as error:
             raise OSError(
                 f"Could not download {url}: {error}\nCheck the connection and that the cache "
                 f"(data_home= or SKLEARN_ETO_DATA) is writable, or put the file at {path}."
             ) from error
     return path
+
+
+def _download(url: str, temporary: str, registry: Any) -> None:
+    """A downloader for pooch that tries again where the failure may pass."""
+    pooch = require("pooch", "datasets")
+    # pooch made this file private. Made anew, it gets the mode that the user's umask gives.
+    os.unlink(temporary)
+    for pause in (*_RETRY_PAUSES, None):
+        try:
+            pooch.HTTPDownloader()(url, temporary, registry)
+            return
+        except OSError as error:
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            is_final = status is not None and status < 500 and status not in (408, 429)
+            if pause is None or is_final:
+                raise
+            time.sleep(pause)

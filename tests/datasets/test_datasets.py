@@ -1,4 +1,5 @@
 import hashlib
+import os
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -62,6 +63,13 @@ def test_shapes_of_the_real_data(backbone, heavy_atoms, convection):
 
 
 class Handler(SimpleHTTPRequestHandler):
+    def do_GET(self):
+        self.server.n_requests += 1
+        if self.server.n_requests <= self.server.n_refusals:
+            self.send_error(503)
+        else:
+            super().do_GET()
+
     def copyfile(self, source, outputfile):
         outputfile.write(source.read(self.server.bytes_to_send))
 
@@ -83,9 +91,11 @@ def server(tmp_path, monkeypatch):
         digest = hashlib.new(algorithm, path.read_bytes()).hexdigest()
         monkeypatch.setitem(_cache.HASHES, path.name, f"{algorithm}:{digest}")
     monkeypatch.setenv("SKLEARN_ETO_DATA", str(tmp_path / "cache"))
+    monkeypatch.setattr(_cache, "_RETRY_PAUSES", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=served)) as http:
         http.bytes_to_send, http.served, http.cache = -1, served, tmp_path / "cache"
+        http.n_requests = http.n_refusals = 0
         for source in _cache.BASE_URLS:
             monkeypatch.setitem(_cache.BASE_URLS, source, f"http://127.0.0.1:{http.server_port}/")
         threading.Thread(target=http.serve_forever, args=(0.01,)).start()
@@ -123,6 +133,17 @@ def test_failed_download_leaves_nothing(server, fault):
     with pytest.raises(OSError, match=r"Could not download(.|\n)*put the file at"):
         datasets.fetch_convection()
     assert not [path for path in server.cache.rglob("*") if path.is_file()]
+    assert fault != "missing" or server.n_requests == 1
+
+
+def test_busy_server_is_asked_again_and_the_file_can_be_shared(server):
+    server.n_refusals, umask = 2, os.umask(0o002)
+    try:
+        datasets.fetch_convection()
+    finally:
+        os.umask(umask)
+    assert server.n_requests == 3
+    assert (server.cache / "convection" / RECORD).stat().st_mode & 0o777 == 0o664
 
 
 def test_cached_file_with_the_wrong_hash_is_named_and_kept(server):
