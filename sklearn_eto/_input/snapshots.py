@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._utils.typing import Floats, Indices, ProgressCallback
+from .._utils.weighted import effective_count, priority_sample
 from . import lazy
 from .tables import Table
 
@@ -91,11 +92,20 @@ class Snapshots:
 
         return reduce(operator.add, summands())
 
+    def _choose(self, size: int) -> tuple[Indices, Floats | None]:
+        """Which pairs to load, and the weights for them if not their own."""
+        if size >= len(self):
+            return np.arange(len(self)), None
+        extremes = [(each.weights.min(), each.weights.max()) for each in self.segments]
+        if np.ptp(extremes) > 0:
+            weights = np.concatenate([each.weights[each.weights > 0] for each in self.segments])
+            # A uniform choice would miss the few pairs that hold much of the weight.
+            if effective_count(weights) < len(weights) / 2:
+                return priority_sample(weights, size)
+        return np.sort(np.random.default_rng(0).choice(len(self), size, replace=False)), None
+
     def _load(self, size: int) -> Pairs:
-        if size < len(self):
-            picks = np.sort(np.random.default_rng(0).choice(len(self), size, replace=False))
-        else:
-            picks = np.arange(len(self))
+        picks, new_weights = self._choose(size)
         parts, start = [], 0
         for segment, count in zip(self.segments, self._counts, strict=True):
             rows = picks[slice(*np.searchsorted(picks, [start, start + count]))] - start
@@ -105,6 +115,7 @@ class Snapshots:
                 parts.append(segment.load(rows, _unchanged))
             start += count
         X, Y, weights = (np.concatenate([part[field] for part in parts]) for field in range(3))
+        weights = weights if new_weights is None else new_weights / new_weights.max()
         return Pairs(self.preprocess(X), self.preprocess(Y), weights, Y)
 
 

@@ -67,3 +67,14 @@ def participation(columns: Array, weights: Floats) -> Floats:
     squares = (np.abs(columns) / np.where(peaks > 0, peaks, 1)) ** 2
     spread: Floats = (weights @ squares) ** 2 / np.where(peaks > 0, weights @ squares**2, 1)
     return spread
+
+
+def priority_sample(weights: Floats, size: int) -> tuple[Indices, Floats]:
+    """A fixed random choice of ``size`` entries that keeps the heavy ones, and their new weights.
+
+    Weighted sums over it are unbiased (Duffield, Lund and Thorup, J. ACM 54, 2007).
+    """
+    priorities = weights / (1 - np.random.default_rng(0).random(len(weights)))
+    highest = np.argpartition(priorities, -size - 1)[-size - 1 :]
+    picks = np.sort(highest[1:])
+    return picks, np.maximum(weights[picks], priorities[highest[0]])

@@ -147,3 +147,20 @@ def test_memory_map_is_read_in_chunks(tmp_path, model):
     # A copy in float64, which the computation uses, would be twice this.
     assert peak < 1.25 * frames.nbytes
     assert model.eigenvalues_[1] == pytest.approx(0.9, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "model", [EntropicTransferOperator(1, n_landmarks=100), UlamOperator(1, n_cells=30)]
+)
+def test_a_few_heavy_pairs_among_many_light_ones(model):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(scale=0.1, size=(2, 400_000, 1))
+    heavy = rng.choice(len(X), 300, replace=False)
+    X[heavy, 0] += np.arange(300) % 2 * 10
+    Y[heavy, 0] += (np.arange(300) + (np.arange(300) < 16)) % 2 * 10
+    weights = np.full(len(X), 1e-9)
+    weights[heavy] = 1
+    model.fit(X, Y, weights)
+    assert model.eigenvalues_[1] == pytest.approx(1 - 2 * 16 / 300, abs=0.03)
+    # Landmarks from a sample that held a twentieth of the heavy pairs could not cover them.
+    assert np.sum(model.states_ > 5) > len(model.states_) / 3
