@@ -117,6 +117,12 @@ def test_matrix_equals_pots(small, solver, n_pairs):
     assert solver == "auto" or eto.solver_ == "sinkhorn"
 
 
+def test_acceleration_takes_over_from_pot_and_needs_fewer_iterations(small):
+    plain, fast = (EntropicTransferOperator(epsilon=30, solver=s) for s in ("sinkhorn", "auto"))
+    assert (plain.fit(*small).solver_, fast.fit(*small).solver_) == ("sinkhorn", "accelerated")
+    assert fast.n_iter_ < plain.n_iter_ / 2
+
+
 @pytest.mark.parametrize("blur", ["single", "double"])
 def test_score_and_predict_follow_their_formulas(small, blur):
     (X, Y), (x, y), m = small, make_lorenz(30, random_state=1), WEIGHTS / WEIGHTS.sum()
