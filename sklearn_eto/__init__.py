@@ -1,10 +1,14 @@
 """Entropic transfer operators: metastable sets and cycles from snapshots of a system."""
 
-from . import baselines, datasets, exceptions, metrics, plot
-from ._input import lagged_pairs
-from ._operators.entropic import EntropicTransferOperator
-from ._operators.path import EpsilonPath, epsilon_path
-from ._sets.clustering import MetastableClustering
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import baselines, datasets, exceptions, metrics, plot
+    from ._input import lagged_pairs
+    from ._operators.entropic import EntropicTransferOperator
+    from ._operators.path import EpsilonPath, epsilon_path
+    from ._sets.clustering import MetastableClustering
 
 __version__ = "0.1.0"
 
@@ -20,3 +24,25 @@ __all__ = [
     "metrics",
     "plot",
 ]
+
+# Each name is imported on first use, so that the command line can answer without scikit-learn.
+_DEFINED_IN = {
+    "EntropicTransferOperator": "._operators.entropic",
+    "EpsilonPath": "._operators.path",
+    "MetastableClustering": "._sets.clustering",
+    "epsilon_path": "._operators.path",
+    "lagged_pairs": "._input",
+    "_new_instance": "._utils.storage",  # stored models call it by this name
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _DEFINED_IN:
+        return getattr(importlib.import_module(_DEFINED_IN[name], __name__), name)
+    if name in __all__:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *globals()})

@@ -1,5 +1,6 @@
 """Scores for sets and embeddings, and scorers for ``scoring=``."""
 
+from dataclasses import astuple
 from functools import partial
 from typing import Any
 
@@ -113,7 +114,7 @@ def metastability_scorer(
             "make_pipeline(operator, MetastableClustering()), or score with vamp2_scorer."
         )
     operator = up_to_operator(estimator)[-1]
-    labels = paired_outputs(estimator.predict, X, y, sample_weight, operator._lag, operator.stride)
+    labels = paired_outputs(estimator.predict, X, y, sample_weight, *astuple(operator._pairing))
     return metastability_score(
         labels.X[:, 0], labels.Y[:, 0], n_sets=clusterer.n_clusters, sample_weight=labels.weights
     )
@@ -138,7 +139,7 @@ def vamp2_scorer(estimator: Any, X: Data, y: Data = None, sample_weight: Data = 
         and of their images, plus 1 for the constant.
     """
     operator, transform = up_to_operator(estimator)[-1], partial(embed, estimator)
-    pairs = paired_outputs(transform, X, y, sample_weight, operator._lag, operator.stride)
+    pairs = paired_outputs(transform, X, y, sample_weight, *astuple(operator._pairing))
     before, after = (_orthonormal(side, normalized(pairs.weights)) for side in (pairs.X, pairs.Y))
     return float(1 + np.sum((before.T @ after) ** 2))
 

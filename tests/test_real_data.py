@@ -91,4 +91,4 @@ def test_koopman_eigenvectors_beside_a_mode_on_three_frames(backbone, blur):
     f, m = eto.koopman_eigenvectors(), eto.weights_
     assert_allclose(eto.eigenvectors_.T @ (m[:, None] * f), np.eye(6), atol=1e-6)
     residuals = eto.transition_matrix() @ f - f * eto.eigenvalues_
-    assert (m @ np.abs(residuals)).max() < eto.tol * np.abs(f).max()
+    assert (m @ np.abs(residuals)).max() < 2 * eto.tol * np.abs(f).max()

@@ -13,10 +13,12 @@ from .._kernels import SparseKernel, expected_entries, make_kernel
 from .._spectrum import Operator
 from .._transport import ConditionalPlan, StochasticMatrix
 from .._utils.memory import check_memory
+from .._utils.storage import record
 from .._utils.threads import parallel_map, spans
 from .._utils.typing import Floats
 
 
+@record("chain")
 @dataclass(frozen=True)
 class Chain:
     """The Markov matrix ``P = B A G`` on the states, held as its three factors.
@@ -64,18 +66,9 @@ class Chain:
         return lambda densities: transport(self.push(blur(densities)))
 
     def koopman(self) -> Operator:
-        """The adjoint of ``transfer``, which acts on functions of the state.
-
-        It is P up to the marginal error. P itself has rows that sum to exactly 1, and that
-        moves the eigenvalue of a mode by the error over the weight that the mode lives on.
-        """
-        transport, map_matrix = self._transport(), self._map_matrix()
-        image_sums = _row_sums(transport, self.images.potential)
-        if self.self_potential is None:
-            return lambda values: map_matrix @ (image_sums * transport(values))
-        blur = self._stochastic_matrix(self.assignment, self.states.points)
-        sums = _row_sums(blur, self.self_potential)
-        return lambda values: sums * blur(map_matrix @ (image_sums * transport(values)) / sums)
+        """The Koopman operator P, acting on functions of the state."""
+        blur, transport, map_matrix = self.blur(), self._transport(), self._map_matrix()
+        return lambda values: blur(map_matrix @ transport(values))
 
     def forecast_step(self) -> Operator:
         """``A G B``: one more step for a forecast that starts with the assignment w(x).
@@ -138,10 +131,3 @@ class Chain:
         probabilities.data *= plan.weights[probabilities.indices]
         probabilities.data /= np.repeat(probabilities.sum(axis=1), np.diff(probabilities.indptr))
         return probabilities
-
-
-def _row_sums(matrix: StochasticMatrix, row_potential: Floats) -> Floats:
-    """What a plan's rows summed to before they were normalised, as a column."""
-    logs = row_potential + matrix.kernel.shifts + np.log(matrix.row_sums)
-    sums: Floats = np.exp(np.clip(logs, -30, 30))[:, None]  # huge potentials round coarsely
-    return sums

@@ -7,9 +7,11 @@ import numpy as np
 
 from .._geometry.costs import Cost, Euclidean
 from .._input import Pairs
+from .._utils.storage import record
 from .._utils.typing import Floats
 
 
+@record("circular_encoding")
 @dataclass(frozen=True)
 class CircularEncoding:
     """Writes each angle as its cosine and sine, whose means give the circular mean."""

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from sklearn.metrics import pairwise_distances
 
+from .._utils.storage import record
 from .._utils.threads import parallel_map, spans
 from .._utils.typing import Floats, Indices, Mask, Metric
 from .distances import LARGEST, squared_distances
@@ -63,6 +64,7 @@ class Cost(ABC):
         return indices, np.minimum(costs, LARGEST)
 
 
+@record("euclidean")
 @dataclass(frozen=True)
 class Euclidean(Cost):
     """The squared Euclidean distance, the short way round where a period is finite."""
@@ -143,6 +145,7 @@ def _nearest_by_product(queries: Floats, points: Floats) -> tuple[Indices, Mask]
     return indices, is_sure
 
 
+@record("metric")
 @dataclass(frozen=True)
 class SquaredMetric(Cost):
     """The square of any metric that ``pairwise_distances`` takes."""

@@ -1,6 +1,6 @@
 """Every accepted form of input, turned into checked tables and pairs."""
 
-from .pairing import PIPELINE_ADVICE, lagged_pairs, pair_up, paired_outputs, read_snapshots
+from .pairing import PIPELINE_ADVICE, Pairing, lagged_pairs, pair_up, paired_outputs, read_snapshots
 from .snapshots import SAMPLE_SIZE, Pairs, Snapshots
 from .tables import Table, check_features, map_rows, read_queries, read_tables, stacked
 from .weights import read_weights
@@ -8,6 +8,7 @@ from .weights import read_weights
 __all__ = [
     "PIPELINE_ADVICE",
     "SAMPLE_SIZE",
+    "Pairing",
     "Pairs",
     "Snapshots",
     "Table",

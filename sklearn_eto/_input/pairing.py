@@ -1,10 +1,12 @@
 """The two ways to give pairs: X with its images, or trajectories with a lag."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._utils.checks import check_count
+from .._utils.storage import record
 from .._utils.typing import Data, Floats
 from .snapshots import Pairs, Segment, Snapshots
 from .tables import Table, aligned, read_tables
@@ -14,6 +16,18 @@ PIPELINE_ADVICE = (
     "A Pipeline transforms X but never y: pass the transformer as preprocessor=, or give "
     "a trajectory with lag=."
 )
+
+
+@record("pairing")
+@dataclass(frozen=True)
+class Pairing:
+    """How rows become pairs. A fit fixes it, so ``set_params`` cannot change a fitted model."""
+
+    lag: int | None
+    stride: int
+
+    def read(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
+        return read_snapshots(X, y, sample_weight, self.lag, self.stride)
 
 
 def lagged_pairs(trajectories: Data, lag: int, stride: int = 1) -> tuple[Floats, Floats]:

@@ -18,14 +18,14 @@ from .._chain.landmarks import landmark_transitions, snapping_error
 from .._chain.warm_starts import WarmStarts
 from .._diagnostics.convergence import transport_convergence
 from .._diagnostics.resolution import landmark_resolution, neighbors_among_all
-from .._input import Pairs, Snapshots, check_features, read_snapshots
+from .._input import Pairs, Snapshots
 from .._spectrum import Eigenpairs, Operator, Selection, dual_vectors
 from .._utils.checks import check_choice, check_count, check_positive
 from .._utils.storage import public
 from .._utils.threads import all_cores
 from .._utils.typing import Array, Complexes, Data, Floats, Metric, ProgressCallback, Seed
 from .._utils.weighted import normalized
-from .base import KernelEstimator
+from .stationary import KernelEstimator
 
 
 @public("sklearn_eto")
@@ -187,9 +187,7 @@ class EntropicTransferOperator(KernelEstimator):
         score : float
             Higher is better.
         """
-        check_is_fitted(self)
-        snapshots = self._preprocessed(read_snapshots(X, y, sample_weight, self._lag, self.stride))
-        check_features(self, X, reset=False)
+        snapshots = self._read_pairs(X, y, sample_weight)
         total, weight = snapshots.sum(partial(_likelihood_and_weight, self._chain))
         return float(total / weight)
 
@@ -211,19 +209,19 @@ class EntropicTransferOperator(KernelEstimator):
         """
         check_is_fitted(self)
         check_count("n_steps", n_steps)
-        if not self._outcomes.is_invertible:
+        if not self._encoding.is_invertible:
             raise ValueError(
                 "predict takes circular means after the preprocessor, and cannot take them back "
                 "to the input's units. Use a preprocessor with an exact inverse_transform, or "
                 "transform the data first."
             )
         # Centring keeps rounding in the kernel small beside the spread of the data.
-        centre = np.median(self._expected, axis=0)
-        expected: Floats = self._expected - centre
+        centre = np.median(self._mean_images, axis=0)
+        expected: Floats = self._mean_images - centre
         if n_steps > 1:
             with all_cores():
                 expected = _repeat(self._chain.forecast_step(), expected, n_steps - 1)
-        decode = partial(self._outcomes.decode, preprocessor=self.preprocessor_)
+        decode = partial(self._encoding.decode, preprocessor=self.preprocessor_)
         assignment = self._chain.assignment
         return self._map_rows(
             lambda points: decode(centre + assignment.expectation(points, expected)),
@@ -277,7 +275,9 @@ class EntropicTransferOperator(KernelEstimator):
         eigenpairs = Eigenpairs(self.eigenvalues_[1:], self.eigenvectors_[:, 1:])
         selection = Selection(len(eigenpairs.values), *self._order)
         with all_cores():
-            duals = dual_vectors(eigenpairs, self._chain.koopman(), self.weights_, selection)
+            duals = dual_vectors(
+                eigenpairs, self._chain.koopman(), self.weights_, selection, self.marginal_error_
+            )
         return np.column_stack([np.ones(len(duals), dtype=complex), duals])
 
     def transition_matrix(self) -> Any:
@@ -307,7 +307,7 @@ class EntropicTransferOperator(KernelEstimator):
         check_count("max_iter", self.max_iter)
 
     def _fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
-        self._outcomes = CircularEncoding.of(snapshots.sample, self._cost, self.preprocessor_)
+        self._encoding = CircularEncoding.of(snapshots.sample, self._cost, self.preprocessor_)
         self._order = self.sort_by, bool(self.real_only)
         sources: dict[bool, tuple[Transitions, WarmStarts]] = {}
         with tqdm(desc="Fitting", unit=" passes", disable=not self.verbose) as bar:
@@ -345,7 +345,7 @@ class EntropicTransferOperator(KernelEstimator):
         )
 
     def _gather(self, snapshots: Snapshots, fitter: ChainFitter) -> Transitions:
-        encode = self._outcomes.encode
+        encode = self._encoding.encode
         if fitter.algorithm == "landmark":
             return landmark_transitions(
                 snapshots, self.n_landmarks, self._cost, encode, self.random_state, fitter.progress
@@ -362,7 +362,7 @@ class EntropicTransferOperator(KernelEstimator):
         snapshots: Snapshots,
     ) -> list[Warning]:
         fit = fitter.fit(transitions, starts)
-        self._chain, self._expected = fit.chain, transitions.mean_images
+        self._chain, self._mean_images = fit.chain, transitions.mean_images
         self.states_, self.weights_ = transitions.states, fit.chain.states.weights
         self.epsilon_, self.algorithm_ = fitter.epsilon, fitter.algorithm
         self.solver_ = "accelerated" if fit.plans[0].accelerated else "sinkhorn"

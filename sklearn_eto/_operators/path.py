@@ -13,15 +13,15 @@ from tqdm import tqdm
 
 from .._diagnostics.stationarity import stationarity
 from .._geometry.bandwidth import epsilon_grid
-from .._utils.storage import public
+from .._utils.storage import PublicName, public
 from .._utils.typing import Complexes, Data, Floats, Indices, Mask
 from ..exceptions import ResolutionWarning
-from .base import KernelEstimator
+from .stationary import KernelEstimator
 
 
 @public("sklearn_eto")
 @dataclass(frozen=True, eq=False)
-class EpsilonPath:
+class EpsilonPath(PublicName):
     """The result of :func:`epsilon_path`. Row i of each array belongs to ``epsilons[i]``.
 
     Attributes
@@ -115,7 +115,7 @@ def epsilon_path(
     model = clone(estimator)
     if getattr(model, "verbose", False):
         model.verbose, verbose = False, True
-    snapshots = model._prepare(X, y, sample_weight)
+    snapshots = model._fit_geometry(X, y, sample_weight)
     sample = snapshots.sample
     for warning in stationarity(sample, model._cost):
         warnings.warn(warning, stacklevel=2)

@@ -6,9 +6,11 @@ import numpy as np
 
 from .._geometry.costs import Cost
 from .._kernels import BlockwiseKernel, DenseKernel, Geometry
+from .._utils.storage import record
 from .._utils.typing import Floats
 
 
+@record("conditional_plan")
 @dataclass(frozen=True)
 class ConditionalPlan:
     """The law over a weighted cloud that a plan sends a point x to.

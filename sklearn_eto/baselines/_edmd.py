@@ -112,7 +112,9 @@ class KernelEDMD(GaussianKernelEstimator):
         return leading_eigenpairs(lambda c: solve(ahead @ c), len(ahead), self._selection(extra=1))
 
     def _embed(self, points: Floats) -> Floats:
-        log_totals, means = self._bumps.moments(points, self._coefficients / self.weights_[:, None])
+        log_totals, means = self._gaussians.moments(
+            points, self._coefficients / self.weights_[:, None]
+        )
         return np.exp(log_totals)[:, None] * means
 
     def _gram(self, rows: Floats) -> Floats:

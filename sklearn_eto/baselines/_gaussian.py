@@ -56,8 +56,8 @@ class NormalizedGaussianOperator(GaussianKernelEstimator):
         eigenpairs = transfer_eigenpairs(matrix, self.weights_, self._selection())
         fit_warnings = self._set_spectrum(eigenpairs, first=self.stationary_density_)
         with all_cores():
-            potential = -self._bumps.log_partition(pairs.Y)
-        self._arrivals = replace(self._bumps, points=pairs.Y, potential=potential)
+            potential = -self._gaussians.log_partition(pairs.Y)
+        self._arrivals = replace(self._gaussians, points=pairs.Y, potential=potential)
         self._log_ceiling = float(np.log(np.max(self.weights_ @ matrix / self.weights_)))
         self._coefficients = self._nystroem_coefficients()
         return fit_warnings
@@ -104,7 +104,7 @@ class DiffusionMap(GaussianKernelEstimator):
         check_is_fitted(self)
         return self._normalized_kernel(self.states_)
 
-    def _read(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
+    def _pair_up(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
         if self.lag is None:
             tables = read_tables(X)
             return pair_up(tables, tables, sample_weight, 0, self.stride)
@@ -123,4 +123,4 @@ class DiffusionMap(GaussianKernelEstimator):
         return fit_warnings
 
     def _embed(self, points: Floats) -> Floats:
-        return self._bumps.expectation(points, self._coefficients)
+        return self._gaussians.expectation(points, self._coefficients)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import Pairs, Snapshots
-from .._operators.base import KernelEstimator
+from .._operators.stationary import KernelEstimator
 from .._transport import ConditionalPlan
 from .._utils.memory import check_memory
 from .._utils.threads import all_cores
@@ -42,7 +42,7 @@ class GaussianKernelEstimator(KernelEstimator):
 
     @abstractmethod
     def _fit_pairs(self, pairs: Pairs) -> list[Warning]:
-        """Fit at ``epsilon_``, with ``states_``, ``weights_`` and ``_bumps`` already set."""
+        """Fit at ``epsilon_``, with ``states_``, ``weights_`` and ``_gaussians`` already set."""
 
     def _fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
         self._check_memory(len(snapshots))
@@ -51,7 +51,7 @@ class GaussianKernelEstimator(KernelEstimator):
         flat = np.zeros(len(pairs.X))
         for epsilon in epsilons:
             self.epsilon_ = epsilon
-            self._bumps = ConditionalPlan(
+            self._gaussians = ConditionalPlan(
                 self.states_, self.weights_, flat, self._cost, self.epsilon_
             )
             fit_warnings = self._fit_pairs(pairs)
@@ -70,7 +70,7 @@ class GaussianKernelEstimator(KernelEstimator):
         """The kernel from ``rows`` to the weighted states, each row summing to 1."""
         self._check_memory(len(rows))
         with all_cores():
-            return self._bumps.probabilities(rows)
+            return self._gaussians.probabilities(rows)
 
     def _count_neighbors(self, matrix: Floats) -> float:
         ids = self._state_ids()

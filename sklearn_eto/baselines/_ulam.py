@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._geometry.cells import count_transitions, place_centres
 from .._geometry.costs import Cost, Euclidean
 from .._input import Pairs, Snapshots
-from .._operators.base import SpectralEstimator
+from .._operators.stationary import StationaryOperator
 from .._spectrum import real_columns
 from .._utils.checks import check_choice, check_count, reproducible_rng
 from .._utils.memory import check_memory
@@ -25,7 +25,7 @@ _NUDGE = 1e-9
 
 
 @public("sklearn_eto.baselines")
-class UlamOperator(SpectralEstimator):
+class UlamOperator(StationaryOperator):
     """A Markov state model: the row-normalised counts of transitions between cells.
 
     Parameters

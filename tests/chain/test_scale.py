@@ -98,7 +98,7 @@ def test_free_memory_only_picks_among_exact_algorithms(
 ):
     monkeypatch.setattr(memory, "available_bytes", lambda: free_gib * 2**30)
     eto = EntropicTransferOperator()
-    snapshots = eto._prepare(many[0][:n_pairs], many[1][:n_pairs], None)
+    snapshots = eto._fit_geometry(many[0][:n_pairs], many[1][:n_pairs], None)
     assert eto._fitter(snapshots, epsilon, None).algorithm == expected
 
 

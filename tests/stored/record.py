@@ -1,6 +1,7 @@
 """Write a pickle of each estimator, with its results, for the current format version.
 
-Run it once when the version rises. The files of a released version are never rewritten.
+Run it when the version rises, and again until that version is released. The files of a
+released version are never rewritten.
 """
 
 import pickle
@@ -11,6 +12,8 @@ import numpy as np
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, baselines
 from sklearn_eto._utils.storage import FORMAT_VERSION
 from sklearn_eto.datasets import make_lorenz
+
+RELEASED = {1}
 
 X, Y = make_lorenz(60)
 QUERIES, NEXT = make_lorenz(6, random_state=0)
@@ -62,7 +65,9 @@ def results(model, queries, images):
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format{FORMAT_VERSION}"
-    folder.mkdir()
+    if FORMAT_VERSION in RELEASED:
+        raise SystemExit(f"Format {FORMAT_VERSION} is released. Raise FORMAT_VERSION first.")
+    folder.mkdir(exist_ok=True)
     for name in MODELS:
         model = fit(name)
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=4))

@@ -1,0 +1,179 @@
+"""What the operators of a stationary system share: pairs in, and timescales out."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._diagnostics.resolution import sampling_resolution
+from .._diagnostics.stationarity import stationarity
+from .._geometry.bandwidth import auto_epsilon
+from .._geometry.metrics import make_cost
+from .._geometry.preprocessor import fit_preprocessor, preprocess
+from .._input import Pairing, Pairs, Snapshots, Table, check_features, read_queries
+from .._spectrum import SORT_KEYS, Selection
+from .._utils.checks import check_choice, check_positive
+from .._utils.storage import all_or_nothing
+from .._utils.typing import Data, Floats, Metric
+from .base import SpectralEstimator
+
+
+class StationaryOperator(SpectralEstimator):
+    """An operator estimated from pairs whose states and images have one distribution."""
+
+    def __init__(
+        self,
+        n_components: int,
+        lag: int | None,
+        stride: int,
+        metric: Metric,
+        boxsize: Data,
+        preprocessor: Any,
+        sort_by: str,
+        real_only: bool,
+    ) -> None:
+        self.n_components = n_components
+        self.lag = lag
+        self.stride = stride
+        self.metric = metric
+        self.boxsize = boxsize
+        self.preprocessor = preprocessor
+        self.sort_by = sort_by
+        self.real_only = real_only
+
+    def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> Self:
+        """Estimate the operator and its leading eigenpairs.
+
+        A fit that fails or is interrupted leaves the estimator as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or a list of them
+            The states or, with ``lag``, trajectories.
+        y : array-like of X's shape, default=None
+            The images of the states. Not used with ``lag``.
+        sample_weight : array-like of shape (n_samples,), or a list of them, default=None
+            One weight per row. A pair takes that of its first row.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        with all_or_nothing(self):
+            snapshots = self._fit_geometry(X, y, sample_weight)
+            fit_warnings = stationarity(snapshots.sample, self._cost)
+            for warning in fit_warnings + self._fit(snapshots):
+                warnings.warn(warning, stacklevel=2)
+        return self
+
+    def timescales(self, dt: float = 1.0) -> Floats:
+        """The time in which each mode decays by a factor e: ``−τ / log|λ|``.
+
+        Parameters
+        ----------
+        dt : float, default=1.0
+            With ``lag``, the time between rows, so that τ = ``lag * dt``. Without, τ
+            itself: the time from a state to its image.
+
+        Returns
+        -------
+        timescales : ndarray of shape (n_components,)
+            For ``eigenvalues_[1:]``. ``inf`` for a mode that does not decay, 0 for λ = 0.
+        """
+        tau, moduli = self._tau(dt), np.abs(self.eigenvalues_[1:])
+        with np.errstate(divide="ignore"):
+            return np.where(moduli < 1 - 1e-15, -tau / np.log(moduli), np.inf)
+
+    def periods(self, dt: float = 1.0) -> Floats:
+        """The time in which each mode turns once: ``2πτ / |arg λ|``.
+
+        Parameters
+        ----------
+        dt : float, default=1.0
+            As in :meth:`timescales`.
+
+        Returns
+        -------
+        periods : ndarray of shape (n_components,)
+            For ``eigenvalues_[1:]``. ``inf`` for a mode that does not turn.
+        """
+        tau, angles = self._tau(dt), np.abs(np.angle(self.eigenvalues_[1:]))
+        with np.errstate(divide="ignore"):
+            periods: Floats = 2 * np.pi * tau / angles
+        return periods
+
+    @abstractmethod
+    def _fit(self, snapshots: Snapshots) -> list[Warning]:
+        """Set the fitted attributes, and return any reasons to distrust them."""
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("sort_by", self.sort_by, tuple(SORT_KEYS))
+        check_choice("real_only", self.real_only, (True, False))
+
+    def _fit_geometry(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
+        """The part of a fit that comes before epsilon: the pairs, the preprocessor, the cost."""
+        self._check_parameters()
+        self._pairing = Pairing(self.lag, self.stride)
+        snapshots = self._pair_up(X, y, sample_weight)
+        check_features(self, X, reset=True)
+        self.preprocessor_ = fit_preprocessor(self.preprocessor, snapshots)
+        snapshots = self._preprocessed(snapshots)
+        self._cost = make_cost(self.metric, self.boxsize, snapshots.sample)
+        return snapshots
+
+    def _pair_up(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
+        return self._pairing.read(X, y, sample_weight)
+
+    def _read_pairs(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
+        """Preprocessed pairs for the fitted operator, formed as its own were."""
+        check_is_fitted(self)
+        snapshots = self._pairing.read(X, y, sample_weight)
+        check_features(self, X, reset=False)
+        return self._preprocessed(snapshots)
+
+    def _read_queries(self, X: Data) -> list[Table]:
+        return read_queries(self, X, in_time=self._pairing.lag is not None)
+
+    def _preprocessed(self, snapshots: Snapshots) -> Snapshots:
+        return replace(snapshots, preprocess=partial(preprocess, self.preprocessor_))
+
+    def _selection(self, extra: int = 0) -> Selection:
+        return Selection(int(self.n_components) + extra, self.sort_by, bool(self.real_only))
+
+    def _tau(self, dt: float) -> float:
+        check_is_fitted(self)
+        check_positive("dt", dt)
+        return (self._pairing.lag or 1) * float(dt)
+
+
+class KernelEstimator(StationaryOperator):
+    """An operator with a bandwidth, which ``epsilon_path`` can vary."""
+
+    epsilon: float | str
+    epsilon_: float
+
+    @abstractmethod
+    def _fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
+        """``_fit`` at each epsilon in turn."""
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_positive("epsilon", self.epsilon, or_auto=True)
+
+    def _fit(self, snapshots: Snapshots) -> list[Warning]:
+        epsilon = self.epsilon
+        if epsilon == "auto":
+            epsilon = auto_epsilon(snapshots.sample.X, snapshots.sample.weights, self._cost)
+        (fit_warnings,) = self._fit_each(snapshots, [float(epsilon)])
+        return fit_warnings
+
+    def _sampling_resolution(self, sample: Pairs, neighbors: float) -> list[Warning]:
+        in_time = self._pairing.lag is not None
+        return sampling_resolution(sample, self._cost, self.epsilon_, neighbors, in_time)
