@@ -43,7 +43,7 @@ def sampling_resolution(
     if effective_count(totals_by(states, weights)) ** (1 / 3) <= neighbors < _LEAST_NEIGHBORS:
         return []  # too few states to ask for more
 
-    enough = auto_epsilon(sample.X, sample.weights, cost)
+    enough = auto_epsilon(sample, cost)
     if visits:
         larger = enough * 2.0 ** np.arange(7)
         enough = next((e for e in larger if visits.own_share(e) < 0.8 * _MOST_OWN_VISIT), enough)

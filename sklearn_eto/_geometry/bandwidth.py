@@ -1,61 +1,119 @@
 """Values of epsilon that follow from the data: the automatic one, and a grid."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import brentq
 
+from .._input import Pairs
 from .._utils.typing import Floats
 from .._utils.weighted import (
-    effective_count,
+    lexicographic_ranks,
     merge_repeats,
     normalized,
     quantile,
     systematic_sample,
+    totals_by,
 )
 from .costs import Cost, gaussian
 
+SPARSEST_SHARE = 0.1
+"""The share of the weight that may be short of neighbours, as the tails of any law are."""
+
 _N_PROBES = 128
+_FEW_NEIGHBORS = 5.0
+_FEW_VISITS = 4.0
+_NO_BLUR = 12.0
+"""States at a cost of this many epsilons exchange exp(−12) = 6e-6 of their weight."""
 
 
 class Neighborhoods:
-    """How many distinct states a Gaussian kernel spreads a typical state over."""
+    """How many neighbours a Gaussian kernel spreads a state over.
 
-    def __init__(self, states: Floats, weights: Floats, cost: Cost) -> None:
+    Coinciding states count as one. Given ``visit``, the weight of one observation, they count
+    as often as they were observed.
+    """
+
+    def __init__(
+        self, states: Floats, weights: Floats, cost: Cost, visit: float | None = None
+    ) -> None:
         states = cost.canonical(states)
         distinct, weights = merge_repeats(states, weights)
         states, self._weights = states[distinct], normalized(weights)
-        self.n_states = effective_count(weights)
+        self._squares = self._weights**2 / (np.maximum(weights / visit, 1) if visit else 1)
+        self.n_states = float(1 / self._squares.sum())
         costs_from = cost.to(states)
         # Probes spread by distance from the middle depend on neither order nor orientation.
-        middle = states[((states - self._weights @ states) ** 2).sum(axis=1).argmin()]
+        deviations = states - self._weights @ states
+        middle = states[np.einsum("ij,ij->i", deviations, deviations).argmin()]
         outward = np.argsort(costs_from(middle[None])[0], kind="stable")
         picks, self._probe_weights = systematic_sample(self._weights[outward], _N_PROBES)
         self._costs = costs_from(states[outward[picks]])
 
-    def count(self, epsilon: float) -> float:
-        """The median number of effective neighbours."""
+    def count(self, epsilon: float, share: float = 0.5) -> float:
+        """The number of effective neighbours that ``share`` of the weight falls short of."""
         bumps = gaussian(self._costs, epsilon)
-        counts = (bumps @ self._weights) ** 2 / (np.square(bumps, out=bumps) @ self._weights**2)
-        return quantile(counts, self._probe_weights)
+        counts = (bumps @ self._weights) ** 2 / (np.square(bumps, out=bumps) @ self._squares)
+        return quantile(counts, self._probe_weights, share)
 
-    def epsilon_for(self, count: float) -> float:
+    def epsilon_for(self, count: float, share: float = 0.5) -> float:
         """The epsilon that gives ``count`` effective neighbours, or comes nearest."""
         positive = self._costs[(self._costs > 0) & np.isfinite(self._costs)]
         if not positive.size:
             return 1.0  # a single state, for which epsilon makes no difference
         low, high = np.log(positive.min() / 40), np.log(positive.max()) + 3
 
+        @cache
         def excess(log_epsilon: float) -> float:
-            return float(np.log(self.count(np.exp(log_epsilon)) / count))
+            return float(np.log(self.count(np.exp(log_epsilon), share) / count))
 
         if excess(low) >= 0 or excess(high) <= 0:
             return float(np.median(positive))
         return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
 
+    def spacing(self) -> float:
+        """The cost from a state to the next one, where the states lie closest."""
+        # Copies of one state may differ by rounding.
+        apart = self._costs > 1e-24 * self._costs.max()
+        nearest = self._costs.min(axis=1, where=apart, initial=np.inf)
+        return quantile(nearest, self._probe_weights, SPARSEST_SHARE)
 
-def auto_epsilon(states: Floats, weights: Floats, cost: Cost) -> float:
-    """The epsilon at which each of N distinct states has about √N effective neighbours."""
-    neighborhoods = Neighborhoods(states, weights, cost)
-    return neighborhoods.epsilon_for(neighborhoods.n_states**0.5)
+
+def auto_epsilon(sample: Pairs, cost: Cost) -> float:
+    """The epsilon at which the typical one of N states has √N neighbours, and few have none."""
+    visit = visit_weight(sample, cost)
+    neighborhoods = Neighborhoods(sample.X, sample.weights, cost, visit)
+    typical = neighborhoods.n_states**0.5
+    sharp = neighborhoods.spacing() / _NO_BLUR if visit else np.inf
+    if sharp < np.inf and neighborhoods.count(sharp) >= typical:
+        epsilon = sharp  # a state's own repeats are neighbours enough
+    else:
+        epsilon = neighborhoods.epsilon_for(typical)
+    # A diffuse state beside a tight one asks for many times more. Mere tails ask for a little.
+    few = min(_FEW_NEIGHBORS, typical / 4)
+    if neighborhoods.count(2 * epsilon, SPARSEST_SHARE) < few:
+        return max(epsilon, neighborhoods.epsilon_for(few, SPARSEST_SHARE))
+    return epsilon
+
+
+def visit_weight(sample: Pairs, cost: Cost) -> float | None:
+    """The weight of one observation if the record keeps returning to the same states, else None.
+
+    A weight and a repeated pair mean the same, so repeats prove nothing. What marks discrete
+    dynamics is a state with several images, which are states themselves.
+    """
+    X, weights = cost.canonical(sample.X), normalized(sample.weights)
+    # Some columns are quicker to sort than all, and show most records to have few repeats.
+    groups = lexicographic_ranks(X[:, :: X.shape[1] // 32 + 1])
+    if weights @ (np.bincount(groups)[groups] > 1) <= 0.5:
+        return None
+    starts, ends = np.split(lexicographic_ranks(np.r_[X, cost.canonical(sample.Y)]), 2)
+    transitions, totals = merge_repeats(np.c_[starts, ends].astype(float), sample.weights)
+    visit = float(np.quantile(totals, 0.1, method="lower"))
+    visits = totals_by(starts, sample.weights, ends.max() + 1) / visit
+    is_frequent = visits[starts] >= max(_FEW_VISITS, np.sqrt(visits.sum()) / 4)
+    branches = np.bincount(starts[transitions])[starts] > 1
+    return visit if weights @ (is_frequent & branches & (visits[ends] > 0)) > 0.5 else None
 
 
 def epsilon_grid(states: Floats, weights: Floats, cost: Cost) -> Floats:

@@ -170,7 +170,7 @@ class KernelEstimator(StationaryOperator):
     def _fit(self, snapshots: Snapshots) -> list[Warning]:
         epsilon = self.epsilon
         if epsilon == "auto":
-            epsilon = auto_epsilon(snapshots.sample.X, snapshots.sample.weights, self._cost)
+            epsilon = auto_epsilon(snapshots.sample, self._cost)
         (fit_warnings,) = self._fit_each(snapshots, [float(epsilon)])
         return fit_warnings
 

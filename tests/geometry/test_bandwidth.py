@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import records
+from sklearn.metrics import adjusted_rand_score
+from sklearn.pipeline import make_pipeline
+
+from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
+from sklearn_eto.datasets import make_lorenz, make_three_state_chain
+
+
+def counted_timescale(states):
+    """The slowest timescale of the Markov chain that the transition counts give."""
+    _, labels = np.unique(states, axis=0, return_inverse=True)
+    counts = np.zeros((labels.max() + 1,) * 2)
+    np.add.at(counts, (labels.ravel()[:-1], labels.ravel()[1:]), 1)
+    moduli = np.sort(np.abs(np.linalg.eigvals(counts / counts.sum(axis=1, keepdims=True))))
+    return -1 / np.log(moduli[-2])
+
+
+def neighbors(X, epsilon):
+    """Each row's effective neighbours under a plain Gaussian kernel."""
+    bumps = np.exp(-((X[:, None] - X) ** 2).sum(axis=2) / epsilon)
+    return bumps.sum(axis=1) ** 2 / (bumps**2).sum(axis=1)
+
+
+def contacts(seed, n):
+    states = records.two_states(seed, n)[1]
+    return 1.0 * (states[:, None] ^ (np.random.default_rng(seed).random((n, 4)) < 0.02))
+
+
+def rounded(seed, n):
+    return np.round(2 * records.relaxation(seed, n, (10,))) / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_diffuse_state_beside_a_tight_one(seed):
+    frames, states = records.tight_beside_diffuse(seed)
+    sets = make_pipeline(EntropicTransferOperator(lag=1), MetastableClustering(2))
+    assert adjusted_rand_score(states, sets.fit_predict(frames)) > 0.9
+
+
+@pytest.mark.parametrize("record", [records.four_states, contacts, rounded])
+def test_states_seen_many_times_are_not_blurred(record):
+    frames = record(0, 1500)
+    eto = EntropicTransferOperator(1, lag=1).fit(frames)
+    assert eto.timescales()[0] == pytest.approx(counted_timescale(frames), rel=0.1)
+
+
+def test_counts_given_as_weights_are_not_blurred():
+    eto = EntropicTransferOperator(2).fit(*make_three_state_chain())
+    assert eto.eigenvalues_.real == pytest.approx([1, 0.93, 0.85], abs=1e-3)
+
+
+def test_weights_and_repeats_of_discrete_pairs_agree():
+    X, Y = lagged_pairs(rounded(0, 600), 1)
+    pairs, counts = np.unique(np.c_[X, Y], axis=0, return_counts=True)
+    weighted = EntropicTransferOperator(1).fit(pairs[:, :1], pairs[:, 1:], 1e-3 * counts)
+    assert weighted.epsilon_ == pytest.approx(EntropicTransferOperator(1).fit(X, Y).epsilon_)
+
+
+def test_copies_of_a_continuous_record_change_nothing():
+    X, Y = make_lorenz(100)
+    copied = EntropicTransferOperator(1).fit(np.tile(X, (8, 1)), np.tile(Y, (8, 1)))
+    assert copied.epsilon_ == pytest.approx(EntropicTransferOperator(1).fit(X, Y).epsilon_)
+
+
+@pytest.mark.parametrize("n_features", [1, 3, 30])
+@pytest.mark.parametrize("n_pairs", [30, 120])
+def test_ordinary_tails_leave_the_median_at_root_n(n_pairs, n_features):
+    X = np.random.default_rng(0).normal(size=(n_pairs, n_features))
+    epsilon = EntropicTransferOperator(1).fit(X, X[::-1]).epsilon_
+    assert np.median(neighbors(X, epsilon)) == pytest.approx(n_pairs**0.5)
