@@ -1,15 +1,16 @@
 """Scores for sets and embeddings, and scorers for ``scoring=``."""
 
-from dataclasses import astuple
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._geometry.cells import count_transitions
-from ._input import paired_outputs, read_weights
-from ._operators.access import clusterer_of, embed, up_to_operator
+from ._input import Pairs, read_weights
+from ._operators.access import OperatorAccess
 from ._utils.checks import check_count
 from ._utils.typing import Data, Floats, Indices
 from ._utils.weighted import normalized
@@ -20,6 +21,8 @@ __all__ = [
     "metastability_scorer",
     "vamp2_scorer",
 ]
+
+Scorer = TypeVar("Scorer", bound=Callable[..., float])
 
 
 def coarse_transition_matrix(
@@ -34,7 +37,8 @@ def coarse_transition_matrix(
     Parameters
     ----------
     labels_x, labels_y : array-like of shape (n_pairs,)
-        The sets of the states and of their images, numbered from 0.
+        The sets of the states and of their images, numbered from 0. Pairs that touch a row
+        labelled −1 are left out.
     n_sets : int, default=None
         Number of sets. By default, one more than the largest label.
     sample_weight : array-like of shape (n_pairs,), default=None
@@ -44,6 +48,10 @@ def coarse_transition_matrix(
     -------
     matrix : ndarray of shape (n_sets, n_sets)
         Rows sum to 1, but that of a set with no state is 0.
+
+    See Also
+    --------
+    sklearn_eto.kinetics.set_kinetics : Rates between a Pipeline's sets, with intervals.
 
     Examples
     --------
@@ -58,12 +66,13 @@ def coarse_transition_matrix(
             "Give one of each per pair."
         )
     needed = int(max(starts.max(), ends.max())) + 1
+    weights, is_labelled = read_weights(sample_weight, [len(starts)]), (starts >= 0) & (ends >= 0)
+    if not weights[is_labelled].any():
+        raise ValueError("Every pair touches a row labelled −1, so there is nothing to count.")
     n_sets = needed if n_sets is None else n_sets
     check_count("n_sets", n_sets, least=needed)
-    weights = read_weights(sample_weight, [len(starts)])
-    counts: Floats = count_transitions(starts, ends, weights, (n_sets, n_sets)).toarray()
-    totals = counts.sum(axis=1, keepdims=True)
-    return counts / np.where(totals > 0, totals, 1)
+    labelled = starts[is_labelled], ends[is_labelled], weights[is_labelled]
+    return _row_normalized(count_transitions(*labelled, (n_sets, n_sets)).toarray())
 
 
 def metastability_score(
@@ -84,6 +93,16 @@ def metastability_score(
     -------
     score : float
         The mean of that matrix's diagonal, in which an empty set counts as 0.
+
+    See Also
+    --------
+    metastability_scorer : This score for ``scoring=``.
+
+    Examples
+    --------
+    >>> from sklearn_eto.metrics import metastability_score
+    >>> metastability_score([0, 0, 1], [0, 1, 1])
+    0.75
     """
     matrix = coarse_transition_matrix(
         labels_x, labels_y, n_sets=n_sets, sample_weight=sample_weight
@@ -91,6 +110,19 @@ def metastability_score(
     return float(matrix.diagonal().mean())
 
 
+def _requests_weights(scorer: Scorer) -> Scorer:
+    """Under metadata routing, a plain function would be given no ``sample_weight``."""
+
+    def get_metadata_routing() -> Any:
+        request = MetadataRequest(owner=scorer.__name__)
+        request.score.add_request(param="sample_weight", alias=True)
+        return request
+
+    vars(scorer)["get_metadata_routing"] = get_metadata_routing
+    return scorer
+
+
+@_requests_weights
 def metastability_scorer(
     estimator: Any, X: Data, y: Data = None, sample_weight: Data = None
 ) -> float:
@@ -106,20 +138,35 @@ def metastability_scorer(
     Returns
     -------
     score : float
-        From 0 to 1.
+        From 0 to 1. Pairs that touch a row with no state are left out, but a move into the
+        background of a clustering counts as leaving a set.
+
+    See Also
+    --------
+    vamp2_scorer : Scores the embedding, and needs no clusterer.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering
+    >>> from sklearn_eto.datasets import make_lorenz
+    >>> from sklearn_eto.metrics import metastability_scorer
+    >>> sets = make_pipeline(EntropicTransferOperator(), MetastableClustering(2))
+    >>> sets = sets.fit(*make_lorenz(400))
+    >>> metastability_scorer(sets, *make_lorenz(400, random_state=0)) > 0.8
+    True
     """
-    if (clusterer := clusterer_of(estimator)) is None:
+    access = OperatorAccess.of(estimator)
+    if access.clusterer is None:
         raise TypeError(
             "metastability_scorer needs a Pipeline that ends in a clusterer with n_clusters. Use "
             "make_pipeline(operator, MetastableClustering()), or score with vamp2_scorer."
         )
-    operator = up_to_operator(estimator)[-1]
-    labels = paired_outputs(estimator.predict, X, y, sample_weight, *astuple(operator._pairing))
-    return metastability_score(
-        labels.X[:, 0], labels.Y[:, 0], n_sets=clusterer.n_clusters, sample_weight=labels.weights
-    )
+    counts = access.read_pairs(X, y, sample_weight).sum(partial(_count_between_sets, access))
+    return float(_row_normalized(counts).diagonal()[:-1].mean())
 
 
+@_requests_weights
 def vamp2_scorer(estimator: Any, X: Data, y: Data = None, sample_weight: Data = None) -> float:
     """Score an operator's embedding by VAMP-2. Pass it as ``scoring=``.
 
@@ -137,22 +184,57 @@ def vamp2_scorer(estimator: Any, X: Data, y: Data = None, sample_weight: Data = 
     score : float
         The sum of the squared canonical correlations between the embeddings of the states
         and of their images, plus 1 for the constant.
+
+    See Also
+    --------
+    metastability_scorer : Scores the sets of a Pipeline.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator
+    >>> from sklearn_eto.datasets import make_torus_shift
+    >>> from sklearn_eto.metrics import vamp2_scorer
+    >>> X, Y = make_torus_shift(200, shift=0.05)
+    >>> eto = EntropicTransferOperator(2, boxsize=1).fit(X, Y)
+    >>> round(vamp2_scorer(eto, X, Y), 3)  # a rotation is wholly predictable
+    3.0
     """
-    operator, transform = up_to_operator(estimator)[-1], partial(embed, estimator)
-    pairs = paired_outputs(transform, X, y, sample_weight, *astuple(operator._pairing))
-    before, after = (_orthonormal(side, normalized(pairs.weights)) for side in (pairs.X, pairs.Y))
+    access = OperatorAccess.of(estimator)
+    (weights, *sides) = map(
+        np.concatenate,
+        zip(*access.read_pairs(X, y, sample_weight).sum(partial(_embedded, access)), strict=True),
+    )
+    before, after = (_orthonormal(side, normalized(weights)) for side in sides)
     return float(1 + np.sum((before.T @ after) ** 2))
+
+
+def _embedded(access: OperatorAccess, pairs: Pairs) -> list[tuple[Floats, Floats, Floats]]:
+    """A list of one item, so that the sum over chunks collects them."""
+    return [(pairs.weights, access.embed(pairs.X), access.embed(pairs.Y))]
+
+
+def _count_between_sets(access: OperatorAccess, pairs: Pairs) -> Floats:
+    """Both members of a pair have a state, so −1 is the background, which is counted last."""
+    size = access.clusterer.n_clusters + 1
+    starts, ends = (access.label(access.embed(side)) % size for side in (pairs.X, pairs.Y))
+    counts: Floats = count_transitions(starts, ends, pairs.weights, (size, size)).toarray()
+    return counts
+
+
+def _row_normalized(counts: Floats) -> Floats:
+    totals = counts.sum(axis=1, keepdims=True)
+    return counts / np.where(totals > 0, totals, 1)
 
 
 def _labels(name: str, labels: ArrayLike) -> Indices:
     values = np.asarray(labels)
     is_numeric = values.ndim == 1 and values.size > 0 and values.dtype.kind in "biuf"
     if not (
-        is_numeric and np.all(np.isfinite(values) & (values >= 0) & (values == np.rint(values)))
+        is_numeric and np.all(np.isfinite(values) & (values >= -1) & (values == np.rint(values)))
     ):
         raise ValueError(
-            f"{name} must be a non-empty 1-D array of set numbers 0, 1, 2, ... Drop unassigned "
-            "pairs, and number other labels with sklearn.preprocessing.LabelEncoder."
+            f"{name} must be a non-empty 1-D array of set numbers 0, 1, 2, ..., or −1 for no "
+            "set. Number other labels with sklearn.preprocessing.LabelEncoder."
         )
     return values.astype(np.intp)
 

@@ -29,7 +29,7 @@ def test_coarse_matrix_with_weights_and_an_empty_set():
 @pytest.mark.parametrize(
     ("labels", "n_sets", "message"),
     [
-        ([0, -1], None, "set numbers"),
+        ([0, -2], None, "set numbers"),
         ([0.5, 1], None, "set numbers"),
         ([0], None, "length"),
         ([0, 2], 2, "n_sets"),

@@ -1,24 +1,28 @@
-"""Every accepted form of input, turned into checked tables and pairs."""
+"""Every accepted form of input, turned into checked tables, trajectories and pairs."""
 
-from .pairing import PIPELINE_ADVICE, Pairing, lagged_pairs, pair_up, paired_outputs, read_snapshots
+from .images import PIPELINE_ADVICE
+from .pairing import Delays, Pairing, lagged_pairs
 from .snapshots import SAMPLE_SIZE, Pairs, Snapshots
-from .tables import Table, check_features, map_rows, read_queries, read_tables, stacked
+from .tables import Table, check_features, is_list_of_tables, read_queries, read_tables, stacked
+from .times import is_time_name
+from .trajectories import Trajectory, map_states
 from .weights import read_weights
 
 __all__ = [
     "PIPELINE_ADVICE",
     "SAMPLE_SIZE",
+    "Delays",
     "Pairing",
     "Pairs",
     "Snapshots",
     "Table",
+    "Trajectory",
     "check_features",
+    "is_list_of_tables",
+    "is_time_name",
     "lagged_pairs",
-    "map_rows",
-    "pair_up",
-    "paired_outputs",
+    "map_states",
     "read_queries",
-    "read_snapshots",
     "read_tables",
     "read_weights",
     "stacked",

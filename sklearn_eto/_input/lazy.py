@@ -4,6 +4,7 @@ import operator
 import sys
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,16 +24,46 @@ def in_memory(data: Data) -> Any:
     return data.compute() if is_dask(data) else data
 
 
-def row_blocks(array: Any, like: Any) -> list[tuple[slice, Any]]:
-    """The rows and the delayed value of each block, with whole rows cut as in ``like``."""
-    import dask.array
+def blocks(array: Any) -> list[slice]:
+    """The rows of each block of a Dask array that has any, or all rows of another array."""
+    ends = np.cumsum([0, *array.chunks[0]] if is_dask(array) else [0, len(array)]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(ends) if stop > start]
 
-    heights = dask.array.asanyarray(like).chunks[0]
-    array = dask.array.asanyarray(array).rechunk((heights, -1))
-    ends = np.cumsum(heights).tolist()
-    rows = [slice(end - height, end) for end, height in zip(ends, heights, strict=True)]
-    blocks = zip(rows, array.to_delayed().ravel(), strict=True)
-    return [(rows, block) for rows, block in blocks if rows.stop > rows.start]
+
+def row_windows(array: Any, windows: Sequence[slice]) -> list[Any]:
+    """A delayed array for each window of whole rows. Windows may overlap and span blocks."""
+    import dask.array
+    from dask.delayed import delayed
+
+    array = dask.array.asanyarray(array).rechunk({1: -1})
+    values, ends = array.to_delayed().ravel(), np.cumsum([0, *array.chunks[0]])
+
+    def gather(rows: slice) -> Any:
+        first, last = np.searchsorted(ends, [rows.start, rows.stop - 1], side="right") - 1
+        # Cutting each block where it lies sends only the overlap to another worker.
+        pieces = [
+            values[k][int(max(rows.start - ends[k], 0)) : int(rows.stop - ends[k])]
+            for k in range(first, last + 1)
+        ]
+        return pieces[0] if len(pieces) == 1 else delayed(_join)(*pieces)
+
+    return [gather(rows) for rows in windows]
+
+
+def _join(*pieces: Any) -> Any:
+    return (np.ma.concatenate if any(map(np.ma.isMA, pieces)) else np.concatenate)(pieces)
+
+
+def call_later(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The delayed value of a call."""
+    return _shipped_once(function)(*arguments)
+
+
+def map_on_workers(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """``function`` of each delayed item."""
+    from dask.base import compute
+
+    return list(compute(*map(_shipped_once(function), items)))
 
 
 def sum_on_workers(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> Any:
@@ -49,16 +80,18 @@ def sum_on_workers(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]
 def stack_lazily(
     function: Callable[..., Floats],
     calls: Sequence[tuple[Any, ...]],
-    shapes: Sequence[tuple[int, int]],
+    heights: Sequence[int],
+    width: int,
 ) -> Any:
     """A Dask array whose blocks are ``function(*call)``."""
     import dask.array
 
     task = _shipped_once(function)
-    blocks = zip(calls, shapes, strict=True)
-    return dask.array.concatenate(
-        [dask.array.from_delayed(task(*call), shape, dtype=float) for call, shape in blocks]
-    )
+    parts = [
+        dask.array.from_delayed(task(*call), (height, width), dtype=float)
+        for call, height in zip(calls, heights, strict=True)
+    ]
+    return dask.array.concatenate(parts) if parts else dask.array.empty((0, width))
 
 
 def _shipped_once(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,36 +1,30 @@
-"""The two ways to give pairs: X with its images, or trajectories with a lag."""
+"""How rows become pairs: X with its images, or trajectories with a lag."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import TypeAlias
 
 import numpy as np
 
-from .._utils.checks import check_count
+from .._utils.checks import check_choice, check_count, warn
 from .._utils.storage import record
-from .._utils.typing import Data, Floats
-from .snapshots import Pairs, Segment, Snapshots
-from .tables import Table, aligned, read_tables
+from .._utils.typing import Data, Floats, Mask
+from .fields import feature_dimensions, is_field
+from .images import read_images, refuse_images
+from .shortfalls import check_pair_count, warn_of_gaps
+from .snapshots import Segment, Snapshots
+from .tables import Table, labelled_source, read_tables, with_dimensions
+from .times import IrregularTimes, time_steps
+from .trajectories import Trajectory
 from .weights import read_weights
 
-PIPELINE_ADVICE = (
-    "A Pipeline transforms X but never y: pass the transformer as preprocessor=, or give "
-    "a trajectory with lag=."
-)
+Delays: TypeAlias = int | Sequence[int] | None
 
 
-@record("pairing")
-@dataclass(frozen=True)
-class Pairing:
-    """How rows become pairs. A fit fixes it, so ``set_params`` cannot change a fitted model."""
-
-    lag: int | None
-    stride: int
-
-    def read(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
-        return read_snapshots(X, y, sample_weight, self.lag, self.stride)
-
-
-def lagged_pairs(trajectories: Data, lag: int, stride: int = 1) -> tuple[Floats, Floats]:
+def lagged_pairs(
+    trajectories: Data, lag: int, stride: int = 1, *, delays: Delays = None, missing: str = "raise"
+) -> tuple[Floats, Floats]:
     """Pair each frame with the one ``lag`` frames later in the same trajectory.
 
     With contiguous folds, these pairs are the way to cross-validate one trajectory.
@@ -38,16 +32,25 @@ def lagged_pairs(trajectories: Data, lag: int, stride: int = 1) -> tuple[Floats,
     Parameters
     ----------
     trajectories : array-like of shape (n_frames, n_features), or a list of them
-        Time series. Those not longer than ``lag`` give no pairs.
+        Time series. Those not longer than ``lag`` give no pairs, and a warning.
     lag : int
         Frames from a state to its image.
     stride : int, default=1
         Frames from one pair to the next.
+    delays : int or sequence of int, default=None
+        As in :class:`EntropicTransferOperator`. An int puts the newest frame first.
+    missing : {"raise", "skip"}, default="raise"
+        As in :class:`EntropicTransferOperator`.
 
     Returns
     -------
-    X, Y : ndarray of shape (n_pairs, n_features)
-        ``t[:-lag:stride]`` and ``t[lag::stride]``, stacked over the trajectories.
+    X, Y : ndarray of shape (n_pairs, n_features * n_delays)
+        Without delays or gaps, ``t[:-lag:stride]`` and ``t[lag::stride]``, stacked over the
+        trajectories.
+
+    See Also
+    --------
+    EntropicTransferOperator : Forms the same pairs itself when it is given ``lag``.
 
     Examples
     --------
@@ -55,114 +58,151 @@ def lagged_pairs(trajectories: Data, lag: int, stride: int = 1) -> tuple[Floats,
     >>> X, Y = lagged_pairs([[0], [1], [2], [3], [4]], lag=2, stride=2)
     >>> X.ravel().tolist(), Y.ravel().tolist()
     ([0.0, 2.0], [2.0, 4.0])
+    >>> lagged_pairs([0, 1, 2, 3], lag=1, delays=2)[0].tolist()
+    [[1.0, 0.0], [2.0, 1.0]]
     """
     check_count("lag", lag)
-    pairs = read_snapshots(trajectories, None, None, lag, stride).load()
+    pairing = Pairing.of(lag, stride, delays, missing)
+    tables = pairing.read_tables(trajectories)
+    pairs = pairing.fitted_to(tables).pair_up(tables, None, None).load()
     return pairs.X, pairs.Y
 
 
-def read_snapshots(
-    X: Data, y: Data, sample_weight: Data, lag: int | None, stride: int
-) -> Snapshots:
-    """Check the input of ``fit`` or ``score``, and pair it up."""
-    tables = read_tables(X, in_time=lag is not None)
-    if lag is None:
-        return pair_up(tables, _read_images(y, X, tables), sample_weight, 0, stride)
-    check_count("lag", lag)
-    if _shapes(y) == [table.values.shape for table in tables]:
-        raise ValueError(
-            f"With lag={lag}, X is a trajectory and y is not used, but y has X's shape. If y "
-            "holds the images of X, set lag=None. Otherwise leave y out."
+@record("pairing")
+@dataclass(frozen=True)
+class Pairing:
+    """The rules for reading X. A fit fixes them, so ``set_params`` cannot change a fitted model."""
+
+    lag: int | None
+    stride: int
+    offsets: tuple[int, ...] | None = None
+    """The delays, in steps back in time."""
+    skip_missing: bool = False
+    columns: Mask | None = None
+    """The columns to use, if the fit found some wholly missing."""
+    dimensions: tuple[Hashable, ...] | None = None
+    """The order in which the fit flattened a field."""
+
+    @classmethod
+    def of(cls, lag: int | None, stride: int, delays: Delays, missing: str) -> "Pairing":
+        """Check the parameters."""
+        if lag is not None:
+            check_count("lag", lag)
+        check_count("stride", stride)
+        check_choice("missing", missing, ("raise", "skip"))
+        return cls(lag, stride, _offsets(delays), missing == "skip")
+
+    @property
+    def in_time(self) -> bool:
+        """Whether the order of the rows is that of time."""
+        return self.lag is not None or self.offsets is not None
+
+    def read_tables(self, X: Data) -> list[Table]:
+        """X as checked tables, one per trajectory."""
+        if self.dimensions is not None:
+            X = with_dimensions(X, self.dimensions, "X")
+        return read_tables(X, in_time=self.in_time, signals=self.offsets is not None)
+
+    def fitted_to(self, tables: list[Table]) -> "Pairing":
+        """These rules, with the layout of the features that later input has to follow."""
+        source = labelled_source(tables)
+        return replace(
+            self,
+            columns=_columns_with_values(tables) if self.skip_missing else None,
+            dimensions=feature_dimensions(source, "X") if is_field(source) else None,
         )
-    return pair_up(tables, tables, sample_weight, lag, stride)
+
+    def trajectories(self, tables: list[Table], *, check_times: bool = False) -> list[Trajectory]:
+        """The states in each table. With ``check_times``, warn of an index that is not obeyed."""
+        plain = [
+            Trajectory(
+                replace(table, columns=self.columns), self.offsets or (0,), self.skip_missing
+            )
+            for table in tables
+        ]
+        if not self.in_time or not (self.skip_missing or check_times):
+            return plain
+        try:
+            steps = time_steps([table.index for table in tables])
+        except IrregularTimes as problem:
+            if check_times:
+                warn(f"Rows are taken as evenly spaced in time, but the index of X {problem}.")
+            return plain
+        timed = [replace(each, steps=own) for each, own in zip(plain, steps, strict=True)]
+        if self.skip_missing:
+            return timed
+        warn_of_gaps(timed)
+        return plain
+
+    def pair_up(self, tables: list[Table], y: Data, sample_weight: Data) -> Snapshots:
+        """The pairs in the input of ``fit`` or ``score``."""
+        if self.lag is None and self.offsets is not None:
+            raise ValueError(
+                "delays needs trajectories. Set lag= and leave y out, or make the pairs with "
+                "lagged_pairs(..., delays=) and leave delays out here."
+            )
+        states = self.trajectories(tables, check_times=True)
+        if self.lag is None:
+            return self._snapshots(states, self.trajectories(read_images(y, tables)), sample_weight)
+        refuse_images(y, tables, self.lag)
+        return self._snapshots(states, states, sample_weight)
+
+    def pair_with_themselves(self, tables: list[Table], sample_weight: Data) -> Snapshots:
+        """Each state as its own image, for an operator that ignores the dynamics."""
+        states = self.trajectories(tables, check_times=True)
+        snapshots = self._snapshots(states, states, sample_weight)
+        return Snapshots([replace(segment, lag=0) for segment in snapshots.segments])
+
+    def to_input_features(self, states: Floats) -> Floats:
+        """The newest row of each state, with NaN in the columns that were left out."""
+        offsets = self.offsets or (0,)
+        newest = states.reshape(len(states), len(offsets), -1)[:, offsets.index(0)]
+        if self.columns is None:
+            return newest
+        rows = np.full((len(states), len(self.columns)), np.nan)
+        rows[:, self.columns] = newest
+        return rows
+
+    def _snapshots(
+        self, states: list[Trajectory], images: list[Trajectory], sample_weight: Data
+    ) -> Snapshots:
+        lengths = [len(each) for each in states]
+        weights, first_rows = read_weights(sample_weight, lengths), np.cumsum([0, *lengths])
+        segments = [
+            Segment.between(
+                X, Y, weights[first : first + len(X)], self.lag or 0, self.stride, first
+            )
+            for X, Y, first in zip(states, images, first_rows.tolist(), strict=False)
+        ]
+        check_pair_count(snapshots := Snapshots(segments))
+        return snapshots
 
 
-def pair_up(
-    states: list[Table], images: list[Table], sample_weight: Data, lag: int, stride: int
-) -> Snapshots:
-    """Pair every ``stride``-th row of ``states`` with the row of ``images`` ``lag`` later."""
-    check_count("stride", stride)
-    lengths = [len(table) for table in states]
-    if lag and lag >= max(lengths):
-        raise ValueError(
-            f"lag={lag} leaves no pair, since the longest trajectory has {max(lengths)} "
-            "sample(s). Use a shorter lag or longer trajectories."
-        )
-    if not any(lengths):
-        raise ValueError("X has 0 sample(s). Give at least one pair.")
-    weights = np.split(read_weights(sample_weight, lengths), np.cumsum(lengths)[:-1])
-    segments = [
-        Segment(X[: len(X) - lag : stride], Y[lag::stride], weight[: len(X) - lag : stride])
-        for X, Y, weight in zip(states, images, weights, strict=True)
-        if len(X) > lag
-    ]
-    if not len(snapshots := Snapshots(segments)):
-        raise ValueError(
-            "Every pair has weight zero. A pair takes the sample_weight of its first row, so "
-            "give one of those a positive weight."
-        )
-    return snapshots
-
-
-def paired_outputs(
-    function: Callable[[Data], Data],
-    X: Data,
-    y: Data,
-    sample_weight: Data,
-    lag: int | None,
-    stride: int,
-) -> Pairs:
-    """The pairs that ``read_snapshots`` forms, after ``function`` has mapped each row.
-
-    ``function`` gets the input as the user gave it, so it may be a whole Pipeline's method.
-    """
-    read_snapshots(X, y, sample_weight, lag, stride)  # for its checks
-    ends = np.cumsum([len(table) for table in read_tables(X)])
-
-    def outputs(data: Data) -> list[Table]:
-        return read_tables(np.split(np.asarray(function(data)).reshape(ends[-1], -1), ends[:-1]))
-
-    states = outputs(X)
-    images = outputs(aligned(y, X, "y")) if lag is None else states
-    return pair_up(states, images, sample_weight, lag or 0, stride).load()
-
-
-def _shapes(y: Data) -> list[tuple[int, ...]] | None:
-    """The shapes of the tables in ``y``, or None if it is anything else."""
-    try:
-        return None if y is None else [table.values.shape for table in read_tables(y)]
-    except (TypeError, ValueError):
+def _offsets(delays: Delays) -> tuple[int, ...] | None:
+    if delays is None:
         return None
+    if isinstance(delays, Integral):
+        check_count("delays", delays)
+        return tuple(range(int(delays)))
+    offsets = np.asarray(delays)
+    if offsets.ndim != 1 or offsets.dtype.kind not in "iu" or offsets.min() != 0:
+        raise ValueError(
+            "delays must be a number of rows, or a sequence of offsets back in time that has 0 "
+            f"for the current row, such as [0, 5, 10]; got {delays!r}."
+        )
+    if len(np.unique(offsets)) < len(offsets):
+        raise ValueError(f"delays must not repeat an offset; got {delays!r}.")
+    return tuple(offsets.tolist())
 
 
-def _read_images(y: Data, X: Data, states: list[Table]) -> list[Table]:
-    if y is None:
-        raise ValueError(
-            "With lag=None this estimator requires y to be passed, but the target y is None. "
-            "Pass the images of X as y, or set lag= if X is a trajectory."
-        )
-    if _is_flat(y):
-        raise ValueError(
-            "y is 1-D, like class labels, but it must hold the images of X, in X's shape. For "
-            "images of one feature, pass y.reshape(-1, 1). If X is a trajectory, set lag=."
-        )
-    images = read_tables(aligned(y, X, "y"), "y")
-    lengths = [[len(table) for table in tables] for tables in (states, images)]
-    if lengths[0] != lengths[1]:
-        x_rows, y_rows = (" + ".join(map(str, each)) for each in lengths)
-        raise ValueError(
-            f"X and y differ in length: {x_rows} and {y_rows} rows. Row i of y must be the "
-            "image of row i of X; lagged_pairs makes such pairs from trajectories."
-        )
-    if images[0].n_features != states[0].n_features:
-        raise ValueError(
-            f"X has {states[0].n_features} features and y has {images[0].n_features}, but y "
-            f"must hold the images of X in the same space, not labels. {PIPELINE_ADVICE}"
-        )
-    return images
-
-
-def _is_flat(y: Data) -> bool:
-    if isinstance(y, list | tuple):
-        return all(map(np.isscalar, y))
-    return len(y.shape if hasattr(y, "shape") else np.shape(np.asarray(y))) == 1
+def _columns_with_values(tables: list[Table]) -> Mask | None:
+    """None if every column has some."""
+    is_empty = np.ones(tables[0].n_features, dtype=bool)
+    for table in tables:
+        # The first rows settle it, unless a column is wholly missing.
+        for part in (table[:100], table[100:]):
+            if is_empty.any() and len(part):
+                is_empty &= np.all(part.scan_gaps(lambda gaps: gaps.all(axis=0)), axis=0)
+    if is_empty.all() and any(map(len, tables)):
+        raise ValueError("X holds nothing but NaN. Check how it was loaded or masked.")
+    return ~is_empty if is_empty.any() else None

@@ -1,17 +1,19 @@
 """Pairs of a state and its image, held as views until they are needed."""
 
 import operator
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._utils.threads import spans
 from .._utils.typing import Floats, Indices, ProgressCallback
 from .._utils.weighted import effective_count, priority_sample
 from . import lazy
-from .tables import Table
+from .trajectories import Trajectory, batches
 
 Summand = TypeVar("Summand")
 
@@ -20,12 +22,16 @@ SAMPLE_SIZE = 25_000
 
 
 class Pairs(NamedTuple):
-    """Preprocessed states and images, positive weights, and the images as they were given."""
+    """Preprocessed states and images with positive weights, in the order of their rows."""
 
     X: Floats
     Y: Floats
     weights: Floats
+    raw_X: Floats
+    """The states before the preprocessor, with their delays."""
     raw_Y: Floats
+    rows: Indices
+    """The row of each state, counted through the stacked trajectories as in ``transform``."""
 
 
 def _unchanged(points: Floats) -> Floats:
@@ -34,15 +40,42 @@ def _unchanged(points: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Segment:
-    """The pairs from one trajectory or one pair of tables."""
+    """The pairs from one trajectory, or from one table of states and one of images."""
 
-    X: Table
-    Y: Table
+    X: Trajectory
+    Y: Trajectory
+    starts: range
+    """The rows of X at which pairs may start."""
     weights: Floats
+    """One for each of ``starts``; 0 where there is no pair."""
+    lag: int
+    """Steps from a state in X to its image in Y."""
+    first_row: int
+    """Where X's first row stands among the stacked trajectories."""
 
-    def load(self, rows: Indices, preprocess: Callable[[Floats], Floats]) -> Pairs:
-        X, Y = self.X.load(rows), self.Y.load(rows)
-        return Pairs(preprocess(X), preprocess(Y), self.weights[rows], Y)
+    @classmethod
+    def between(
+        cls, X: Trajectory, Y: Trajectory, weights: Floats, lag: int, stride: int, first_row: int
+    ) -> "Segment":
+        """The pairs at every ``stride``-th step, given a weight for each row of X."""
+        starts = range(X.history, max(len(X) - lag, 0), stride)
+        if X.steps is not None:
+            starts = range(len(X))
+            weights = weights * ((X.steps - X.history) % stride == 0)
+        return cls(X, Y, starts, weights[_as_slice(starts)], lag, first_row).at_lag(lag)
+
+    def at_lag(self, lag: int) -> "Segment":
+        """These states with their images ``lag`` steps later, where they have one."""
+        is_paired = self.X.has_state & self.Y.holds_after(self.Y.has_state, lag)
+        is_paired = is_paired[_as_slice(self.starts)]
+        weights = self.weights if is_paired.all() else self.weights * is_paired
+        return replace(self, weights=weights, lag=lag)
+
+    def load(self, picks: Indices) -> Pairs:
+        """The pairs at some positions in ``starts``, not preprocessed."""
+        rows = self.starts.start + self.starts.step * picks
+        X, Y = self.X.load(rows), self.Y.load(self.Y.shifted(rows, self.lag))
+        return Pairs(X, Y, self.weights[picks], X, Y, self.first_row + rows)
 
 
 @dataclass(frozen=True)
@@ -50,18 +83,43 @@ class Snapshots:
     """All pairs of positive weight."""
 
     segments: list[Segment]
+    """One for each trajectory."""
     preprocess: Callable[[Floats], Floats] = _unchanged
 
     @cached_property
-    def _counts(self) -> list[int]:
+    def counts(self) -> list[int]:
+        """The number of pairs in each segment."""
         return [int(np.count_nonzero(segment.weights)) for segment in self.segments]
 
     def __len__(self) -> int:
-        return sum(self._counts)
+        return sum(self.counts)
 
     @property
     def is_lazy(self) -> bool:
-        return any(segment.X.is_lazy or segment.Y.is_lazy for segment in self.segments)
+        return any(each.X.table.is_lazy or each.Y.table.is_lazy for each in self.segments)
+
+    @property
+    def lag(self) -> int:
+        """Steps from a state to its image; 0 where the images were given."""
+        return self.segments[0].lag
+
+    @property
+    def input_columns(self) -> Indices:
+        """For each column of a state before the preprocessor, the input's column that it is."""
+        first = self.segments[0].X
+        kept = first.table.columns
+        columns = np.arange(first.table.n_features) if kept is None else np.flatnonzero(kept)
+        return np.tile(columns, len(first.offsets))
+
+    def beyond_window(self) -> "Snapshots":
+        """The states with images so late that their delays share no row. There may be none.
+
+        Overlapping windows are predictable by construction, even those of white noise.
+        """
+        history = self.segments[0].X.history
+        if not (history and self.lag):
+            return self
+        return replace(self, segments=[each.at_lag(self.lag + history) for each in self.segments])
 
     @cached_property
     def sample(self) -> Pairs:
@@ -83,12 +141,16 @@ class Snapshots:
             total = lazy.sum_on_workers(partial(_sum_block, function, self.preprocess), calls)
             return total
 
-        def summands() -> Iterator[Summand]:
+        def chunks() -> Iterator[Pairs]:
             for segment in self.segments:
-                for chunk in segment.X.chunks():
-                    if (rows := chunk.start + np.flatnonzero(segment.weights[chunk])).size:
-                        yield function(segment.load(rows, self.preprocess))
-                        progress()
+                for chunk in spans(len(segment.starts), segment.X.chunk_rows):
+                    if (picks := chunk.start + np.flatnonzero(segment.weights[chunk])).size:
+                        yield segment.load(picks)
+
+        def summands() -> Iterator[Summand]:
+            for batch in batches(chunks(), lambda pairs: pairs.X.size):
+                yield function(self._joined(batch))
+                progress()
 
         return reduce(operator.add, summands())
 
@@ -96,7 +158,8 @@ class Snapshots:
         """Which pairs to load, and the weights for them if not their own."""
         if size >= len(self):
             return np.arange(len(self)), None
-        extremes = [(each.weights.min(), each.weights.max()) for each in self.segments]
+        filled = (each.weights for each in self.segments if each.weights.size)
+        extremes = [(weights.min(), weights.max()) for weights in filled]
         if np.ptp(extremes) > 0:
             weights = np.concatenate([each.weights[each.weights > 0] for each in self.segments])
             # A uniform choice would miss the few pairs that hold much of the weight.
@@ -105,39 +168,56 @@ class Snapshots:
         return np.sort(np.random.default_rng(0).choice(len(self), size, replace=False)), None
 
     def _load(self, size: int) -> Pairs:
-        picks, new_weights = self._choose(size)
+        picks, weights = self._choose(size)
         parts, start = [], 0
-        for segment, count in zip(self.segments, self._counts, strict=True):
-            rows = picks[slice(*np.searchsorted(picks, [start, start + count]))] - start
+        for segment, count in zip(self.segments, self.counts, strict=True):
+            own = picks[slice(*np.searchsorted(picks, [start, start + count]))] - start
             if count < len(segment.weights):
-                rows = np.flatnonzero(segment.weights)[rows]
-            if rows.size:
-                parts.append(segment.load(rows, _unchanged))
+                own = np.flatnonzero(segment.weights)[own]
+            if own.size:
+                parts.append(segment.load(own))
             start += count
-        X, Y, weights = (np.concatenate([part[field] for part in parts]) for field in range(3))
-        weights = weights if new_weights is None else new_weights / new_weights.max()
-        return Pairs(self.preprocess(X), self.preprocess(Y), weights, Y)
+        pairs = self._joined(parts)
+        return pairs if weights is None else pairs._replace(weights=weights / weights.max())
+
+    def _joined(self, parts: Sequence[Pairs]) -> Pairs:
+        """Raw pairs in one piece, preprocessed."""
+        fields = zip(*((part.X, part.Y, part.weights, part.rows) for part in parts), strict=True)
+        X, Y, weights, rows = (np.concatenate(each) if each[1:] else each[0] for each in fields)
+        return Pairs(self.preprocess(X), self.preprocess(Y), weights, X, Y, rows)
+
+
+def _as_slice(rows: range) -> slice:
+    return slice(rows.start, rows.stop, rows.step)
 
 
 def _lazy_calls(segment: Segment) -> Iterator[tuple[Any, ...]]:
-    """Arguments for ``_sum_block``. Y is cut like X, so a pair never straddles two blocks."""
-    X, Y = segment.X, segment.Y
-    like = X.values if X.is_lazy else Y.values
-    blocks = zip(lazy.row_blocks(X.values, like), lazy.row_blocks(Y.values, like), strict=True)
-    for (rows, x_block), (_, y_block) in blocks:
-        weights = segment.weights[rows]
-        if weights.any():
+    """Arguments for ``_sum_block``: the pairs that start in each block, and the rows they need."""
+    X, Y, starts = segment.X, segment.Y, segment.starts
+    windows, layouts = [], []
+    for block in lazy.blocks((X if X.table.is_lazy else Y).table.values):
+        picks = slice(bisect_left(starts, block.start), bisect_left(starts, block.stop))
+        if (weights := segment.weights[picks]).any():
+            first = max(block.start - X.history, 0)
+            windows.append(slice(first, min(block.stop + segment.lag, len(X))))
+            own = range(starts[picks].start - first, starts[picks].stop - first, starts.step)
             # Equal weights travel as one number.
             weights = weights[:1] if weights.min() == weights.max() else weights
-            yield (x_block, X.name, X.rows[rows]), (y_block, Y.name, Y.rows[rows]), weights
+            layouts.append((own, weights, segment.lag, segment.first_row + first))
+    states = X.lazy_windows(windows)
+    images = states if Y is X else Y.lazy_windows(windows)
+    return ((x, y, *layout) for x, y, layout in zip(states, images, layouts, strict=True))
 
 
 def _sum_block(
     function: Callable[[Pairs], Summand],
     preprocess: Callable[[Floats], Floats],
-    x_parts: tuple[Any, str, range],
-    y_parts: tuple[Any, str, range],
+    X: Trajectory,
+    Y: Trajectory,
+    starts: range,
     weights: Floats,
+    lag: int,
+    first_row: int,
 ) -> Summand:
-    X, Y = Table(*x_parts), Table(*y_parts)
-    return Snapshots([Segment(X, Y, np.broadcast_to(weights, len(X)))], preprocess).sum(function)
+    segment = Segment(X, Y, starts, np.broadcast_to(weights, len(starts)), lag, first_row)
+    return Snapshots([segment], preprocess).sum(function)

@@ -1,19 +1,20 @@
 """Two-dimensional inputs, checked without being copied."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._utils.threads import spans
-from .._utils.typing import Data, Floats, Indices
+from .._utils.typing import Array, Data, Floats, Indices, Mask
 from . import lazy
+from .conversion import as_matrix, n_dimensions
+from .fields import feature_dimensions, in_order, is_field, time_dimension
 
-_CHUNK_ENTRIES = 2**19
+CHUNK_ENTRIES = 2**19
 
 
 @dataclass(frozen=True)
@@ -24,59 +25,91 @@ class Table:
     name: str
     rows: range
     """Where the rows stand in what the user passed."""
+    source: Data = None
+    """What the user passed, for its labels. A slice of the table has none."""
+    columns: Mask | None = None
+    """The columns to load, if not all."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, rows: slice) -> "Table":
-        return Table(self.values[rows], self.name, self.rows[rows])
+        return replace(self, values=self.values[rows], rows=self.rows[rows], source=None)
 
     @property
     def n_features(self) -> int:
+        """Of the input, whichever columns are loaded."""
         return int(self.values.shape[1])
 
     @property
     def is_lazy(self) -> bool:
         return lazy.is_dask(self.values)
 
-    def chunks(self) -> list[slice]:
-        """Runs of rows that are small enough to load."""
-        return spans(len(self), max(_CHUNK_ENTRIES // self.n_features, 1))
+    @property
+    def index(self) -> Any:
+        """The pandas index of the rows, if they have one."""
+        if is_field(self.source):
+            return self.source.indexes.get(time_dimension(self.source, self.name))
+        return self.source.index if hasattr(self.source, "iloc") else None
 
-    def load(self, rows: slice | Indices = slice(None)) -> Floats:
-        """A finite float64 copy of some rows."""
-        part = lazy.in_memory(self.values[rows])
-        part = np.ma.filled(part.astype(np.float64, order="C", subok=np.ma.isMA(part)), np.nan)
-        if not np.isfinite(part).all():
-            row, column = np.argwhere(~np.isfinite(part))[0]
+    def load(self, rows: slice | Indices = slice(None), *, keep_nan: bool = False) -> Floats:
+        """A float64 copy of some rows, which must be finite."""
+        part = self._floats(rows)
+        if (is_bad := np.isinf(part) if keep_nan else ~np.isfinite(part)).any():
+            row, column = np.argwhere(is_bad)[0]
+            is_nan = np.isnan(part[row, column])
+            row = self.rows[np.arange(len(self))[rows][row]]
+            column = column if self.columns is None else np.flatnonzero(self.columns)[column]
             raise ValueError(
-                f"{self.name} holds NaN, infinity or a masked value, first in row "
-                f"{self.rows[np.arange(len(self))[rows][row]]} (column {column}). Remove such "
-                "pairs, or cut the trajectory there and pass its pieces as a list."
+                f"{self.name} holds {'NaN or a masked value' if is_nan else 'an infinity'}, first "
+                f"in row {row} (column {column}). {'' if is_nan else 'Make it NaN. '}An operator "
+                "with missing='skip' leaves out columns that are all NaN, and pairs that touch a "
+                "row with NaN."
             )
-        return np.asarray(part)
+        return part
+
+    def scan_gaps(self, function: Callable[[Mask], Array]) -> list[Array]:
+        """``function`` of where each chunk of rows holds NaN, on the workers if it is lazy."""
+        if not self.is_lazy:
+            chunks = spans(len(self), max(CHUNK_ENTRIES // self.n_features, 1))
+            return [function(np.isnan(self._floats(rows))) for rows in chunks]
+        scan = partial(_scan_block, function, replace(self, values=None, source=None))
+        return lazy.map_on_workers(scan, lazy.row_windows(self.values, lazy.blocks(self.values)))
+
+    def _floats(self, rows: slice | Indices) -> Floats:
+        if self.is_lazy and not isinstance(rows, slice):  # Dask is slow to take rows out of order
+            distinct, order = np.unique(rows, return_inverse=True)
+            part = self.values[distinct].compute()[order]
+        else:
+            part = lazy.in_memory(self.values[rows])
+        part = part if self.columns is None else part[:, self.columns]
+        part = part.astype(np.float64, order="C", subok=np.ma.isMA(part))
+        return np.asarray(np.ma.filled(part, np.nan))
 
 
-def is_list_of_tables(data: Data) -> bool:
-    """Whether ``data`` holds several trajectories, as opposed to the rows of one table."""
-    is_ragged = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
-    return (is_ragged or isinstance(data, list | tuple)) and any(_ndim(item) >= 2 for item in data)
+def _scan_block(function: Callable[[Mask], Array], table: Table, block: Array) -> Array:
+    return function(np.isnan(replace(table, values=block)._floats(slice(None))))
 
 
-def read_tables(data: Data, name: str = "X", *, in_time: bool = False) -> list[Table]:
+def read_tables(
+    data: Data, name: str = "X", *, in_time: bool = False, signals: bool = False
+) -> list[Table]:
     """One table, or one per item of a list, with the columns in the first one's order.
 
     ``in_time`` says that the rows are frames, which makes a list of 1-D arrays ambiguous.
+    ``signals`` settles that: each 1-D array is then a trajectory of one feature.
     """
-    if not is_list_of_tables(data):
-        if in_time and isinstance(data, list | tuple) and any(map(_is_1d_array, data)):
+    has_1d_arrays = _is_list(data) and any(len(getattr(item, "shape", ())) == 1 for item in data)
+    if not (is_list_of_tables(data) or (signals and has_1d_arrays)):
+        if in_time and has_1d_arrays:
             raise ValueError(
                 f"{name} is a list of 1-D arrays, which is ambiguous. For several trajectories "
-                f"of one feature, pass [t.reshape(-1, 1) for t in {name}]. For the frames of "
-                f"one trajectory, pass np.array({name})."
+                f"of one feature, set delays=, or pass [t.reshape(-1, 1) for t in {name}]. For "
+                f"the frames of one trajectory, pass np.array({name})."
             )
-        return [_read_table(data, name)]
-    tables = [_read_table(item, f"{name}[{i}]") for i, item in enumerate(aligned(data, data, name))]
+        return [_read_table(data, name, signals)]
+    items = aligned(data, _labelled(data), name)
+    tables = [_read_table(item, f"{name}[{i}]", signals) for i, item in enumerate(items)]
     for table in tables:
         if table.n_features != tables[0].n_features:
             raise ValueError(
@@ -86,32 +119,35 @@ def read_tables(data: Data, name: str = "X", *, in_time: bool = False) -> list[T
     return tables
 
 
-def check_features(estimator: Any, data: Data, *, reset: bool) -> None:
+def is_list_of_tables(data: Data) -> bool:
+    """Whether ``data`` holds several trajectories, as opposed to the rows of one table."""
+    return _is_list(data) and any(n_dimensions(item) >= 2 for item in data)
+
+
+def labelled_source(tables: list[Table]) -> Data:
+    """The frame or field whose labels all the tables follow, or None."""
+    return _labelled([table.source for table in tables])
+
+
+def check_features(estimator: Any, tables: list[Table], *, reset: bool) -> None:
     """Record the number and names of the features, or compare them with the record."""
-    first = _first_table(data)
-    if not hasattr(first, "shape"):
-        first = _read_table(first, "X").values
-    validate_data(estimator, first, reset=reset, skip_check_array=True)
+    source = labelled_source(tables)
+    header = source if hasattr(source, "columns") else tables[0].values
+    validate_data(estimator, header, reset=reset, skip_check_array=True)
 
 
-def read_queries(estimator: Any, data: Data, *, in_time: bool = False) -> list[Table]:
+def read_queries(estimator: Any, data: Data) -> list[Table]:
     """The tables that a fitted estimator is asked about."""
     check_is_fitted(estimator)
-    tables = read_tables(data, in_time=in_time)
-    check_features(estimator, data, reset=False)
+    tables = read_tables(data)
+    check_features(estimator, tables, reset=False)
     return tables
 
 
-def _first_table(data: Data) -> Data:
-    """The item of a list that sets the feature names, or ``data`` itself."""
-    if not is_list_of_tables(data):
-        return data
-    return next((item for item in data if hasattr(item, "columns")), data[0])
-
-
 def aligned(data: Data, like: Data, name: str) -> Data:
-    """``data``, with any frame's columns in the order that they have in ``like``."""
-    like = _first_table(like)
+    """``data``, with the features of any frame or field in the order that they have in ``like``."""
+    if is_field(like):
+        return with_dimensions(data, feature_dimensions(like, name), name)
     if is_list_of_tables(data):
         return [aligned(item, like, f"{name}[{i}]") for i, item in enumerate(data)]
     names, wanted = (list(getattr(frame, "columns", ())) for frame in (data, like))
@@ -127,93 +163,28 @@ def aligned(data: Data, like: Data, name: str) -> Data:
     return data
 
 
-def stacked(tables: list[Table]) -> Floats:
+def with_dimensions(data: Data, dimensions: Sequence[Hashable], name: str) -> Data:
+    """``data``, with the dimensions of any field in that order."""
+    if is_list_of_tables(data):
+        return [with_dimensions(item, dimensions, name) for item in data]
+    return in_order(data, dimensions, name) if is_field(data) else data
+
+
+def stacked(tables: list[Table], *, keep_nan: bool = False) -> Floats:
     """All rows in one array."""
-    return np.concatenate([table.load() for table in tables])
+    parts = [table.load(keep_nan=keep_nan) for table in tables]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def map_rows(function: Callable[[Floats], Floats], tables: list[Table], width: int) -> Any:
-    """Stack ``function`` of the rows, chunk by chunk, and lazily if a table is lazy."""
-    if any(table.is_lazy for table in tables):
-        calls = [
-            (block, table.name, table.rows[rows])
-            for table in tables
-            for rows, block in lazy.row_blocks(table.values, like=table.values)
-        ]
-        shapes = [(len(rows), width) for _, _, rows in calls]
-        return lazy.stack_lazily(partial(_map_block, function, width), calls, shapes)
-    out, start = np.empty((sum(map(len, tables)), width)), 0
-    for table in tables:
-        for rows in table.chunks():
-            out[start + rows.start : start + rows.stop] = function(table.load(rows))
-        start += len(table)
-    return out
+def _is_list(data: Data) -> bool:
+    is_ragged = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
+    return is_ragged or isinstance(data, list | tuple)
 
 
-def _map_block(function: Callable[[Floats], Floats], width: int, *table: Any) -> Any:
-    return map_rows(function, [Table(*table)], width)
+def _labelled(items: Sequence[Data]) -> Data:
+    return next((item for item in items if is_field(item) or hasattr(item, "columns")), None)
 
 
-def _ndim(item: Data) -> int:
-    if isinstance(item, list | tuple):
-        return 1 + (_ndim(item[0]) if item else 0)
-    return len(getattr(item, "shape", ()))
-
-
-def _is_1d_array(item: Data) -> bool:
-    return len(getattr(item, "shape", ())) == 1
-
-
-def _read_table(data: Data, name: str) -> Table:
-    values = _as_numbers(data, name)
-    if values.ndim < 2:
-        raise ValueError(
-            f"{name} must be 2-D, (samples, features), but has shape {values.shape}. Reshape "
-            f"your data: {name}.reshape(-1, 1) for a trajectory of one feature, or "
-            f"{name}.reshape(1, -1) for a single sample."
-        )
-    if values.ndim > 2:
-        raise ValueError(
-            f"{name} must be 2-D, but has shape {values.shape}. If that is (frames, atoms, 3), "
-            f"pass {name}.reshape(len({name}), -1). If it is (runs, frames, features), pass "
-            f"list({name})."
-        )
-    if np.isnan(values.shape).any():
-        raise ValueError(f"{name} has chunks of unknown size. Call its compute_chunk_sizes().")
-    if values.shape[1] == 0:
-        raise ValueError(
-            f"{name} has 0 feature(s) (shape={values.shape}) while a minimum of 1 is required."
-        )
-    return Table(values, name, range(len(values)))
-
-
-def _as_numbers(data: Data, name: str) -> Any:
-    if (isinstance(data, np.ndarray) or lazy.is_dask(data)) and data.dtype.kind in "biuf":
-        return np.asarray(data) if isinstance(data, np.matrix) else data
-    if isinstance(data, list | tuple) and data and all(_ndim(row) == 1 for row in data):
-        if len({len(row) for row in data}) > 1:
-            raise ValueError(
-                f"The rows of {name} differ in length. If they are trajectories of one "
-                f"feature, pass [np.reshape(t, (-1, 1)) for t in {name}]."
-            )
-        if any(map(np.ma.isMA, data)):
-            return np.ma.stack(data)
-    if isinstance(data, np.ndarray) and data.dtype.kind in "mM":
-        return np.where(np.isnat(data), np.nan, data.astype(np.int64))
-    try:
-        return check_array(
-            data,
-            dtype=np.float64,
-            ensure_all_finite=False,
-            ensure_2d=False,
-            allow_nd=True,
-            ensure_min_samples=0,
-            ensure_min_features=0,
-            input_name=name,
-        )
-    except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(
-            f"{name} cannot be read as real numbers. Pass a dense array or a frame, or a list of "
-            f"them, after converting or dropping any text and date columns. ({error})"
-        ) from error
+def _read_table(data: Data, name: str, is_signal: bool) -> Table:
+    values = as_matrix(data, name, is_signal=is_signal)
+    return Table(values, name, range(len(values)), data)

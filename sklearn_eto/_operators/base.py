@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.convergence import spectrum_convergence
 from .._geometry.costs import Cost
 from .._geometry.preprocessor import preprocess
-from .._input import Table, map_rows, read_queries
+from .._input import Trajectory, map_states, read_queries
 from .._spectrum import Eigenpairs, real_columns, standardize
 from .._utils.checks import check_count
 from .._utils.storage import StoredMixin
@@ -53,11 +54,16 @@ class SpectralEstimator(
         embedding : ndarray of shape (n_samples, n_components)
             Column k belongs to ``eigenvalues_[k + 1]``. A conjugate pair fills its two
             columns with √2 times the real and the imaginary part of its first member.
-            A Dask array gives a lazy Dask array.
+            A row that has no state is all NaN. A Dask array gives a lazy Dask array, unless
+            ``set_output`` asks for a frame.
         """
         check_is_fitted(self)
         # A copy, so that a lazy result still comes from this fit after the next one.
-        return self._map_rows(copy.copy(self)._embed, X, self._n_features_out)
+        embedding = self._map_rows(copy.copy(self)._embed, X, self._n_features_out)
+        # scikit-learn has no public way to read what set_output has set.
+        chosen = getattr(self, "_sklearn_output_config", {})
+        is_frame = chosen.get("transform", get_config()["transform_output"]) != "default"
+        return np.asarray(embedding) if is_frame else embedding
 
     @abstractmethod
     def _embed(self, points: Floats) -> Floats:
@@ -66,9 +72,9 @@ class SpectralEstimator(
     def _check_parameters(self) -> None:
         check_count("n_components", self.n_components)
 
-    def _read_queries(self, X: Data) -> list[Table]:
+    def _read_queries(self, X: Data) -> list[Trajectory]:
         """The states that the fitted estimator is asked about, one per row."""
-        return read_queries(self, X)
+        return [Trajectory(table) for table in read_queries(self, X)]
 
     def _state_ids(self) -> Indices:
         """Numbers that are equal for coinciding states, and independent of their order."""
@@ -91,8 +97,8 @@ class SpectralEstimator(
         return real_columns(values, self.eigenvectors_[:, 1:] / np.where(values == 0, 1, values))
 
     def _map_rows(self, function: Callable[[Floats], Floats], X: Data, width: int) -> Any:
-        tables, preprocessor = self._read_queries(X), getattr(self, "preprocessor_", None)
-        return map_rows(partial(_on_all_cores, function, preprocessor), tables, width)
+        task = partial(_on_all_cores, function, getattr(self, "preprocessor_", None))
+        return map_states(task, self._read_queries(X), width)
 
     @property
     def _n_features_out(self) -> int:

@@ -18,7 +18,7 @@ from .._chain.landmarks import landmark_transitions, snapping_error
 from .._chain.warm_starts import WarmStarts
 from .._diagnostics.convergence import transport_convergence
 from .._diagnostics.resolution import landmark_resolution, neighbors_among_all
-from .._input import Pairs, Snapshots
+from .._input import Delays, Pairs, Snapshots
 from .._spectrum import Eigenpairs, Operator, Selection, dual_vectors
 from .._utils.checks import check_choice, check_count, check_positive
 from .._utils.storage import public
@@ -49,6 +49,14 @@ class EntropicTransferOperator(KernelEstimator):
         them, and each row's image is the row ``lag`` later.
     stride : int, default=1
         Use every ``stride``-th pair.
+    delays : int or sequence of int, default=None
+        With ``lag``: an int k makes a state of the last k rows, and a sequence such as
+        ``[0, 6]`` gives the offsets back in time. A 1-D array or Series is then one signal.
+        The preprocessor sees the rows of a state side by side.
+    missing : {"raise", "skip"}, default="raise"
+        ``"skip"`` leaves out columns that are all NaN, and pairs that need a row with NaN or
+        one that is absent from a regular time index. A row with no state, for that reason
+        or for lack of history, is all NaN in ``transform`` and ``predict``.
     metric : str or callable, default="euclidean"
         Anything that :func:`~sklearn.metrics.pairwise_distances` takes, but
         ``"precomputed"``. The cost is its square.
@@ -84,8 +92,9 @@ class EntropicTransferOperator(KernelEstimator):
     Attributes
     ----------
     eigenvalues_ : complex ndarray of shape (n_components + 1,)
-        Exactly 1, then descending by ``sort_by``, then any zeros. Of a conjugate pair, the
-        one with a positive imaginary part is first.
+        Those of the chain, blur included; :func:`~sklearn_eto.kinetics.slow_modes` gives the
+        system's. Exactly 1, then descending by ``sort_by``, then any zeros. Of a conjugate
+        pair, the one with a positive imaginary part is first.
     eigenvectors_ : complex ndarray of shape (n_states, n_components + 1)
         Of the transfer operator, with unit norm in L²(m). The phase makes ``Σ m h²`` real
         and non-negative; where that sum vanishes, it makes the largest entry real. The sign
@@ -122,6 +131,12 @@ class EntropicTransferOperator(KernelEstimator):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X had string column names.
 
+    See Also
+    --------
+    sklearn_eto.kinetics.slow_modes : The system's timescales and periods, with intervals.
+    MetastableClustering : Sets from the embedding, as the next step of a Pipeline.
+    epsilon_path : The spectrum over a range of epsilon.
+
     References
     ----------
     Junge, Matthes and Schmitzer, "Entropic transfer operators", Nonlinearity 37 (2024)
@@ -144,6 +159,8 @@ class EntropicTransferOperator(KernelEstimator):
         epsilon: float | str = "auto",
         lag: int | None = None,
         stride: int = 1,
+        delays: Delays = None,
+        missing: str = "raise",
         metric: Metric = "euclidean",
         boxsize: ArrayLike | None = None,
         preprocessor: Any = None,
@@ -159,7 +176,16 @@ class EntropicTransferOperator(KernelEstimator):
         verbose: bool = False,
     ) -> None:
         super().__init__(
-            n_components, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+            n_components,
+            lag,
+            stride,
+            delays,
+            missing,
+            metric,
+            boxsize,
+            preprocessor,
+            sort_by,
+            real_only,
         )
         self.epsilon = epsilon
         self.blur = blur
@@ -204,8 +230,8 @@ class EntropicTransferOperator(KernelEstimator):
         Returns
         -------
         states : ndarray of shape (n_samples, n_features)
-            In the units of the input. A periodic coordinate gets its circular mean, in
-            ``[−L/2, L/2)`` if the training images lay there, else in ``[0, L)``.
+            The input's features, in its units. A periodic coordinate gets its circular mean,
+            in ``[−L/2, L/2)`` if the training images lay there, else in ``[0, L)``.
         """
         check_is_fitted(self)
         check_count("n_steps", n_steps)
@@ -222,9 +248,10 @@ class EntropicTransferOperator(KernelEstimator):
             with all_cores():
                 expected = _repeat(self._chain.forecast_step(), expected, n_steps - 1)
         decode = partial(self._encoding.decode, preprocessor=self.preprocessor_)
+        as_rows = self._pairing.to_input_features
         assignment = self._chain.assignment
         return self._map_rows(
-            lambda points: decode(centre + assignment.expectation(points, expected)),
+            lambda points: as_rows(decode(centre + assignment.expectation(points, expected))),
             X,
             self.n_features_in_,
         )

@@ -16,6 +16,7 @@ from .._geometry.bandwidth import epsilon_grid
 from .._utils.storage import PublicName, public
 from .._utils.typing import Complexes, Data, Floats, Indices, Mask
 from ..exceptions import ResolutionWarning
+from .access import OperatorAccess
 from .stationary import KernelEstimator
 
 
@@ -115,18 +116,19 @@ def epsilon_path(
     model = clone(estimator)
     if getattr(model, "verbose", False):
         model.verbose, verbose = False, True
-    snapshots = model._fit_geometry(X, y, sample_weight)
+    access = OperatorAccess(model)
+    snapshots = access.fit_geometry(X, y, sample_weight)
     sample = snapshots.sample
-    for warning in stationarity(sample, model._cost):
+    for warning in stationarity(sample, access.cost):
         warnings.warn(warning, stacklevel=2)
     grid = (
-        epsilon_grid(sample.X, sample.weights, model._cost)
+        epsilon_grid(sample.X, sample.weights, access.cost)
         if epsilons is None
         else _checked(epsilons)
     )
 
     descending = np.argsort(-grid, kind="stable")
-    fits, follow, rows = model._fit_each(snapshots, grid[descending].tolist()), _Tracker(), []
+    fits, follow, rows = access.fit_each(snapshots, grid[descending].tolist()), _Tracker(), []
     for fit_warnings in tqdm(fits, "epsilon", len(grid), unit=" fits", disable=not verbose):
         is_coarse = any(isinstance(each, ResolutionWarning) for each in fit_warnings)
         spectrum = model.eigenvalues_, model.participation_

@@ -1,6 +1,5 @@
 """What the operators of a stationary system share: pairs in, and timescales out."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,9 +14,9 @@ from .._diagnostics.stationarity import stationarity
 from .._geometry.bandwidth import auto_epsilon
 from .._geometry.metrics import make_cost
 from .._geometry.preprocessor import fit_preprocessor, preprocess
-from .._input import Pairing, Pairs, Snapshots, Table, check_features, read_queries
+from .._input import Delays, Pairing, Pairs, Snapshots, Table, Trajectory, check_features
 from .._spectrum import SORT_KEYS, Selection
-from .._utils.checks import check_choice, check_positive
+from .._utils.checks import check_choice, check_positive, warn
 from .._utils.storage import all_or_nothing
 from .._utils.typing import Data, Floats, Metric
 from .base import SpectralEstimator
@@ -31,6 +30,8 @@ class StationaryOperator(SpectralEstimator):
         n_components: int,
         lag: int | None,
         stride: int,
+        delays: Delays,
+        missing: str,
         metric: Metric,
         boxsize: Data,
         preprocessor: Any,
@@ -40,6 +41,8 @@ class StationaryOperator(SpectralEstimator):
         self.n_components = n_components
         self.lag = lag
         self.stride = stride
+        self.delays = delays
+        self.missing = missing
         self.metric = metric
         self.boxsize = boxsize
         self.preprocessor = preprocessor
@@ -54,11 +57,12 @@ class StationaryOperator(SpectralEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features), or a list of them
-            The states or, with ``lag``, trajectories.
+            The states or, with ``lag``, trajectories. In an xarray DataArray, the time
+            dimension is the rows and the others are flattened.
         y : array-like of X's shape, default=None
             The images of the states. Not used with ``lag``.
         sample_weight : array-like of shape (n_samples,), or a list of them, default=None
-            One weight per row. A pair takes that of its first row.
+            One weight per row. A pair takes that of its state's newest row.
 
         Returns
         -------
@@ -69,11 +73,14 @@ class StationaryOperator(SpectralEstimator):
             snapshots = self._fit_geometry(X, y, sample_weight)
             fit_warnings = stationarity(snapshots.sample, self._cost)
             for warning in fit_warnings + self._fit(snapshots):
-                warnings.warn(warning, stacklevel=2)
+                warn(warning)
         return self
 
     def timescales(self, dt: float = 1.0) -> Floats:
-        """The time in which each mode decays by a factor e: ``−τ / log|λ|``.
+        """The time in which each mode of the fitted chain decays by a factor e.
+
+        That is ``−τ / log|λ|``. The chain includes the blur, so these are shorter than the
+        system's own, often by far. For those, use :func:`~sklearn_eto.kinetics.slow_modes`.
 
         Parameters
         ----------
@@ -91,7 +98,9 @@ class StationaryOperator(SpectralEstimator):
             return np.where(moduli < 1 - 1e-15, -tau / np.log(moduli), np.inf)
 
     def periods(self, dt: float = 1.0) -> Floats:
-        """The time in which each mode turns once: ``2πτ / |arg λ|``.
+        """The time in which each mode of the fitted chain turns once: ``2πτ / |arg λ|``.
+
+        For the system's own, with intervals, use :func:`~sklearn_eto.kinetics.slow_modes`.
 
         Parameters
         ----------
@@ -120,26 +129,40 @@ class StationaryOperator(SpectralEstimator):
     def _fit_geometry(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
         """The part of a fit that comes before epsilon: the pairs, the preprocessor, the cost."""
         self._check_parameters()
-        self._pairing = Pairing(self.lag, self.stride)
-        snapshots = self._pair_up(X, y, sample_weight)
-        check_features(self, X, reset=True)
+        pairing = Pairing.of(self.lag, self.stride, self.delays, self.missing)
+        tables = pairing.read_tables(X)
+        self._pairing = pairing.fitted_to(tables)
+        snapshots = self._pair_up(tables, y, sample_weight)
+        check_features(self, tables, reset=True)
         self.preprocessor_ = fit_preprocessor(self.preprocessor, snapshots)
         snapshots = self._preprocessed(snapshots)
-        self._cost = make_cost(self.metric, self.boxsize, snapshots.sample)
+        self._cost = make_cost(self.metric, self._state_boxsize(snapshots), snapshots.sample)
         return snapshots
 
-    def _pair_up(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
-        return self._pairing.read(X, y, sample_weight)
+    def _pair_up(self, tables: list[Table], y: Data, sample_weight: Data) -> Snapshots:
+        return self._pairing.pair_up(tables, y, sample_weight)
+
+    def _state_boxsize(self, snapshots: Snapshots) -> Data:
+        """Periods of the input's features, spread over the delays and the columns in use."""
+        columns, is_per_feature = snapshots.input_columns, np.ndim(self.boxsize) == 1
+        keeps_columns = snapshots.sample.X.shape[1] == len(columns)
+        if is_per_feature and keeps_columns and len(self.boxsize) == self.n_features_in_:
+            return np.asarray(self.boxsize)[columns]
+        return self.boxsize
+
+    def _read_tables(self, X: Data) -> list[Table]:
+        check_is_fitted(self)
+        tables = self._pairing.read_tables(X)
+        check_features(self, tables, reset=False)
+        return tables
 
     def _read_pairs(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
         """Preprocessed pairs for the fitted operator, formed as its own were."""
-        check_is_fitted(self)
-        snapshots = self._pairing.read(X, y, sample_weight)
-        check_features(self, X, reset=False)
-        return self._preprocessed(snapshots)
+        tables = self._read_tables(X)
+        return self._preprocessed(self._pairing.pair_up(tables, y, sample_weight))
 
-    def _read_queries(self, X: Data) -> list[Table]:
-        return read_queries(self, X, in_time=self._pairing.lag is not None)
+    def _read_queries(self, X: Data) -> list[Trajectory]:
+        return self._pairing.trajectories(self._read_tables(X))
 
     def _preprocessed(self, snapshots: Snapshots) -> Snapshots:
         return replace(snapshots, preprocess=partial(preprocess, self.preprocessor_))

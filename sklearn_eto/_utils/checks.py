@@ -1,6 +1,8 @@
-"""Checks of scalar parameters, with one style of message."""
+"""Checks of scalar parameters, with one style of message, and the one way to warn."""
 
+import inspect
 import math
+import warnings
 from numbers import Integral, Real
 
 import numpy as np
@@ -37,3 +39,11 @@ def reproducible_rng(random_state: Seed) -> np.random.RandomState:
     """A generator for ``random_state``. None is a fixed seed, so that a refit repeats."""
     rng: np.random.RandomState = check_random_state(0 if random_state is None else random_state)
     return rng
+
+
+def warn(warning: Warning | str) -> None:
+    """Issue a warning at the user's own line, however deep in this package it arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("sklearn_eto.", "sklearn.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)

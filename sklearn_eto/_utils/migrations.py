@@ -26,6 +26,7 @@ def _from_format_1(class_name: str, state: State) -> State:
         return state
     renamed = _RENAMED_IN_2[class_name]
     state = {renamed.get(name, name): _retagged(value) for name, value in state.items()}
+    state |= {"delays": None, "missing": "raise"}
     if "_lag" in state:
         state["_pairing"] = {
             "__record__": "pairing",

@@ -10,7 +10,7 @@ from scipy import linalg
 from sklearn.utils.validation import check_is_fitted
 
 from .._geometry.costs import gaussian
-from .._input import Pairs
+from .._input import Delays, Pairs
 from .._spectrum import Eigenpairs, Operator, leading_eigenpairs, real_columns
 from .._utils.checks import check_positive
 from .._utils.storage import public
@@ -32,7 +32,7 @@ class KernelEDMD(GaussianKernelEstimator):
     alpha : float, default=0.1
         The ridge: the paper's σ, and deeptime's ``epsilon``. Weights enter the regression
         scaled to a mean of 1 over the distinct pairs.
-    lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+    lag, stride, delays, missing, metric, boxsize, preprocessor, sort_by, real_only
         As in :class:`~sklearn_eto.EntropicTransferOperator`.
 
     Attributes
@@ -57,6 +57,8 @@ class KernelEDMD(GaussianKernelEstimator):
         alpha: float = 0.1,
         lag: int | None = None,
         stride: int = 1,
+        delays: Delays = None,
+        missing: str = "raise",
         metric: Metric = "euclidean",
         boxsize: ArrayLike | None = None,
         preprocessor: Any = None,
@@ -68,6 +70,8 @@ class KernelEDMD(GaussianKernelEstimator):
             epsilon=epsilon,
             lag=lag,
             stride=stride,
+            delays=delays,
+            missing=missing,
             metric=metric,
             boxsize=boxsize,
             preprocessor=preprocessor,

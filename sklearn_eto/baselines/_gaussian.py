@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import Pairs, Snapshots, pair_up, read_snapshots, read_tables
+from .._input import Pairs, Snapshots, Table
 from .._spectrum import markov_eigenpairs
 from .._utils.storage import public
 from .._utils.threads import all_cores
@@ -24,7 +24,9 @@ class NormalizedGaussianOperator(GaussianKernelEstimator):
 
     Parameters
     ----------
-    n_components, epsilon, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+    n_components, epsilon, lag, stride, delays, missing
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+    metric, boxsize, preprocessor, sort_by, real_only
         As in :class:`~sklearn_eto.EntropicTransferOperator`.
 
     Attributes
@@ -77,7 +79,9 @@ class DiffusionMap(GaussianKernelEstimator):
 
     Parameters
     ----------
-    n_components, epsilon, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+    n_components, epsilon, lag, stride, delays, missing
+        As in :class:`~sklearn_eto.EntropicTransferOperator`.
+    metric, boxsize, preprocessor, sort_by, real_only
         As in :class:`~sklearn_eto.EntropicTransferOperator`. With ``lag``, the states are
         those of the pairs, and the scorers know the pairs.
 
@@ -104,12 +108,8 @@ class DiffusionMap(GaussianKernelEstimator):
         check_is_fitted(self)
         return self._normalized_kernel(self.states_)
 
-    def _pair_up(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
-        if self.lag is None:
-            tables = read_tables(X)
-            return pair_up(tables, tables, sample_weight, 0, self.stride)
-        lagged = read_snapshots(X, y, sample_weight, self.lag, self.stride)
-        return Snapshots([replace(segment, Y=segment.X) for segment in lagged.segments])
+    def _pair_up(self, tables: list[Table], y: Data, sample_weight: Data) -> Snapshots:
+        return self._pairing.pair_with_themselves(tables, sample_weight)
 
     def _fit_pairs(self, pairs: Pairs) -> list[Warning]:
         matrix = self._normalized_kernel(pairs.X)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import Pairs, Snapshots
+from .._input import Delays, Pairs, Snapshots
 from .._operators.stationary import KernelEstimator
 from .._transport import ConditionalPlan
 from .._utils.memory import check_memory
@@ -29,6 +29,8 @@ class GaussianKernelEstimator(KernelEstimator):
         epsilon: float | str = "auto",
         lag: int | None = None,
         stride: int = 1,
+        delays: Delays = None,
+        missing: str = "raise",
         metric: Metric = "euclidean",
         boxsize: ArrayLike | None = None,
         preprocessor: Any = None,
@@ -37,7 +39,16 @@ class GaussianKernelEstimator(KernelEstimator):
     ) -> None:
         self.epsilon = epsilon
         super().__init__(
-            n_components, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+            n_components,
+            lag,
+            stride,
+            delays,
+            missing,
+            metric,
+            boxsize,
+            preprocessor,
+            sort_by,
+            real_only,
         )
 
     @abstractmethod

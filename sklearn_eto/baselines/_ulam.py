@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._geometry.cells import count_transitions, place_centres
 from .._geometry.costs import Cost, Euclidean
-from .._input import Pairs, Snapshots
+from .._input import Delays, Pairs, Snapshots
 from .._operators.stationary import StationaryOperator
 from .._spectrum import real_columns
 from .._utils.checks import check_choice, check_count, reproducible_rng
@@ -37,7 +37,7 @@ class UlamOperator(StationaryOperator):
     partition : {"kmeans", "grid"}, default="kmeans"
         Cells around k-means centres, or boxes: equally many along each feature that
         varies. A point in a box that holds no state joins the nearest box that does.
-    lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+    lag, stride, delays, missing, metric, boxsize, preprocessor, sort_by, real_only
         As in :class:`~sklearn_eto.EntropicTransferOperator`.
     random_state : int, RandomState or None, default=None
         Seeds k-means; None is a fixed seed.
@@ -62,6 +62,8 @@ class UlamOperator(StationaryOperator):
         partition: str = "kmeans",
         lag: int | None = None,
         stride: int = 1,
+        delays: Delays = None,
+        missing: str = "raise",
         metric: Metric = "euclidean",
         boxsize: ArrayLike | None = None,
         preprocessor: Any = None,
@@ -71,7 +73,16 @@ class UlamOperator(StationaryOperator):
     ) -> None:
         self.n_cells, self.partition, self.random_state = n_cells, partition, random_state
         super().__init__(
-            n_components, lag, stride, metric, boxsize, preprocessor, sort_by, real_only
+            n_components,
+            lag,
+            stride,
+            delays,
+            missing,
+            metric,
+            boxsize,
+            preprocessor,
+            sort_by,
+            real_only,
         )
 
     def transition_matrix(self) -> Floats:

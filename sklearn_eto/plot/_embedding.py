@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import read_tables, stacked
-from .._operators.access import clusterer_of, embed
+from .._operators.access import OperatorAccess
 from .._utils.typing import Array, Data, Floats
 from ._style import COLORS, MARKERS, axes
 
@@ -82,7 +82,7 @@ class EmbeddingDisplay:
             The plotted display.
         """
         if coordinates is None:
-            points = stacked(read_tables(X))
+            points = stacked(read_tables(X), keep_nan=True)
             if not all(0 <= feature < points.shape[1] for feature in features):
                 raise ValueError(
                     f"features={features!r} are not all among the {points.shape[1]} columns of X. "
@@ -91,9 +91,10 @@ class EmbeddingDisplay:
             coordinates = points[:, list(features)]
             columns = getattr(X, "columns", [f"feature {i}" for i in range(points.shape[1])])
             names = [str(columns[feature]) for feature in features] if names is None else names
-        if component is None and clusterer_of(estimator) is not None:
+        access = OperatorAccess.of(estimator)
+        if component is None and access.clusterer is not None:
             return cls(coordinates, estimator.predict(X), names=names).plot(ax=ax, **kwargs)
-        embedding, component = np.asarray(embed(estimator, X)), component or 0
+        embedding, component = np.asarray(access.transform(X)), component or 0
         if not 0 <= component < embedding.shape[1]:
             raise ValueError(
                 f"component must be from 0 to {embedding.shape[1] - 1}; got {component}."
@@ -118,7 +119,7 @@ class EmbeddingDisplay:
             This display.
         """
         points, values = (
-            stacked(read_tables(self.coordinates, "coordinates")),
+            stacked(read_tables(self.coordinates, "coordinates"), keep_nan=True),
             np.asarray(self.values),
         )
         n_axes = points.shape[1]
@@ -157,7 +158,7 @@ class EmbeddingDisplay:
         self, ax: Any, points: Floats, values: Array, style: dict[str, Any]
     ) -> list[Any]:
         # The extremes go on top, so that a mode on a few points is not hidden.
-        order, limit = np.argsort(np.abs(values)), np.abs(values).max() or 1
+        order, limit = np.argsort(np.abs(values)), np.nanmax(np.abs(values)) or 1
         scale = {} if "norm" in style else {"vmin": -limit, "vmax": limit}
         scatter = ax.scatter(
             *points[order].T, c=values[order], **{"cmap": "coolwarm", **scale, **style}

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._operators.access import up_to_operator
+from .._operators.access import OperatorAccess
 from ._style import COLORS, GREY, axes
 
 
@@ -42,7 +42,7 @@ class SpectrumDisplay:
         display : SpectrumDisplay
             The plotted display.
         """
-        operator = up_to_operator(estimator)[-1]
+        operator = OperatorAccess.of(estimator).operator
         return cls(operator.eigenvalues_).plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:

@@ -32,7 +32,7 @@ def spoiled(array, value):
     ("lag", "arguments", "message"),
     [
         (None, (spoiled(X, np.nan), Y), "X holds NaN.* row 17"),
-        (None, (X, spoiled(Y, np.inf)), "y holds .*infinity.* row 17"),
+        (None, (X, spoiled(Y, np.inf)), "y holds an infinity.* row 17"),
         (None, (spoiled(X, np.ma.masked), Y), "masked.* row 17"),
         (3, ([X, spoiled(X, np.nan)],), r"X\[1\] holds NaN.* row 17"),
         (None, (X, Y, spoiled(ONES, -1)), "row 17.*negative"),

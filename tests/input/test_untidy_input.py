@@ -116,7 +116,9 @@ def test_columns_in_another_order(model, form):
 
 def test_no_pair_crosses_between_trajectories(model):
     runs = [np.array(pair) for pair in zip(X, Y, strict=True)] + [X[:1] + 1e6]
-    assert_same(result(clone(model).set_params(lag=1), runs, None, Y), result(model, X, Y, Y))
+    with pytest.warns(UserWarning, match="no pair in 1 of the 321 trajectories"):
+        lagged = result(clone(model).set_params(lag=1), runs, None, Y)
+    assert_same(lagged, result(model, X, Y, Y))
 
 
 def test_mixed_and_ragged_collections_of_trajectories():

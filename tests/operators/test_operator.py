@@ -246,10 +246,11 @@ def test_trajectories_equal_their_pairs():
     runs = [wells(n, seed=n)[0] for n in (300, 2, 0, 3, 211)]
     weights = [np.random.default_rng(0).uniform(1, 2, len(run)) for run in runs]
     eto = EntropicTransferOperator(lag=3, stride=2, preprocessor=StandardScaler())
-    embedding = eto.fit_transform(runs, sample_weight=weights)
+    with pytest.warns(UserWarning, match="2 of the 5 trajectories, which hold 5 of the 516 rows"):
+        embedding = eto.fit_transform(runs, sample_weight=weights)
 
     X, Y = (np.vstack([run[rows] for run in runs]) for rows in (np.s_[:-3:2], np.s_[3::2]))
-    assert_array_equal(lagged_pairs(runs, 3, 2), (X, Y))
+    assert_array_equal(lagged_pairs(runs[::2], 3, 2), (X, Y))
     paired = EntropicTransferOperator(preprocessor=StandardScaler())
     paired.fit(X, Y, np.concatenate([each[:-3:2] for each in weights]))
     assert_allclose(embedding, paired.transform(np.vstack(runs)), atol=1e-10)

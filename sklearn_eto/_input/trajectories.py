@@ -1,0 +1,160 @@
+"""A table read as states in time: with delays, missing rows and gaps."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._utils.threads import spans
+from .._utils.typing import Array, Floats, Indices, Mask
+from . import lazy
+from .tables import CHUNK_ENTRIES, Table
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """The state at each row of a table: the rows ``offsets`` steps back, side by side.
+
+    This is the delay embedding of Takens (1981). States are made when they are loaded.
+    """
+
+    table: Table
+    offsets: tuple[int, ...] = (0,)
+    skip_missing: bool = False
+    """Whether a row with NaN counts as absent. Otherwise it is an error to load one."""
+    steps: Indices | None = None
+    """The time step of each row, if some steps have no row."""
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: slice) -> "Trajectory":
+        """A view of consecutive rows. Its first ``history`` rows may lose their states."""
+        steps = None if self.steps is None else self.steps[rows]
+        return replace(self, table=self.table[rows], steps=steps)
+
+    @property
+    def history(self) -> int:
+        """How many steps a state reaches back."""
+        return max(self.offsets)
+
+    @property
+    def chunk_rows(self) -> int:
+        """How many states to load at a time."""
+        return max(CHUNK_ENTRIES // (self.table.n_features * len(self.offsets)), 1)
+
+    @cached_property
+    def has_state(self) -> Mask:
+        """For each row, whether it and the rows that its state takes in are all there."""
+        is_there = np.ones(len(self), dtype=bool)
+        if self.skip_missing and len(self):
+            is_there = ~np.concatenate(self.table.scan_gaps(lambda gaps: gaps.any(axis=1)))
+        has_state = is_there.copy()
+        for offset in filter(None, self.offsets):
+            has_state &= self.holds_after(is_there, -offset)
+        return has_state
+
+    def shifted(self, rows: Indices, n_steps: int) -> Indices:
+        """The row ``n_steps`` after each, or before for a negative number; −1 if there is none."""
+        if self.steps is None:
+            moved = rows + n_steps
+            return np.where((moved >= 0) & (moved < len(self)), moved, -1)
+        wanted = self.steps[rows] + n_steps
+        moved = np.minimum(np.searchsorted(self.steps, wanted), len(self) - 1)
+        return np.where(self.steps[moved] == wanted, moved, -1)
+
+    def holds_after(self, condition: Mask, n_steps: int) -> Mask:
+        """For each row, whether there is one ``n_steps`` later at which ``condition`` holds."""
+        if self.steps is not None:
+            return np.append(condition, False)[self.shifted(np.arange(len(self)), n_steps)]
+        padding = np.zeros(min(abs(n_steps), len(self)), dtype=bool)
+        if n_steps < 0:
+            return np.concatenate([padding, condition[:n_steps]])
+        return np.concatenate([condition[n_steps:], padding])
+
+    def load(self, rows: Indices) -> Floats:
+        """The states at rows that have one."""
+        if not self.history:
+            return self.table.load(rows)
+        members = np.column_stack([self.shifted(rows, -offset) for offset in self.offsets])
+        values = self.table.load(members.ravel())
+        return values.reshape(len(rows), len(self.offsets) * values.shape[1])
+
+    def lazy_windows(self, windows: Sequence[slice]) -> list[Any]:
+        """``self[window]`` for each, as a delayed value that a Dask worker gets in memory."""
+        table = replace(self.table, values=None, source=None)
+        values = lazy.row_windows(self.table.values, windows)
+        shells = (
+            replace(
+                self,
+                table=replace(table, rows=table.rows[rows]),
+                steps=None if self.steps is None else self.steps[rows],
+            )
+            for rows in windows
+        )
+        return [
+            lazy.call_later(shell._filled, part) for shell, part in zip(shells, values, strict=True)
+        ]
+
+    def _filled(self, values: Array) -> "Trajectory":
+        return replace(self, table=replace(self.table, values=values))
+
+
+def map_states(
+    function: Callable[[Floats], Floats], trajectories: list[Trajectory], width: int
+) -> Any:
+    """Stack ``function`` of each row's state, with NaN for a row that has none.
+
+    It goes chunk by chunk, and gives a lazy Dask array if a trajectory is lazy.
+    """
+    if any(each.table.is_lazy for each in trajectories):
+        return _map_lazily(function, trajectories, width)
+    out = np.full((sum(map(len, trajectories)), width), np.nan)
+
+    def chunks() -> Iterator[tuple[Indices, Floats]]:
+        first_row = 0
+        for each in trajectories:
+            for chunk in spans(len(each), each.chunk_rows):
+                if (rows := chunk.start + np.flatnonzero(each.has_state[chunk])).size:
+                    yield first_row + rows, each.load(rows)
+            first_row += len(each)
+
+    for batch in batches(chunks(), lambda chunk: chunk[1].size):
+        rows, states = map(np.concatenate, zip(*batch, strict=True))
+        out[rows] = function(states)
+    return out
+
+
+def batches(parts: Iterable[Part], n_entries: Callable[[Part], int]) -> Iterator[list[Part]]:
+    """Group small parts into chunks, so that many short runs cost no more than one long one."""
+    batch, size = [], 0
+    for part in parts:
+        batch.append(part)
+        if (size := size + n_entries(part)) > CHUNK_ENTRIES // 2:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _map_lazily(
+    function: Callable[[Floats], Floats], trajectories: list[Trajectory], width: int
+) -> Any:
+    calls: list[tuple[Any, int]] = []
+    for each in trajectories:
+        blocks = lazy.blocks(each.table.values)
+        windows = [slice(max(rows.start - each.history, 0), rows.stop) for rows in blocks]
+        heights = (rows.stop - rows.start for rows in blocks)
+        calls += zip(each.lazy_windows(windows), heights, strict=True)
+    task = partial(_map_last_rows, function, width)
+    return lazy.stack_lazily(task, calls, [height for _, height in calls], width)
+
+
+def _map_last_rows(
+    function: Callable[[Floats], Floats], width: int, window: Trajectory, n_rows: int
+) -> Any:
+    return map_states(function, [window], width)[-n_rows:]
