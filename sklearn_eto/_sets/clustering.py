@@ -5,13 +5,15 @@ from typing import Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.metaestimators import available_if
 
-from .._input import check_features, read_queries, read_tables, read_weights, stacked
-from .._utils.checks import check_choice, check_count, check_positive, reproducible_rng
+from .._input import Table, check_features, read_queries, read_tables, read_weights, stacked
+from .._utils.checks import check_choice, check_count, check_positive, reproducible_rng, warn
 from .._utils.storage import StoredMixin, all_or_nothing, public
 from .._utils.typing import Data, Floats, Indices, Seed
 from .._utils.weighted import merge_repeats, normalized, participation, totals_by
+from .condensing import condensed
 from .pcca import membership_map
 
 _RESOLUTION = 1e-5
@@ -40,13 +42,19 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
     Attributes
     ----------
     labels_ : ndarray of shape (n_samples,)
-        The set of each row. Set 0 is the heaviest, set 1 the next, and so on.
+        The set of each row. Set 0 is the heaviest, set 1 the next, and so on. A row of NaN,
+        which an operator gives where it has no state, is labelled −1.
     columns_ : ndarray of int
         The columns that were used.
     n_features_in_ : int
         Number of columns in the embedding.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if they had any.
+
+    See Also
+    --------
+    EntropicTransferOperator : The step before, which makes the embedding.
+    sklearn_eto.kinetics.set_kinetics : Populations of the sets, and passage times between them.
 
     Examples
     --------
@@ -87,21 +95,33 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
         """
         with all_or_nothing(self):
             self._check_parameters()
-            embedding = stacked(read_tables(X))
-            check_features(self, X, reset=True)
+            tables = read_tables(X)
+            check_features(self, tables, reset=True)
+            embedding = _read_embedding(tables)
             if not len(embedding):
                 raise ValueError("X has 0 sample(s). Give at least one row to cluster.")
             weights = read_weights(sample_weight, [len(embedding)])
-            points, masses = embedding[weights > 0], normalized(weights[weights > 0])
+            is_used = (weights > 0) & ~np.isnan(embedding[:, 0])
+            if not is_used.any():
+                raise ValueError("Every row of positive weight is NaN. Give some to cluster.")
+            used = slice(None) if is_used.all() else is_used
+            points, masses = embedding[used], normalized(weights[used])
 
             self.columns_ = self._choose_columns(points, masses)
             self._method = self.method
-            self._affine = self._fit_affine(points[:, self.columns_], masses)
-            labels = self._scores(embedding).argmax(axis=1)
-            sizes = totals_by(labels[weights > 0], masses, self.n_clusters)
+            self._affine = self._fit_affine(*condensed(points[:, self.columns_], masses))
+            labels = self._labels(embedding)
+            sizes = totals_by(labels[used], masses, self.n_clusters)
             order = np.argsort(-sizes.round(12), kind="stable")
             self._affine = self._affine[:, order]
-            self.labels_: Indices = self._scores(embedding).argmax(axis=1)
+            self.labels_: Indices = self._labels(embedding)
+            if n_empty := np.sum(sizes == 0):
+                warn(
+                    ConvergenceWarning(
+                        f"{n_empty} of the n_clusters={self.n_clusters} sets are empty: the "
+                        "embedding holds fewer sets than that. Lower n_clusters."
+                    )
+                )
         return self
 
     def fit_predict(self, X: Data, y: Data = None, sample_weight: Data = None) -> Indices:
@@ -132,8 +152,7 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
         labels : ndarray of shape (n_samples,)
             The set of each row.
         """
-        labels: Indices = self._scores(stacked(read_queries(self, X))).argmax(axis=1)
-        return labels
+        return self._labels(_read_embedding(read_queries(self, X)))
 
     @available_if(lambda self: getattr(self, "_method", self.method) == "pcca")  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Data) -> Floats:
@@ -147,10 +166,10 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
         Returns
         -------
         memberships : ndarray of shape (n_samples, n_clusters)
-            Non-negative, and summing to 1 in each row.
+            Non-negative, and summing to 1 in each row. NaN for a row of NaN.
         """
         # An unseen point may lie outside the simplex.
-        scores = np.maximum(self._scores(stacked(read_queries(self, X))), 0)
+        scores = np.maximum(self._scores(_read_embedding(read_queries(self, X))), 0)
         memberships: Floats = scores / scores.sum(axis=1, keepdims=True)
         return memberships
 
@@ -168,15 +187,21 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
 
     def _choose_columns(self, points: Floats, masses: Floats) -> Indices:
         wanted = int(np.log2(self.n_clusters)) if self.method == "sign" else self.n_clusters - 1
-        varies = np.ptp(points, axis=0) > 1e-12 * np.abs(points).max(axis=0)
-        columns = np.flatnonzero(varies & (participation(points, masses) >= self.min_share))[
-            :wanted
-        ]
+        usable, n_constant = [], 0
+        for index in range(points.shape[1]):
+            if len(usable) == wanted:
+                break
+            column = points[:, index].copy()
+            if np.ptp(column) <= 1e-12 * np.abs(column).max():
+                n_constant += 1
+            elif participation(column[:, None], masses)[0] >= self.min_share:
+                usable.append(index)
+        columns = np.array(usable, dtype=np.intp)
         if len(columns) < (min(wanted, 1) if self.method == "kmeans" else wanted):
             raise ValueError(
                 f"n_clusters={self.n_clusters} with method={self.method!r} needs more than the "
                 f"{len(columns)} usable columns of this embedding of {len(points)} sample(s). "
-                f"Of its {points.shape[1]} columns, {np.sum(~varies)} are constant, which leaves "
+                f"Of its {points.shape[1]} columns, {n_constant} are constant, which leaves "
                 "too few distinct points, and any others not used live on less than "
                 f"min_share={self.min_share}. Lower n_clusters or min_share, or raise the "
                 "operator's n_components or epsilon."
@@ -216,6 +241,20 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
         slopes = centres - middle
         return np.vstack([-np.sum(slopes * (slopes / 2 + middle), axis=1), slopes.T])
 
+    def _labels(self, embedding: Floats) -> Indices:
+        return np.where(np.isnan(embedding[:, 0]), -1, self._scores(embedding).argmax(axis=1))
+
     def _scores(self, embedding: Floats) -> Floats:
         scores: Floats = self._affine[0] + embedding[:, self.columns_] @ self._affine[1:]
         return scores
+
+
+def _read_embedding(tables: list[Table]) -> Floats:
+    embedding = stacked(tables, keep_nan=True)
+    if (is_nan := np.isnan(embedding)).any() and (is_nan != is_nan[:, :1]).any():
+        row = np.argwhere(is_nan != is_nan[:, :1])[0, 0]
+        raise ValueError(
+            f"X holds NaN in a part of row {row}. A row with no state must be all NaN, as an "
+            "operator gives it."
+        )
+    return embedding
