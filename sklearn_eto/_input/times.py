@@ -68,7 +68,7 @@ def _as_times(index: Any) -> Floats | None:
     elif index.dtype.kind in "iuf":
         times = index.to_numpy(dtype=float, na_value=np.nan)
         if not is_time_name(index.name):
-            return times if index.dtype.kind != "f" and _numbers_the_rows(times) else None
+            return times if _lies_on_a_grid(times) else None
     else:
         return None
     if (backward := np.flatnonzero(~(np.diff(times) > 0))).size:
@@ -79,11 +79,14 @@ def _as_times(index: Any) -> Floats | None:
     return times
 
 
-def _numbers_the_rows(labels: Floats) -> bool:
-    """Whether labels look like row numbers, of which ``dropna`` may have removed some."""
+def _lies_on_a_grid(labels: Floats) -> bool:
+    """Whether labels look like row numbers or times, of which ``dropna`` may have removed some."""
     intervals = np.diff(labels)
-    least = intervals.min()
-    return bool(least > 0 and not (intervals % least).any() and np.mean(intervals == least) > 0.3)
+    if not (least := intervals.min()) > 0:
+        return False
+    is_single = intervals < 1.1 * least
+    ratios = intervals / intervals[is_single].mean()
+    return bool(is_single.mean() > 0.3 and np.all(np.abs(ratios - np.rint(ratios)) < 0.1))
 
 
 def _calendar_times(index: Any) -> Floats:

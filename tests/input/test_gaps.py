@@ -1,0 +1,157 @@
+"""Missing values, time indexes and xarray fields, against the same record as a clean array."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from records import PERIOD, travelling_wave, two_states
+from sklearn.pipeline import make_pipeline
+
+from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
+from sklearn_eto.metrics import coarse_transition_matrix
+
+WAVE = travelling_wave(0, 400)
+IS_KEPT = np.random.default_rng(0).random(len(WAVE)) > 0.25
+INDEXES = {
+    "rows": pd.RangeIndex(400),
+    "floats": pd.Index(np.arange(400) * 0.02),
+    "rounded years": pd.Index((1950 + np.arange(400) / 12).round(2), name="Year"),
+    "days": pd.date_range("2001-01-01", periods=400),
+    "days across summer time": pd.date_range("2001-01-01", periods=400, tz="Europe/Berlin"),
+    "working days": pd.bdate_range("2001-01-01", periods=400),
+    "month starts": pd.date_range("2001-01-01", periods=400, freq="MS"),
+    "month ends": pd.date_range("2001-01-01", periods=400, freq="ME"),
+    "quarters": pd.period_range("1901-01-01", periods=400, freq="Q"),
+    "durations": pd.timedelta_range(0, periods=400, freq="3s"),
+    "dates as objects": pd.Index(pd.date_range("2001-01-01", periods=400).date),
+}
+
+
+def operator(**options):
+    return EntropicTransferOperator(2, **{"lag": 1, **options})
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return operator().fit(WAVE)
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_rows_are_paired_by_their_times(index):
+    frame = pd.DataFrame(WAVE, index=index)
+    # A selection forgets the index's frequency, as a file does.
+    assert len(lagged_pairs(frame.iloc[list(range(400))], 2)[0]) == 398
+    with pytest.warns(UserWarning, match="has gaps.*missing='skip'"):
+        lagged_pairs(frame[IS_KEPT], 2)
+    rows = np.flatnonzero(IS_KEPT[:-2] & IS_KEPT[2:])
+    X, Y = lagged_pairs(frame[IS_KEPT], 2, missing="skip")
+    assert_array_equal(X, WAVE[rows])
+    assert_array_equal(Y, WAVE[rows + 2])
+
+
+def test_a_dated_frame_with_gaps_gives_its_period():
+    frame = pd.DataFrame(WAVE, index=INDEXES["month starts"])[IS_KEPT]
+    assert_allclose(operator(missing="skip").fit(frame).periods(), PERIOD, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        (np.random.default_rng(0).random(400).cumsum(), "not evenly spaced"),
+        (np.arange(400) % 200, "does not increase at row 200"),
+    ],
+)
+@pytest.mark.parametrize("missing", ["raise", "skip"])
+def test_times_on_no_grid_get_a_warning(times, message, missing):
+    with pytest.warns(UserWarning, match=message):
+        lagged_pairs(pd.DataFrame(WAVE, index=pd.Index(times, name="time")), 1, missing=missing)
+
+
+@pytest.mark.parametrize("labels", [np.arange(400) % 7, np.arange(400) ** 2, list("ab" * 200)])
+def test_labels_that_are_no_times_are_ignored(labels):
+    assert len(lagged_pairs(pd.DataFrame(WAVE, index=labels), 1)[0]) == 399
+
+
+@pytest.mark.parametrize("as_given", [np.asarray, np.ma.masked_invalid, pd.DataFrame])
+def test_each_row_gets_a_label_despite_gaps_and_a_mask(as_given):
+    complete, _ = two_states(0, 500)
+    frames = np.c_[np.full(500, np.nan), complete]
+    frames[::17, 2] = np.nan
+    has_state = np.arange(500) % 17 > 0
+    sets = make_pipeline(operator(), MetastableClustering(2))
+    with pytest.raises(ValueError, match="missing='skip'"):
+        sets.fit(as_given(frames))
+    labels = sets.set_params(entropictransferoperator__missing="skip").fit_predict(as_given(frames))
+    assert_array_equal(labels >= 0, has_state)
+    pieces = [complete[start + 1 : start + 17] for start in range(0, 500, 17)]
+    expected = make_pipeline(operator(), MetastableClustering(2)).fit_predict(pieces)
+    assert_array_equal(labels[has_state], expected)
+    forecast = sets[0].predict(as_given(frames))
+    assert_array_equal(np.isfinite(forecast), np.outer(has_state, [False, True, True]))
+
+
+def test_pairs_with_a_missing_image_are_left_out():
+    X, Y = WAVE[:-1], np.where(IS_KEPT[1:, None], WAVE[1:], np.nan)
+    found = operator(lag=None, missing="skip").fit(X, Y)
+    expected = operator(lag=None).fit(X[IS_KEPT[1:]], Y[IS_KEPT[1:]])
+    assert_allclose(found.eigenvalues_, expected.eigenvalues_)
+
+
+def test_metrics_leave_out_rows_with_no_set():
+    matrix = coarse_transition_matrix([0, 0, -1, 1, 1], [0, -1, 0, 1, 0])
+    assert_array_equal(matrix, [[1, 0], [0.5, 0.5]])
+
+
+@pytest.mark.parametrize(
+    ("value", "rows", "message"),
+    [
+        (np.inf, np.s_[7], "infinity, first in row 7"),
+        (np.nan, np.s_[:], "nothing but NaN"),
+        (np.nan, np.s_[::2], "missing rows leaves no pair"),
+    ],
+)
+def test_skipping_hides_no_broken_record(value, rows, message):
+    frames = WAVE.copy()
+    frames[rows] = value
+    with pytest.raises(ValueError, match=message):
+        operator(missing="skip").fit(frames)
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        xr.DataArray(WAVE.T, dims=["sensor", "time"]),
+        xr.DataArray(WAVE.T, dims=["sensor", "when"], coords={"when": INDEXES["month ends"]}),
+        xr.DataArray(WAVE.reshape(400, 5, 8), dims=["time", "lat", "lon"]),
+        xr.DataArray(WAVE.reshape(400, 5, 8).transpose(1, 0, 2), dims=["lat", "step", "lon"]),
+        xr.DataArray(da.from_array(WAVE.T.reshape(5, 8, 400), 150), dims=["lat", "lon", "time"]),
+    ],
+)
+def test_time_is_found_wherever_it_stands_in_a_field(field, clean):
+    model = operator(algorithm="dense").fit(field)
+    assert_allclose(model.eigenvalues_, clean.eigenvalues_, atol=1e-6)
+    assert_allclose(model.periods(), PERIOD, rtol=0.02)
+    assert_allclose(model.transform(field.T), clean.transform(WAVE), atol=1e-5)
+
+
+def test_a_field_may_have_a_land_mask_and_absent_times():
+    field = xr.DataArray(
+        WAVE.reshape(400, 5, 8), dims=["time", "lat", "lon"], coords={"time": INDEXES["days"]}
+    )
+    model = operator(missing="skip").fit(field.where(field.lat > 0)[IS_KEPT])
+    assert model.states_.shape == (np.sum(IS_KEPT[:-1] & IS_KEPT[1:]), 32)
+    assert_allclose(model.periods(), PERIOD, rtol=0.02)
+
+
+def test_a_field_without_a_time_is_refused():
+    with pytest.raises(ValueError, match="is the time"):
+        operator().fit(xr.DataArray(WAVE.reshape(400, 5, 8), dims=["a", "b", "c"]))
+
+
+def test_few_pairs_and_short_runs_are_counted():
+    with pytest.warns(UserWarning, match="lag=395 leaves only 5 pair.* from 400 rows"):
+        lagged_pairs(WAVE, 395)
+    with pytest.warns(UserWarning, match="2 of the 3 trajectories, which hold 15 of the 400"):
+        lagged_pairs(np.split(WAVE, [5, 15]), 10)
