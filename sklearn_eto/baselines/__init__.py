@@ -1,4 +1,8 @@
-"""Other estimators of the same operator, each a drop-in for the entropic one."""
+"""Other estimators of the same operator, to compare with the entropic one.
+
+They share its input, ``eigenvalues_``, ``transform``, ``timescales``, ``periods`` and
+``transition_matrix``. They have no ``score`` or ``predict``, so a search needs ``scoring=``.
+"""
 
 from ._edmd import KernelEDMD
 from ._gaussian import DiffusionMap, NormalizedGaussianOperator
