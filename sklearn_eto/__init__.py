@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import baselines, datasets, exceptions, metrics, plot
+    from . import io as io
     from ._input import lagged_pairs
     from ._operators.entropic import EntropicTransferOperator
     from ._operators.path import EpsilonPath, epsilon_path
@@ -39,7 +40,7 @@ _DEFINED_IN = {
 def __getattr__(name: str) -> Any:
     if name in _DEFINED_IN:
         return getattr(importlib.import_module(_DEFINED_IN[name], __name__), name)
-    if name in __all__:
+    if name in __all__ or name == "io":  # `import *` must not hide Python's own io
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

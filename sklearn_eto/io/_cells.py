@@ -1,0 +1,120 @@
+"""Cells of text as numbers: decimal marks, grouped digits, and spellings of a missing value."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from .._utils.typing import Array, Floats
+from ._raw import RawTable, quoted
+
+_SPELLINGS = (
+    "na n/a n.a. n.a nan -nan +nan -nan(ind) nat null none nil missing nd n.d. <na> - -- --- – — "
+    "? . #n/a #na #div/0! #value! #num! #ref! #name? #null! #nv 1.#qnan -1.#qnan 1.#ind -1.#ind"
+)
+MISSING = frozenset({"", *_SPELLINGS.split()})
+"""In lower case. Fortran's row of asterisks for an overflow counts too."""
+
+_WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+_WORDS |= {f"{word}inity": value for word, value in _WORDS.items() if word.endswith("inf")}
+_NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(([1-9]\d{{0,2}}([{other} ']\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)"
+        r"([ed][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_DATE_OR_CLOCK = re.compile(
+    r"(\d{1,4}([-/.])\d{1,2}(\2\d{1,4})?|\d\d?[-/]\d{4}|\d{4}-?q[1-4]"
+    r"|(\d{1,4}[- ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]?"
+    r"(\d{1,2},?[- ])?\d{2,4}"
+    r"|(\d+ days?,? )?\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?)"
+    r"((t|,? +|_)\d{1,2}(:\d\d[\d:.,]*)?( ?[ap]m)? ?(z|utc|gmt|[+-][\d:]{2,5})?)?"
+)
+_LEAST_SHARE_OF_NUMBERS = 0.2
+
+
+def plain(cell: str) -> str:
+    """In lower case, with ordinary digits, spaces and minus signs, and without padding."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    return cell.strip().lower()
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell says that there is no value."""
+    return plain(cell).strip("*") in MISSING
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell looks like a date or a time of day."""
+    return not is_number(cell) and bool(_DATE_OR_CLOCK.fullmatch(plain(cell)))
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
+    return any(number(cell, mark) is not None for mark in ".,")
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number or a date."""
+    return is_number(cell) or is_date(cell)
+
+
+def number(cell: str, mark: str) -> float | None:
+    """The value of a cell whose decimal mark is ``mark``, or None if it is no number."""
+    cell = plain(cell)
+    if not _NUMBERS[mark].fullmatch(cell):
+        return _WORDS.get(cell)
+    return float(re.sub(rf"[^\d{mark}ed+-]", "", cell).replace(",", ".").replace("d", "e"))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that more cells demand, if any. "1,5" demands a comma, but "1,500" does not."""
+    votes = sum((number(c, ",") is None) - (number(c, ".") is None) for c in cells)
+    return None if votes == 0 else "." if votes > 0 else ","
+
+
+def sample(column: Array) -> list[str]:
+    """Some cells from all over a column, as text, without the missing ones."""
+    present = column[pd.notna(column)]
+    cells = map(str, present[:: max(len(present) // 200, 1)])
+    return [cell for cell in cells if not is_missing(cell)]
+
+
+def numbers(table: RawTable, position: int, *, insist: bool = False) -> Floats | None:
+    """A column as numbers, or None if it is text. Numbers with some text between are a fault."""
+    column = table.columns[position]
+    if column.dtype.kind in "biuf":
+        return column.astype(np.float64, copy=False)
+    cells = sample(column)
+    if not insist and sum(map(is_number, cells)) < _LEAST_SHARE_OF_NUMBERS * len(cells):
+        return None
+
+    codes, distinct = pd.factorize(column.astype(object))
+    texts = [cell for cell in distinct if isinstance(cell, str)]
+    mark = table.decimal or decimal_mark(texts)
+    values = np.full(len(distinct) + 1, np.nan)  # the last is for the code -1, a missing cell
+    for code, cell in enumerate(distinct):
+        if isinstance(cell, int | float):
+            values[code] = cell
+        elif (value := number(str(cell), mark or ".")) is not None and (mark or "," not in cell):
+            values[code] = value
+        elif not is_missing(str(cell)):
+            cause = (
+                f"{quoted(cell)} in column {table.names[position]} {_objection(str(cell), mark)}"
+            )
+            raise table.fault(int(np.argmax(codes == code)), cause)
+    return np.asarray(values[codes])
+
+
+def _objection(cell: str, mark: str | None) -> str:
+    if not is_number(cell):
+        return "is not a number. Correct or empty the cell. Pass columns= to do without the column."
+    if mark is None:
+        return "may have a decimal comma or a thousands comma. Pass decimal=',' or decimal='.'."
+    return f"does not have the decimal mark {mark!r} of the other cells. Correct the cell."

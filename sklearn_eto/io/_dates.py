@@ -1,0 +1,123 @@
+"""Dates and times of day, however they are spelled."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.typing import Array, Floats
+from ._cells import is_date, is_missing, sample
+from ._raw import RawTable, quoted
+
+_YEAR_LAST = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?"
+_MONTH_AND_YEAR = r"^(\d{1,2})[-/.](\d{4})$"
+_CLOCK = re.compile(r"(\d+ days?,? )?\d{1,2}:")
+_DAY = 86400
+
+
+def holds_dates(column: Array) -> bool:
+    """Whether most of a column is dates or times of day."""
+    if column.dtype.kind in "biufMm":
+        return column.dtype.kind in "Mm"
+    cells = sample(column)
+    return 2 * sum(map(is_date, cells)) > len(cells)
+
+
+def holds_clock_times(column: Array) -> bool:
+    """Whether a column that holds dates has only their time of day, or durations."""
+    return column.dtype.kind == "m" or bool(_CLOCK.match("".join(sample(column)[:1]).strip()))
+
+
+def dates(table: RawTable, position: int, dayfirst: bool | None) -> Array:
+    """A column as ``datetime64``. Dates with an offset become UTC."""
+    if table.columns[position].dtype.kind == "M":
+        return table.columns[position]
+    cells = _cells(table, position)
+    first = cells.dropna().iloc[0]
+    if re.match(_MONTH_AND_YEAR, first):
+        parsed = _parse(cells.str.replace(_MONTH_AND_YEAR, r"\2-\1", regex=True))
+    elif match := re.match(_YEAR_LAST, first):
+        # Nobody writes month.day.year with points.
+        is_dotted = dayfirst is None and match[2] == "."
+        parsed = _year_last(table, cells, True if is_dotted else dayfirst)
+    else:
+        parsed = _parse(cells)
+    _check_all_read(table, position, cells, parsed)
+    return np.asarray(parsed.dt.tz_localize(None))
+
+
+def clock_seconds(table: RawTable, position: int, *, over_midnight: bool) -> Floats:
+    """A column of times of day in seconds, which may count on past midnight."""
+    if table.columns[position].dtype.kind == "m":
+        return np.asarray(table.columns[position] / np.timedelta64(1, "s"))
+    cells = _cells(table, position).str.replace(r"(?<=\d),(?=\d)", ".", regex=True)
+    if cells.str.contains("[ap]m", case=False).any():
+        parsed = _parse("2000-01-01 " + cells) - pd.Timestamp("2000-01-01", tz="UTC")
+    else:
+        with_seconds = cells.str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+        parsed = pd.to_timedelta(with_seconds, errors="coerce")
+    _check_all_read(table, position, cells, parsed)
+    seconds = np.array(parsed.dt.total_seconds(), dtype=float)
+    if over_midnight:
+        seconds[1:] += _DAY * np.cumsum(np.diff(seconds) < -_DAY / 2)
+    return seconds
+
+
+def packed_dates(values: Floats) -> Array | None:
+    """Numbers such as 20240131 as dates, if all of them are."""
+    formats = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+    if not np.isfinite(values).all() or (values % 1).any():
+        return None
+    first = f"{values[0]:.0f}"
+    if len(first) not in formats or not "1700" < first < "2200":
+        return None
+    digits = pd.Series(values.astype(np.int64).astype(str))
+    parsed = pd.to_datetime(digits, format=formats[len(first)], errors="coerce")
+    return None if parsed.isna().any() else np.asarray(parsed)
+
+
+def _cells(table: RawTable, position: int) -> Any:
+    cells = pd.Series(table.columns[position]).astype("string").str.strip()
+    return cells.mask(cells.isin([cell for cell in cells[cells.str.len() < 8] if is_missing(cell)]))
+
+
+def _parse(cells: Any) -> Any:
+    """ISO 8601 at once, and other spellings, such as 31 Jan 2024, one by one."""
+    parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+    if parsed.isna().equals(cells.isna()):
+        return parsed
+    # Where the year leads, pandas must not go on to read 2024-13-01 as the 13th of January.
+    swapped = cells.str.match(r"\d{4}[-/.](1[3-9]|[2-9]\d)", na=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about time zones that it does not know
+        return pd.to_datetime(cells.mask(swapped), format="mixed", utc=True, errors="coerce")
+
+
+def _year_last(table: RawTable, cells: Any, dayfirst: bool | None) -> Any:
+    parts = cells.str.extract(_YEAR_LAST + "(.*)")
+    first, second, year, clock = parts[0], parts[2], parts[3], parts[4]
+    century = (year < "69").map({True: "20", False: "19"}).astype("string")  # as in POSIX
+    year = year.mask((year.str.len() == 2).fillna(False), century + year)
+    if dayfirst is None:
+        n_days_first, n_days_second = ((pd.to_numeric(p) > 12).sum() for p in (first, second))
+        if n_days_first == n_days_second == 0 and not first.equals(second):
+            row = int(np.argmax((first != second).fillna(False)))
+            raise table.fault(
+                row,
+                f"{quoted(cells[row])} may have the day or the month first, and no other date "
+                "tells which. Pass dayfirst=True or dayfirst=False.",
+            )
+        dayfirst = n_days_first > n_days_second
+    day, month = (first, second) if dayfirst else (second, first)
+    return _parse(year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + clock)
+
+
+def _check_all_read(table: RawTable, position: int, cells: Any, parsed: Any) -> None:
+    if (unread := np.flatnonzero(parsed.isna() & cells.notna())).size:
+        raise table.fault(
+            unread[0],
+            f"{quoted(cells[unread[0]])} in column {table.names[position]} is not a date or time "
+            "like the others. Correct the cell.",
+        )

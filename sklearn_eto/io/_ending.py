@@ -1,0 +1,42 @@
+"""The end of a text file: a footer, a row of totals, or a line that was cut short."""
+
+import re
+
+from ._layout import Layout
+from ._separators import is_comment, split
+
+_SUMMARY = re.compile(r"\W*(total|sum|mean|average)\b", re.I)
+
+
+def without_end(block: str, first: int, layout: Layout) -> str:
+    """The last block, which starts on line ``first``, up to its last whole row."""
+    lines = block.rstrip("\n").rsplit("\n", 30)
+    n_above = first + block.rstrip("\n").count("\n") - len(lines)
+    is_last = True
+    while len(lines) > 1 and lines[-1].count('"') % 2 == 0:
+        line, number = lines[-1], n_above + len(lines)
+        cells = split(line, layout.separator)
+        if is_comment(line) or not line.strip(layout.separator + " \t\0&").strip():
+            pass
+        elif _SUMMARY.match(line) or (
+            len(cells) < len(layout.names) and line.lstrip()[0].isalpha()
+        ):
+            layout.notes.append(f"Line {number}, below the table, was skipped.")
+        elif is_last and (
+            len(cells) < len(layout.names) or (block[-1] != "\n" and _lacks_digits(lines))
+        ):
+            layout.notes.append(f"Line {number} is cut short, and was skipped.")
+            is_last = False
+        else:
+            break
+        lines.pop()
+    return "\n".join(lines) + "\n"
+
+
+def _lacks_digits(lines: list[str]) -> bool:
+    """Whether the last number is shorter than a format with fixed decimals makes it."""
+    *others, last = (re.search(r"([.,]\d*([eE][+-]?\d*)?)?\s*$", line) for line in lines[-21:])
+    endings = [match[0].strip() for match in others if match]
+    is_fixed = len(set(map(len, endings))) == 1 and len(endings) >= 3
+    is_fixed = is_fixed and (len(endings[0]) > 3 or any(e.endswith("0") for e in endings))
+    return is_fixed and last is not None and len(last[0].strip()) < len(endings[0])

@@ -1,0 +1,150 @@
+"""Blocks of lines as rows.
+
+A tidy block goes to pandas as it is. Any other is first screened line by line, so that a fault
+has a line number, and one untidy line does not slow down the rest of the file.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.typing import Array, Indices
+from ._cells import MISSING
+from ._layout import Layout
+from ._raw import Fault, quoted
+from ._separators import SPACES, is_comment, split, without_comment
+from ._simulations import FIELDS, plumed_fields
+
+_MISSING = sorted({spell(word) for word in MISSING for spell in (str, str.upper, str.title)})
+
+
+class Rows:
+    """Gathers the rows of successive blocks, with the line that each stands on."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self.width = layout, len(layout.names)
+        self._parts: list[list[Array]] = [[] for _ in layout.names]
+        self._has_ended = False
+        self.lines: list[Indices] = []
+        self.next_line, self.count, self.header_repeats = layout.start + 1, 0, False
+
+    def add(self, block: str, frame: Any) -> None:
+        """Take the next whole lines, with what ``parse`` made of them."""
+        n_lines = int(np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == ord("\n")))
+        lines = np.arange(self.next_line, self.next_line + n_lines)
+        if frame is None or len(frame) != n_lines or not self._is_tidy(block, frame):
+            kept = dict(self._screen(block))
+            lines = np.fromiter(kept, np.intp)
+            frame = self.parse("\n".join(kept.values()))
+            if kept and (frame is None or len(frame) != len(kept)):
+                line = next((n for n, row in kept.items() if row.count('"') % 2), lines[0])
+                raise Fault("a quotation mark is never closed. Close or remove it.", int(line))
+        self.next_line += n_lines
+        if len(lines):
+            self.count += len(lines)
+            self.lines.append(lines)
+            for parts, (_, column) in zip(self._parts, frame.items(), strict=True):
+                parts.append(np.array(column))
+
+    def columns(self) -> Iterator[Array]:
+        """Join each column's parts, and free them, so that the table is never held twice."""
+        while self._parts:
+            yield np.concatenate(self._parts.pop(0))
+
+    def parse(self, block: str) -> Any:
+        """A frame, or None if the lines are not all of the table's width."""
+        separator, decimal = self._layout.separator, self._layout.decimal
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(block.encode()),
+                sep=r"\s+" if separator == SPACES else separator,
+                header=None,
+                decimal="," if decimal == "," != separator else ".",
+                skipinitialspace=True,
+                na_values=_MISSING,
+                low_memory=False,
+            )
+        except (pd.errors.ParserError, pd.errors.EmptyDataError):
+            return None
+        return frame if frame.shape[1] == self.width else None
+
+    def _is_tidy(self, block: str, frame: Any) -> bool:
+        """Whether every line was a row. pandas would pad a short one without a word."""
+        if self._has_ended or any(mark in block for mark in "#@%!`&\0"):
+            return False
+        # A repeated header would have turned every column into text.
+        if not any(dtype.kind in "iuf" for dtype in frame.dtypes):
+            return False
+        if frame.iloc[:, -1].notna().all():
+            return True
+        separator = self._layout.separator
+        if separator == SPACES or '"' in block:
+            return False
+        return block.count(separator) == len(frame) * (self.width - 1)
+
+    def _screen(self, block: str) -> Iterator[tuple[int, str]]:
+        """The rows among the lines, by line number."""
+        separator, misfit = self._layout.separator, None
+        for number, line in _records(block, self.next_line):
+            if FIELDS in line[1:] and not is_comment(line):  # a run died in the middle of a line
+                self._note_cut(number)
+                line = line[line.index(FIELDS) :]
+            if self._is_header(line, number):
+                if misfit and misfit[1] < self.width:
+                    self._note_cut(misfit[0])
+                    misfit = None
+                continue
+            if not line.strip() or is_comment(line):
+                continue
+            if line.strip() == "&":
+                self._has_ended = True
+                continue
+            if self._has_ended:
+                raise Fault("a second data set starts after '&'. Give each its own file.", number)
+            if misfit:
+                break
+            if separator == SPACES:
+                line = without_comment(line)
+            while (n_cells := len(split(line, separator))) > self.width:
+                if not line.rstrip(" ").endswith(separator):
+                    break
+                line = line.rstrip(" ")[:-1]
+            if n_cells == self.width:
+                yield number, line
+            elif line.strip(separator + " "):
+                misfit = number, n_cells
+        if misfit:
+            raise Fault(
+                f"it has {misfit[1]} values where the other rows have {self.width}. "
+                "Complete or remove the line.",
+                misfit[0],
+            )
+
+    def _is_header(self, line: str, number: int) -> bool:
+        if (fields := plumed_fields(line)) and fields != self._layout.names:
+            raise Fault(
+                f"the columns change to {quoted(' '.join(fields))}. Split the file there.", number
+            )
+        is_header = bool(fields) or line.strip() in self._layout.headers
+        is_header = is_header and any(map(str.isalnum, line))
+        self.header_repeats |= is_header
+        return is_header
+
+    def _note_cut(self, number: int) -> None:
+        self._layout.notes.append(f"Line {number} is cut short, and was skipped.")
+
+
+def _records(block: str, first: int) -> Iterator[tuple[int, str]]:
+    """Numbered lines. One that ends inside a quoted cell is joined to the next."""
+    lines = enumerate(block.replace("\0", "").split("\n"), first)
+    for number, line in lines:
+        if '"' in line and not is_comment(line) and re.search(r'(^|[,;|\s])"[^"]*$', line):
+            while line.count('"') % 2:
+                if (following := next(lines, None)) is None:
+                    raise Fault("a quotation mark is never closed. Close or remove it.", number)
+                line += " " + following[1]
+        yield number, line

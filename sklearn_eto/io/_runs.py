@@ -1,0 +1,89 @@
+"""The order of the rows: newest first, restarts, and several runs in one file."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from .._utils.typing import Array, Indices
+from ._raw import RawTable
+
+Rows = slice | Indices
+_CURE = "Pass time=False to take the rows as they stand."
+
+
+def find_runs(table: RawTable, times: Array | None, run_column: int | None) -> list[Rows]:
+    """The rows of each trajectory, with their times strictly ascending."""
+    if run_column is None and (times is None or (times[1:] > times[:-1]).all()):
+        return [slice(None)]
+    groups = [np.arange(len(table.columns[0]))]
+    if run_column is not None:
+        codes = pd.factorize(table.columns[run_column], use_na_sentinel=False)[0]
+        groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    if times is None:
+        return list(groups)
+    return [run for rows in groups for run in _in_order(table, times, rows)]
+
+
+def _in_order(table: RawTable, times: Array, rows: Indices) -> list[Indices]:
+    rows = _without_copies(table, times, _with_a_time(table, times, rows))
+    if not len(rows):
+        return []
+    if 2 * np.sum(times[rows][1:] < times[rows][:-1]) > len(rows):
+        table.notes.append("The newest row stands first, so the order was reversed.")
+        rows = rows[::-1]
+
+    # A run starts wherever the time falls back to where the file began, or before.
+    t = times[rows]
+    starts = 1 + np.flatnonzero((t[1:] < t[:-1]) & (t[1:] <= t[0]))
+    runs = [rows[a:b] for a, b in pairwise([0, *starts, len(rows)])]
+    for start, run in zip(starts, runs[1:], strict=True):
+        if len(run) < 2 or t[start + 1] > t[start - 1]:  # a single row out of place
+            raise table.fault(rows[start], _disorder(t[start - 1], t[start]))
+    return [_without_overlaps(table, times, run) for run in runs]
+
+
+def _with_a_time(table: RawTable, times: Array, rows: Indices) -> Indices:
+    timeless = rows[pd.isna(times[rows])]
+    is_filled = np.any([pd.notna(column[timeless]) for column in table.columns], axis=0)
+    if is_filled.any():
+        cause = f"the row has no valid time. Fill it in, or remove the row. {_CURE}"
+        raise table.fault(timeless[is_filled][0], cause)
+    return np.setdiff1d(rows, timeless, assume_unique=True)
+
+
+def _without_copies(table: RawTable, times: Array, rows: Indices) -> Indices:
+    """Without the rows that repeat the one before in every cell."""
+    copies = 1 + np.flatnonzero(times[rows][1:] == times[rows][:-1])
+    for column in table.columns:
+        this, before = column[rows[copies]], column[rows[copies - 1]]
+        copies = copies[(this == before) | (pd.isna(this) & pd.isna(before))]
+    if len(copies):
+        table.notes.append(f"Rows that repeat the one before were skipped: {len(copies)}.")
+    return np.delete(rows, copies)
+
+
+def _without_overlaps(table: RawTable, times: Array, rows: Indices) -> Indices:
+    """After a restart the later rows hold, since the run went on from them."""
+    t = times[rows]
+    setbacks = 1 + np.flatnonzero(t[1:] <= t[:-1])
+    if not len(setbacks):
+        return rows
+    if not table.may_restart or len(setbacks) > len(rows) / 3:
+        raise table.fault(rows[setbacks[0]], _disorder(*t[setbacks[0] - 1 : setbacks[0] + 1]))
+    earliest_later = np.minimum.accumulate(t[::-1])[::-1]
+    holds = np.append(t[:-1] < earliest_later[1:], True)
+    table.notes.append(f"Rows that a restart wrote again were skipped: {np.sum(~holds)}.")
+    return np.compress(holds, rows)
+
+
+def _disorder(before: object, after: object) -> str:
+    before, after = (
+        pd.Timestamp(t) if isinstance(t, np.datetime64) else t for t in (before, after)
+    )
+    if before == after:
+        return (
+            f"the time {after} comes twice. Give each series its own file, or number them in a "
+            f"column 'run'. {_CURE}"
+        )
+    return f"the time goes back from {before} to {after}. Sort or correct the rows. {_CURE}"

@@ -1,0 +1,72 @@
+"""Lines of text as cells: which lines are comments, and what separates the cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from ._cells import is_value
+
+SPACES = " "
+"""The separator of columns that any run of spaces and tabs splits."""
+
+_HASH = r"#(?![A-Z/0]+[!?]|N/?A\b|NV\b)"  # but not a spreadsheet's #N/A or #DIV/0!
+_COMMENT = re.compile(rf"\s*({_HASH}|[@%!]|//|```|sep=.$|\x1a)")
+
+
+def is_comment(line: str) -> bool:
+    """Whether the line is a comment."""
+    return bool(_COMMENT.match(line))
+
+
+def without_comment(line: str) -> str:
+    """A line of columns split by spaces, up to any comment."""
+    return re.split(rf"\s{_HASH}", line)[0] if "#" in line else line
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their quotes."""
+    if '"' not in line:
+        return line.split(None if separator == SPACES else separator)
+    if separator == SPACES:
+        line = line.replace("\t", " ").strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def commonest(widths: Iterable[int]) -> int:
+    """The width of most rows. A tie goes to the widest, since rows get cut short."""
+    counts = Counter(widths)
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def find_separator(lines: list[str], header: str) -> str:
+    """The separator of some rows of data, with the file's first line as a witness."""
+    for separator in "\t;|,":
+        rows = [split(line, separator) for line in lines]
+        width = commonest(map(len, rows))
+        fitting = [row for row in rows if len(row) == width and _is_fully_split(row)]
+        # Tabs that only align the columns come in varying numbers.
+        is_aligning = separator == "\t" and len(set(map(len, rows))) > 1
+        is_aligning = is_aligning and len({len(line.split()) for line in lines}) == 1
+        if width > 1 and 2 * len(fitting) >= len(rows) and not is_aligning:
+            return ";" if separator == "," and _is_one_column(lines, header) else separator
+    return SPACES
+
+
+def _is_fully_split(cells: list[str]) -> bool:
+    """Whether there are values among the cells, and no cell is itself a row of values."""
+    others = [re.findall(r"[^\s,;]+", cell) for cell in cells[:50] if not is_value(cell)]
+    has_values = len(others) < len(cells[:50])
+    return has_values and not any(parts and all(map(is_value, parts)) for parts in others)
+
+
+def _is_one_column(lines: list[str], header: str) -> bool:
+    """Whether lines such as 1,05 are single numbers with a decimal comma."""
+    if not all(re.fullmatch(r"-?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in lines):
+        return False
+    return any(re.search(r",0\d|^-0,", line) for line in lines) or (
+        "," not in header and len(header.split()) == 1 and not is_value(header)
+    )
