@@ -47,6 +47,19 @@ class KernelEDMD(GaussianKernelEstimator):
         As in :class:`~sklearn_eto.EntropicTransferOperator`.
     n_features_in_, feature_names_in_
         Likewise.
+
+    See Also
+    --------
+    sklearn_eto.EntropicTransferOperator : Gives a Markov chain from the same input.
+
+    Examples
+    --------
+    >>> from sklearn_eto.baselines import KernelEDMD
+    >>> from sklearn_eto.datasets import make_torus_shift
+    >>> X, Y = make_torus_shift(200, shift=0.01)
+    >>> model = KernelEDMD(2, boxsize=1).fit(X, Y)
+    >>> model.periods().round(1).tolist()
+    [100.0, 100.0]
     """
 
     def __init__(

@@ -38,6 +38,19 @@ class NormalizedGaussianOperator(GaussianKernelEstimator):
         As in :class:`~sklearn_eto.EntropicTransferOperator`.
     epsilon_, converged_, preprocessor_, n_features_in_, feature_names_in_
         Likewise.
+
+    See Also
+    --------
+    sklearn_eto.EntropicTransferOperator : Also keeps the weights of the states stationary.
+
+    Examples
+    --------
+    >>> from sklearn_eto.baselines import NormalizedGaussianOperator
+    >>> from sklearn_eto.datasets import make_torus_shift
+    >>> X, Y = make_torus_shift(200, shift=0.1)
+    >>> model = NormalizedGaussianOperator(2, boxsize=1).fit(X, Y)
+    >>> model.periods().round(1).tolist()
+    [10.0, 10.0]
     """
 
     def transition_matrix(self) -> Floats:
@@ -93,6 +106,19 @@ class DiffusionMap(GaussianKernelEstimator):
         As in :class:`~sklearn_eto.EntropicTransferOperator`.
     epsilon_, converged_, preprocessor_, n_features_in_, feature_names_in_
         Likewise.
+
+    See Also
+    --------
+    NormalizedGaussianOperator : The same kernel, from the images to the states.
+
+    Examples
+    --------
+    >>> from sklearn_eto.baselines import DiffusionMap
+    >>> from sklearn_eto.datasets import make_torus_shift
+    >>> X, Y = make_torus_shift(200, shift=0.1)
+    >>> model = DiffusionMap(2, boxsize=1).fit(X, Y)
+    >>> model.periods().tolist()  # it does not see the rotation
+    [inf, inf]
     """
 
     _n_matrices = 1

@@ -52,6 +52,19 @@ class UlamOperator(StationaryOperator):
         As in :class:`~sklearn_eto.EntropicTransferOperator`.
     n_features_in_, feature_names_in_
         Likewise.
+
+    See Also
+    --------
+    sklearn_eto.EntropicTransferOperator : Needs no cells.
+
+    Examples
+    --------
+    >>> from sklearn_eto.baselines import UlamOperator
+    >>> from sklearn_eto.datasets import make_torus_shift
+    >>> X, Y = make_torus_shift(200, shift=0.1)
+    >>> model = UlamOperator(2, n_cells=20, boxsize=1).fit(X, Y)
+    >>> model.periods().round(1).tolist()
+    [10.0, 10.0]
     """
 
     def __init__(

@@ -43,6 +43,17 @@ def fetch_alanine_dipeptide(
     data : Bunch
         ``trajectories``: a list of arrays (frames, 3 × atoms) in nm. ``phi_psi``: a list
         of arrays (frames, 2) in radians. ``dt``: the time between frames in ps.
+
+    See Also
+    --------
+    fetch_convection : A laboratory record with a cycle.
+
+    Examples
+    --------
+    >>> from sklearn_eto.datasets import fetch_alanine_dipeptide
+    >>> data = fetch_alanine_dipeptide()
+    >>> data.trajectories[0].shape, data.dt
+    ((10000, 15), 10.0)
     """
     readers = {"cgnet": _read_cgnet, "msmbuilder": _read_msmbuilder, "mdshare": _read_mdshare}
     check_choice("source", source, tuple(readers))
@@ -70,6 +81,17 @@ def fetch_convection(*, data_home: Folder = None, download_if_missing: bool = Tr
     data : Bunch
         ``trajectories``: a list of one array (frames, 24). ``dt``: the time between
         frames in seconds.
+
+    See Also
+    --------
+    fetch_alanine_dipeptide : A molecule with metastable sets.
+
+    Examples
+    --------
+    >>> from sklearn_eto.datasets import fetch_convection
+    >>> data = fetch_convection()
+    >>> data.trajectories[0].shape[1], data.dt
+    (24, 3.45)
     """
     path = cached_file("convection", "1102271_sw_T.data", data_home, download_if_missing)
     return Bunch(trajectories=[np.loadtxt(path)[_CONVECTION_TRANSIENT:, 2:]], dt=3.45)

@@ -42,6 +42,10 @@ def make_torus_shift(
     X, Y : ndarray of shape (n_samples, d)
         Points in ``[0, 1)`` and their images.
 
+    See Also
+    --------
+    make_lorenz : A chaotic flow with two almost invariant sets.
+
     Examples
     --------
     >>> from sklearn_eto.datasets import make_torus_shift
@@ -90,6 +94,17 @@ def make_lorenz(
     -------
     X, Y : ndarray of shape (n_samples, 3)
         Points (u, v, w) and their images.
+
+    See Also
+    --------
+    make_torus_shift : A rotation, whose spectrum is known exactly.
+
+    Examples
+    --------
+    >>> from sklearn_eto.datasets import make_lorenz
+    >>> X, Y = make_lorenz(100)
+    >>> X.shape, Y.shape
+    ((100, 3), (100, 3))
     """
     check_count("n_samples", n_samples)
     check_positive("tau", tau)
@@ -123,6 +138,19 @@ def make_three_state_chain(
         The start and end of each transition.
     sample_weight : ndarray of shape (9,)
         Its probability.
+
+    See Also
+    --------
+    sklearn_eto.epsilon_path : Shows where each eigenvalue falls.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator
+    >>> from sklearn_eto.datasets import make_three_state_chain
+    >>> X, Y, weights = make_three_state_chain()
+    >>> eto = EntropicTransferOperator(2, epsilon=0.05).fit(X, Y, sample_weight=weights)
+    >>> eto.eigenvalues_.real.round(2).tolist()
+    [1.0, 0.93, 0.85]
     """
     for name, value in {"p1": p1, "p2": p2, "d1": d1, "d2": d2}.items():
         check_positive(name, value, or_zero=name.startswith("p"))

@@ -33,6 +33,18 @@ class EpsilonPathDisplay:
     ----------
     ax_, figure_, lines_ : matplotlib objects
         The axes, their figure and a list of one line per mode.
+
+    See Also
+    --------
+    sklearn_eto.epsilon_path : Computes what is shown.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator
+    >>> from sklearn_eto.datasets import make_lorenz
+    >>> from sklearn_eto.plot import EpsilonPathDisplay
+    >>> eto = EntropicTransferOperator(3)
+    >>> display = EpsilonPathDisplay.from_estimator(eto, *make_lorenz(200), epsilons=[10, 30, 100])
     """
 
     def __init__(

@@ -21,6 +21,18 @@ class SpectrumDisplay:
     ----------
     ax_, figure_, scatter_ : matplotlib objects
         The axes, their figure and the points.
+
+    See Also
+    --------
+    EpsilonPathDisplay : The eigenvalues over many values of epsilon.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator
+    >>> from sklearn_eto.datasets import make_torus_shift
+    >>> from sklearn_eto.plot import SpectrumDisplay
+    >>> eto = EntropicTransferOperator(boxsize=1).fit(*make_torus_shift(200))
+    >>> display = SpectrumDisplay.from_estimator(eto)
     """
 
     def __init__(self, eigenvalues: ArrayLike) -> None:
