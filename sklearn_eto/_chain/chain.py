@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import log_softmax, logsumexp
 
 from .._geometry.costs import block_rows
-from .._kernels import SparseKernel, expected_entries, make_kernel
+from .._kernels import TiledKernel, expected_entries, make_kernel, negligible_entry
 from .._spectrum import Operator
 from .._transport import ConditionalPlan, StochasticMatrix
 from .._utils.memory import check_memory
@@ -125,7 +125,7 @@ class Chain:
         return StochasticMatrix.at(kernel, plan.potential)
 
     def _sparse_probabilities(self, plan: ConditionalPlan, queries: Floats) -> Any:
-        kernel = SparseKernel(plan.seen_from(queries), tol=self.tol)
+        kernel = TiledKernel(plan.seen_from(queries), np.float64, negligible_entry(self.tol))
         kernel.absorb(plan.potential)
         probabilities = kernel.to_csr()
         probabilities.data *= plan.weights[probabilities.indices]

@@ -2,7 +2,6 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from sklearn.metrics import pairwise_distances
 from .._utils.storage import record
 from .._utils.threads import parallel_map, spans
 from .._utils.typing import Floats, Indices, Mask, Metric
-from .distances import LARGEST, squared_distances
+from .distances import ALL, LARGEST, CostsFrom, Subset, squared_distances_to
 
 BLOCK_ENTRIES = 2**16
 """Entries of a cost matrix to form at a time, so that they stay in a core's cache."""
@@ -24,6 +23,17 @@ _MANY_POINTS, _TREE_FEATURES = 64, 6
 
 _CALLABLE_METRIC = threading.RLock()
 """Held while a user's function runs, since it may not be safe to call from two threads."""
+
+_TRUE_METRICS = (
+    "chebyshev",
+    "cityblock",
+    "haversine",
+    "l1",
+    "mahalanobis",
+    "manhattan",
+    "minkowski",
+    "seuclidean",
+)
 
 
 def block_rows(n_columns: int) -> int:
@@ -42,8 +52,13 @@ def gaussian(costs: Floats, epsilon: float, out: Floats | None = None) -> Floats
 class Cost(ABC):
     """A squared distance."""
 
+    @property
+    def obeys_triangle_inequality(self) -> bool:
+        """Whether the distance is known to, so that a ball can stand in for its points."""
+        return True
+
     @abstractmethod
-    def to(self, points: Floats) -> Callable[[Floats], Floats]:
+    def to(self, points: Floats) -> CostsFrom:
         """A function that gives the matrix of costs from some queries to ``points``."""
 
     def canonical(self, points: Floats) -> Floats:
@@ -71,16 +86,8 @@ class Euclidean(Cost):
 
     periods: Floats
 
-    def to(self, points: Floats) -> Callable[[Floats], Floats]:
-        # Always copy: numba compiles again for read-only or strided arrays.
-        coordinates, periods = np.array(points.T, order="C"), np.array(self.periods)
-
-        def costs_from(queries: Floats) -> Floats:
-            out = np.empty((len(queries), len(points)))
-            squared_distances(np.array(queries, order="C"), coordinates, periods, out)
-            return out
-
-        return costs_from
+    def to(self, points: Floats) -> CostsFrom:
+        return squared_distances_to(points, self.periods)
 
     def canonical(self, points: Floats) -> Floats:
         periodic = np.isfinite(self.periods)
@@ -153,10 +160,15 @@ class SquaredMetric(Cost):
     metric: Metric
     parameters: dict[str, Any]
 
-    def to(self, points: Floats) -> Callable[[Floats], Floats]:
-        def costs_from(queries: Floats) -> Floats:
+    @property
+    def obeys_triangle_inequality(self) -> bool:
+        return isinstance(self.metric, str) and self.metric in _TRUE_METRICS
+
+    def to(self, points: Floats) -> CostsFrom:
+        def costs_from(queries: Floats, subset: Subset = ALL) -> Floats:
+            chosen = points[subset]
             with _CALLABLE_METRIC if callable(self.metric) else nullcontext():
-                distances = pairwise_distances(queries, points, self.metric, **self.parameters)
+                distances = pairwise_distances(queries, chosen, self.metric, **self.parameters)
             if not np.isfinite(distances).all() or distances.min() < 0:
                 raise ValueError(
                     f"metric={self.metric!r} gave a negative, infinite or NaN distance. "

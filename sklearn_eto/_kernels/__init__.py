@@ -1,12 +1,12 @@
 """The Gibbs kernel between two clouds, in each of the ways in which it can be held."""
 
-from .choice import entry_dtype, make_kernel
+from .choice import entry_dtype, expected_entries, make_kernel, negligible_entry
 from .dense import BlockwiseKernel, DenseKernel
 from .geometry import Geometry
 from .loops import FLOOR
 from .protocol import MAX_DRIFT, Kernel
-from .scales import diameter, spacing
-from .sparse import SparseKernel, expected_entries
+from .scales import diameter, share_above, spacing
+from .tiled import TiledKernel
 
 __all__ = [
     "FLOOR",
@@ -15,10 +15,12 @@ __all__ = [
     "DenseKernel",
     "Geometry",
     "Kernel",
-    "SparseKernel",
+    "TiledKernel",
     "diameter",
     "entry_dtype",
     "expected_entries",
     "make_kernel",
+    "negligible_entry",
+    "share_above",
     "spacing",
 ]

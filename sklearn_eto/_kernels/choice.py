@@ -1,15 +1,19 @@
 """The kernel and the precision for an algorithm."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from .._geometry.distances import FEW_POINTS
 from .._utils.memory import fits
 from .dense import BlockwiseKernel, DenseKernel
 from .geometry import Geometry
 from .protocol import Kernel
-from .sparse import SparseKernel
+from .scales import share_above
+from .tiled import TiledKernel
 
+_MOSTLY_FULL = 0.45
 _SMALL_KERNEL = 2**22
 """Entries up to which float32 saves too little to be worth its rounding."""
 
@@ -17,12 +21,31 @@ _SMALL_KERNEL = 2**22
 def make_kernel(algorithm: str, tol: float, geometry: Geometry) -> Kernel:
     """A kernel that has yet to absorb a potential. Dense turns blockwise if it cannot fit."""
     n_entries = len(geometry.rows) * len(geometry.columns)
-    dtype = entry_dtype(n_entries, geometry, tol)
+    dtype, cutoff = entry_dtype(n_entries, geometry, tol), negligible_entry(tol)
     if algorithm == "sparse":
-        return SparseKernel(geometry, dtype, tol=tol)
+        return TiledKernel(geometry, dtype, cutoff)
+    if algorithm != "blockwise" and n_entries <= FEW_POINTS**2:
+        return DenseKernel(geometry)
+    # A kernel that leaves entries out has to be built again as the potential moves.
+    if share_above(geometry, math.log(cutoff / len(geometry.columns))) > _MOSTLY_FULL:
+        cutoff = 0
     if algorithm != "blockwise" and fits(n_entries * np.dtype(dtype).itemsize):
-        return DenseKernel(geometry, dtype)
-    return BlockwiseKernel(geometry, dtype)
+        return TiledKernel(geometry, dtype, cutoff)
+    return BlockwiseKernel(geometry, cutoff)
+
+
+def negligible_entry(tol: float) -> float:
+    """The least entry that a kernel has to keep."""
+    return min(tol, 1e-6)
+
+
+def expected_entries(geometry: Geometry, tol: float) -> float:
+    """An estimate of how many entries the tiled kernel would hold."""
+    n_rows, n_columns = len(geometry.rows), len(geometry.columns)
+    reached = n_columns * share_above(geometry, math.log(negligible_entry(tol) / n_columns))
+    # A tile holds what any of its rows reaches, and rows share less in more dimensions.
+    overhead = min(1.2 ** min(geometry.rows.shape[1], 12), 8)
+    return float(n_rows * min(max(overhead * reached, 48), n_columns))
 
 
 def entry_dtype(n_entries: int, geometry: Geometry, tol: float) -> type[np.floating[Any]]:

@@ -1,12 +1,12 @@
 """Two clouds, a cost and an epsilon: all that defines a kernel."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._geometry.costs import Cost
+from .._geometry.distances import ALL, FEW_POINTS, LARGEST, CostsFrom, Subset
 from .._utils.typing import Floats
 from . import loops
 
@@ -26,19 +26,28 @@ class Geometry:
         return np.log(self.weights)
 
     @cached_property
-    def _costs_from(self) -> Callable[[Floats], Floats]:
+    def costs_from(self) -> CostsFrom:
+        """The costs from any points to the columns."""
         return self.cost.to(self.columns)
 
-    def exponents(self, potential: Floats, rows: slice = slice(None)) -> Floats:
-        """``log(weights) + potential − cost / epsilon`` for some rows."""
-        costs = self._costs_from(self.rows[rows])
-        loops.weighted_exponents(costs, self.epsilon, np.array(potential), self.log_weights)
-        return costs
+    def exponents(self, potential: Floats, rows: Subset = ALL, columns: Subset = ALL) -> Floats:
+        """``log(weights) + potential − cost / epsilon`` for some rows and columns."""
+        costs = self.costs_from(self.rows[rows], columns)
+        heights = potential[columns] + self.log_weights[columns]
+        if len(self.columns) > FEW_POINTS:
+            loops.to_exponents(costs, 1 / self.epsilon, heights)
+            return costs
+        with np.errstate(over="ignore"):
+            costs /= self.epsilon
+        return np.subtract(heights, np.minimum(costs, LARGEST, out=costs), out=costs)
 
-    def fill(self, potential: Floats, rows: slice, out: Floats) -> Floats:
-        """Write some rows of the kernel at ``potential`` to ``out``, and return their shifts."""
-        exponents = self.exponents(potential, rows)
-        shifts: Floats = exponents.max(axis=1)
-        loops.shifted_exponents(exponents, shifts, self.log_weights, out)
-        np.exp(out, out=out)
-        return shifts
+    def terms(self, potential: Floats, rows: Subset, columns: Subset) -> tuple[Floats, Floats]:
+        """``exp(exponents − shifts)``, and the shifts, which make each row's largest term 1.
+
+        These are a kernel's entries times their columns' weights.
+        """
+        terms = self.exponents(potential, rows, columns)
+        shifts = terms.max(axis=1)
+        terms -= shifts[:, None]
+        np.maximum(terms, self.log_weights[columns] + loops.FLOOR, out=terms)
+        return np.exp(terms, out=terms), shifts

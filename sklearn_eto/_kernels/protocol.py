@@ -1,8 +1,8 @@
 """What the transport solver and the chain ask of a kernel."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
-from .._utils.typing import Floats
+from .._utils.typing import Floats, Indices
 from .geometry import Geometry
 
 
@@ -36,6 +36,12 @@ class Kernel(Protocol):
     def squares(self, factors: Floats) -> Floats:
         """``Σ_i factors[i] K[i, j]²`` for each column."""
 
+    def grouped_gram(self, scaling: Floats, factors: Floats, groups: Indices) -> Any:
+        """The sparse ``QᵀQ``, with ``Q[i, g] = factors[i] Σ_{j in group g} K[i, j] scaling[j]``."""
+
 
 MAX_DRIFT = 50.0
 """Beyond this drift from the absorbed potential, the entries raised to the floor begin to count."""
+
+TRUSTED_DRIFT = 2.0
+"""Beyond this drift, the entries that a kernel has left out may begin to count."""

@@ -19,7 +19,9 @@ def standardize(
     pending = (values != 0) & (values.imag >= 0)
     while pending.any():
         value = values[pending.argmax()]
-        copies = np.flatnonzero(pending & (np.abs(values - value) <= 1e-7 * abs(value)))
+        # The plan's error splits a repeated value. Near 1, a small split is another timescale.
+        split = np.clip(1e-3 * (1 - abs(value)), 1e-7, 1e-6) * abs(value)
+        copies = np.flatnonzero(pending & (np.abs(values - value) <= split))
         block = vectors[:, copies] if value.imag else vectors[:, copies].real
         for index, vector in zip(copies, _basis(block, weights, precedence).T, strict=True):
             vectors[:, index] = _with_fixed_phase(vector, weights, precedence)

@@ -1,33 +1,67 @@
-"""Iterations for where plain Sinkhorn crawls: Anderson mixing, with L-BFGS as a safeguard."""
+"""Iterations for where plain Sinkhorn crawls: a coarse level, Anderson mixing and L-BFGS."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
 from scipy.optimize import minimize
 
 from .._kernels import MAX_DRIFT
-from .._utils.typing import Floats
+from .._utils.typing import Floats, Indices
+from .coarse import CoarseLevel, group_columns
 from .dual import Dual, Iterate
 
 _MEMORY = 20
 _PATIENCE = 50
-"""Passes that Anderson mixing may take to halve the error."""
+"""Passes that Anderson mixing alone may take to halve the error."""
+_NEWTON_PATIENCE = 10
+"""Coarse levels that may be built to halve the error."""
 
 
 def accelerate(dual: Dual, iterate: Iterate) -> NoReturn:
     """Improve on ``iterate`` until the dual raises ``Finished``."""
+    # While every pass halves the error, a coarse level would not pay for itself.
+    iterate = _anderson(dual, _exact_sinkhorn(dual, iterate), _sinkhorn_step, patience=2, gain=4)
+    groups = group_columns(iterate, dual.masses)
     while True:
-        iterate = dual(iterate.potential + dual.exact_step(iterate))
-        iterate = _anderson(dual, iterate)
-        iterate = _lbfgs(dual, iterate)
+        iterate = _exact_sinkhorn(dual, _two_level(dual, iterate, groups))
+        iterate = _anderson(dual, iterate, _sinkhorn_step, _PATIENCE)
+        iterate = _exact_sinkhorn(dual, _lbfgs(dual, iterate))
+
+
+def _sinkhorn_step(iterate: Iterate) -> Floats:
+    return iterate.step
+
+
+def _exact_sinkhorn(dual: Dual, iterate: Iterate) -> Iterate:
+    return dual(iterate.potential + dual.exact_step(iterate))
+
+
+def _two_level(dual: Dual, iterate: Iterate, groups: Indices) -> Iterate:
+    """Add coarse Newton steps to Sinkhorn's, for as long as the error keeps falling."""
+    goal, n_failures = iterate.error / 2, 0
+    while n_failures < _NEWTON_PATIENCE:
+        level = CoarseLevel(iterate, dual.masses, groups)
+        stepped, correction = (
+            iterate.potential + dual.exact_step(iterate),
+            level.correction(iterate),
+        )
+        for length in (1, 0.25, 0.05, 0):
+            if (new := dual(stepped + length * correction)).value >= iterate.value:
+                break
+        iterate = new if level.is_damped else _anderson(dual, new, level.move, patience=6)
+        n_failures += 1
+        if iterate.error < goal:
+            goal, n_failures = iterate.error / 2, 0
+    return iterate
 
 
 class _Mixer:
-    """Anderson mixing (Walker and Ni, SIAM J. Numer. Anal. 49, 2011) of Sinkhorn's steps.
+    """Anderson mixing (Walker and Ni, SIAM J. Numer. Anal. 49, 2011) of proposed moves.
 
-    With ΔS the recent changes of the step s and Δβ those of the potential, the mixed step is
-    ``s − (ΔS + Δβ) γ``, where γ minimises the weighted norm of ``s − ΔS γ``.
+    With ΔS the recent changes of Sinkhorn's step s, and ΔT those of the potential plus its move,
+    the mixed move is ``move − ΔT γ``, where γ minimises the weighted norm of ``s − ΔS γ``.
     """
 
     def __init__(self, weights: Floats) -> None:
@@ -37,37 +71,45 @@ class _Mixer:
         self._gram = np.zeros((_MEMORY, _MEMORY))
         self.n_seen = 0
 
-    def remember(self, old: Iterate, new: Iterate) -> None:
-        slot, change = self.n_seen % _MEMORY, new.step - old.step
-        self._step_changes[slot] = change
-        self._target_changes[slot] = change + (new.potential - old.potential)
-        self._gram[slot] = self._gram[:, slot] = self._step_changes @ (self._weights * change)
+    def remember(self, step_change: Floats, target_change: Floats) -> None:
+        slot, size = self.n_seen % _MEMORY, min(self.n_seen + 1, _MEMORY)
+        self._step_changes[slot], self._target_changes[slot] = step_change, target_change
+        overlaps = self._step_changes[:size] @ (self._weights * step_change)
+        self._gram[slot, :size] = self._gram[:size, slot] = overlaps
         self.n_seen += 1
 
-    def mix(self, step: Floats) -> Floats:
+    def mix(self, step: Floats, move: Floats) -> Floats:
+        """Correct the ``move`` that is proposed for an iterate with Sinkhorn's ``step``."""
         size = min(self.n_seen, _MEMORY)
         norms = np.sqrt(self._gram.diagonal()[:size]) + 1e-100
         gram = self._gram[:size, :size] / np.outer(norms, norms) + 1e-10 * np.eye(size)
         overlaps = self._step_changes[:size] @ (self._weights * step) / norms
-        mixed: Floats = step - np.linalg.solve(gram, overlaps) / norms @ self._target_changes[:size]
+        mixed: Floats = move - np.linalg.solve(gram, overlaps) / norms @ self._target_changes[:size]
         return mixed / max(2 * float(np.ptp(mixed)) / MAX_DRIFT, 1)
 
 
-def _anderson(dual: Dual, current: Iterate) -> Iterate:
-    """Mix Sinkhorn steps for as long as the error keeps falling."""
+def _anderson(
+    dual: Dual,
+    current: Iterate,
+    propose: Callable[[Iterate], Floats],
+    patience: int,
+    gain: float = 2,
+) -> Iterate:
+    """Mix the proposed moves for as long as the error falls by ``gain`` in ``patience`` passes."""
     mixer, recent = _Mixer(dual.geometry.weights), deque([current.value], maxlen=5)
-    goal, deadline = current.error / 2, dual.n_iter + _PATIENCE
+    goal, deadline, move = current.error / gain, dual.n_iter + patience, propose(current)
     while dual.n_iter < deadline:
-        new = dual(current.potential + mixer.mix(current.step))
-        if mixer.n_seen and new.value < min(recent) - 1e-12:
-            # The extrapolation lost ground, which a plain step never does.
+        new = dual(current.potential + mixer.mix(current.step, move))
+        if new.value < min(recent) - 1e-12:
+            # The move lost ground, which a plain step never does.
             mixer.n_seen = 0
             new = dual(current.potential + current.step)
-        mixer.remember(current, new)
+        new_move = propose(new)
+        mixer.remember(new.step - current.step, new.potential - current.potential + new_move - move)
         recent.append(new.value)
-        current = new
+        current, move = new, new_move
         if current.error < goal:
-            goal, deadline = current.error / 2, dual.n_iter + _PATIENCE
+            goal, deadline = current.error / gain, dual.n_iter + patience
     return current
 
 

@@ -9,6 +9,9 @@ from .._kernels import BlockwiseKernel, DenseKernel, Geometry
 from .._utils.storage import record
 from .._utils.typing import Floats
 
+NEGLIGIBLE_DENSITY = 1e-8
+"""Points with ``p(j | x) / weights[j]`` below this are left out of a sum over the cloud."""
+
 
 @record("conditional_plan")
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class ConditionalPlan:
 
     def moments(self, queries: Floats, values: Floats) -> tuple[Floats, Floats]:
         """``log_partition`` and ``expectation``, from one pass over the kernel."""
-        kernel = BlockwiseKernel(self.seen_from(queries))
+        kernel = BlockwiseKernel(self.seen_from(queries), NEGLIGIBLE_DENSITY)
         kernel.absorb(self.potential)
         sums = kernel.product(self.weights[:, None] * np.c_[np.ones(len(values)), values])
         return np.log(sums[:, 0]) + kernel.shifts, sums[:, 1:] / sums[:, :1]

@@ -9,16 +9,15 @@ from itertools import pairwise
 import numpy as np
 
 from .._kernels import Geometry, Kernel, diameter, spacing
-from .._utils.typing import Floats, Indices, ProgressCallback
-from .._utils.weighted import normalized
+from .._utils.typing import Floats, ProgressCallback
 from .acceleration import accelerate
-from .conditional import ConditionalPlan
 from .dual import Dual, Finished
 from .plan import Plan
 from .sinkhorn import pot_sinkhorn
+from .start import cold_start
 
 _POT_SIZE = 300
-"""POT gets problems up to this size whole, and a subsample of this size from larger ones."""
+"""Up to this size POT gets one round on the whole problem, before any acceleration."""
 _POT_ROUND = 200
 """POT's iterations per call. After each, the cost is shifted again or acceleration begins."""
 
@@ -84,7 +83,7 @@ class Solver:
         """
         stages, n_iter = _stages(largest, geometry.epsilon), 0
         if start is None:
-            start = _cold_start(replace(geometry, epsilon=stages[0]), masses)
+            start = cold_start(replace(geometry, epsilon=stages[0]), masses)
         # A stage has to place even a single point's mass, or its error grows with each next.
         stage_tol = max(self.tol, min(_STAGE_TOL, 0.1 / len(masses)))
         for epsilon, following in pairwise(stages):
@@ -129,34 +128,3 @@ def _stages(largest: float, epsilon: float) -> list[float]:
     # After so many stages the plan no longer changes, and the rest is one leap.
     stages = np.geomspace(max(largest, epsilon), epsilon, n_steps, endpoint=False)[:_MAX_STAGES]
     return [*stages, epsilon]
-
-
-def _cold_start(geometry: Geometry, masses: Floats) -> Floats:
-    """POT's column potential on a subsample, extended to all columns."""
-    rows, columns = _subsample(len(geometry.rows)), _subsample(len(geometry.columns))
-    masses = normalized(masses[rows])
-    coarse = replace(
-        geometry,
-        rows=geometry.rows[rows],
-        columns=geometry.columns[columns],
-        weights=normalized(geometry.weights[columns]),
-    )
-    # At an epsilon that the subsample cannot resolve, its potentials would be noise.
-    coarse = replace(coarse, epsilon=max(geometry.epsilon, spacing(coarse)))
-    potential, _ = pot_sinkhorn(coarse, masses, np.zeros(len(columns)), _STAGE_TOL, max_iter=30)
-    targets = ConditionalPlan(
-        coarse.columns, coarse.weights, potential, coarse.cost, coarse.epsilon
-    )
-    sources = replace(
-        targets, points=coarse.rows, weights=masses, potential=-targets.log_partition(coarse.rows)
-    )
-    extended = -sources.log_partition(geometry.columns)
-    # The subsample misjudges remote columns. One Sinkhorn step mends a potential that is
-    # too low, but not one that is too high.
-    start: Floats = np.minimum(extended - np.median(extended), 10)
-    return start
-
-
-def _subsample(n_points: int) -> Indices:
-    # The same seed on both sides keeps a row with the column of the same index.
-    return np.random.default_rng(0).choice(n_points, min(_POT_SIZE, n_points), replace=False)

@@ -151,7 +151,7 @@ def test_every_default_fit_calls_pot(monkeypatch, n_pairs):
         ot, "sinkhorn", lambda a, *r, **k: sizes.append(len(a)) or sinkhorn(a, *r, **k)
     )
     EntropicTransferOperator().fit(*make_lorenz(n_pairs))
-    assert max(sizes) == min(n_pairs, 300)
+    assert max(sizes) == (n_pairs if n_pairs <= 300 else 128)
 
 
 def test_float32_kernel_meets_tol_for_the_exact_one():

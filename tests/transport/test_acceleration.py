@@ -14,6 +14,7 @@ def test_lbfgs_finishes_where_anderson_mixing_gives_up(monkeypatch, small):
 
     monkeypatch.setattr(acceleration, "minimize", spy)
     monkeypatch.setattr(acceleration, "_PATIENCE", 0)
+    monkeypatch.setattr(acceleration, "_NEWTON_PATIENCE", 0)
     eto = EntropicTransferOperator(epsilon=30).fit(*small)
     assert set(methods) == {"L-BFGS-B"}
     assert eto.n_iter_ < 100

@@ -1,0 +1,89 @@
+"""Blocks of close rows, each with the columns that it can reach."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._geometry.bisection import bisection_order
+from .._geometry.distances import ALL, FEW_POINTS, Subset
+from .._utils.threads import spans
+from .._utils.typing import Floats, Indices, Mask
+from .geometry import Geometry
+from .loops import TILE_ROWS
+
+_BLOCK_ENTRIES = 2**17
+"""Smaller blocks cost more in calls than they save in entries."""
+_BRANCHES = 8
+_MAX_SLABS, _LEAST_SLAB = 32, 512
+
+
+class Blocks:
+    """Covers every entry of a kernel that is at least ``cutoff``, without computing any.
+
+    The rows are ordered as the leaves of a k-d tree. A ball around each node bounds the costs
+    from its rows, and so rules out columns for the node and all below it.
+    """
+
+    def __init__(self, geometry: Geometry, cutoff: float, *, ordered: bool = False) -> None:
+        self._geometry, self._cutoff = geometry, cutoff
+        n_rows, n_columns = len(geometry.rows), len(geometry.columns)
+        is_large = n_columns > FEW_POINTS // 2 and n_rows * n_columns > _BLOCK_ENTRIES
+        self._prunes = cutoff > 0 and is_large and geometry.cost.obeys_triangle_inequality
+        self._points = geometry.cost.canonical(geometry.rows)
+        order: Indices = np.arange(n_rows)
+        if ordered or self._prunes:
+            order = bisection_order(self._points, TILE_ROWS if ordered else _height(n_columns))
+        size = max(_LEAST_SLAB, _height(n_columns))
+        while size * _MAX_SLABS < n_rows:
+            size *= 2
+        self.slabs = [order[span] for span in spans(n_rows, size)]
+        """The rows of each task. They depend on no count of cores, so neither does any sum."""
+
+    def within(self, slab: Indices, potential: Floats) -> Iterator[tuple[Indices, Subset]]:
+        """The rows and columns of a slab's blocks."""
+        if self._prunes:
+            yield from self._descend(slab, len(slab), ALL, potential)
+        else:
+            height = _height(len(potential))
+            yield from ((slab[span], ALL) for span in spans(len(slab), height))
+
+    def _descend(
+        self, rows: Indices, height: int, columns: Subset, potential: Floats
+    ) -> Iterator[tuple[Indices, Subset]]:
+        masks = self._may_reach(rows, height, columns, potential)
+        for span, mask in zip(spans(len(rows), height), masks, strict=True):
+            node = rows[span]
+            kept = np.flatnonzero(mask) if isinstance(columns, slice) else columns[mask]
+            # Picking out nearly all the columns costs more than it saves.
+            subset = ALL if len(kept) > 0.9 * len(potential) else kept
+            lower = _height(len(kept))
+            if len(node) <= 2 * lower:
+                yield node, subset
+                continue
+            while lower * _BRANCHES < len(node):
+                lower *= 2
+            yield from self._descend(node, lower, subset, potential)
+
+    def _may_reach(self, rows: Indices, height: int, columns: Subset, potential: Floats) -> Mask:
+        """For each run of ``height`` rows, the columns that the ball around it may reach."""
+        full, points = self._geometry, self._points.take(rows, axis=0)
+        starts, own = np.arange(0, len(rows), height), np.arange(len(rows))
+        with np.errstate(over="ignore", invalid="ignore"):
+            centres = (
+                np.add.reduceat(points, starts) / np.minimum(len(rows) - starts, height)[:, None]
+            )
+            spreads = full.cost.to(points)(centres)[own // height, own]
+            radii = np.sqrt(np.maximum.reduceat(spreads, starts) / full.epsilon)[:, None]
+            distances = np.sqrt(full.costs_from(centres, columns) / full.epsilon)
+            heights = potential[columns]
+            peaks = heights + full.log_weights[columns] - (distances + radii) ** 2
+            at_most = heights - np.maximum(distances - radii, 0) ** 2
+            # Written so that a bound that has overflowed rules out nothing.
+            reached: Mask = ~(at_most < peaks.max(axis=1, keepdims=True) + math.log(self._cutoff))
+        return reached
+
+
+def _height(n_columns: int) -> int:
+    """The rows of a block with that many columns: a power of two, and at least a tile's."""
+    return max(2 ** int(math.log2(max(_BLOCK_ENTRIES // n_columns, 1))), TILE_ROWS)
