@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import baselines, datasets, exceptions, metrics, plot
+    from . import baselines, datasets, exceptions, kinetics, metrics, plot
     from . import io as io
     from ._input import lagged_pairs
     from ._operators.entropic import EntropicTransferOperator
@@ -21,6 +21,7 @@ __all__ = [
     "datasets",
     "epsilon_path",
     "exceptions",
+    "kinetics",
     "lagged_pairs",
     "metrics",
     "plot",

@@ -16,6 +16,7 @@ from .._chain.chain import Chain
 from .._geometry.costs import Cost
 from .._geometry.preprocessor import preprocess
 from .._input import Pairing, Snapshots, Trajectory, is_list_of_tables
+from .._transport import ConditionalPlan
 from .._utils.extras import require
 from .._utils.threads import all_cores
 from .._utils.typing import Data, Floats, Indices
@@ -69,6 +70,17 @@ class OperatorAccess:
     def chain(self) -> Chain | None:
         """The entropic chain; None for a baseline."""
         return getattr(self._stationary, "_chain", None)
+
+    @property
+    def smoothing(self) -> ConditionalPlan | None:
+        """The kernel's law over ``states_``, given any point; None for an operator on cells."""
+        return self.chain.states if self.chain else getattr(self.operator, "_gaussians", None)
+
+    @property
+    def clustered_columns(self) -> Indices | slice:
+        """The columns of the embedding on which the clusterer's sets depend."""
+        is_direct = len(self.later_steps) == 1 and hasattr(self.clusterer, "columns_")
+        return self.clusterer.columns_ if is_direct else slice(None)
 
     def read_pairs(self, X: Data, y: Data = None, sample_weight: Data = None) -> Snapshots:
         """Pairs of points, formed as in ``fit``. Earlier steps map the images too."""

@@ -1,7 +1,14 @@
 """Pictures, as scikit-learn Display objects. They need matplotlib, the extra ``plot``."""
 
 from ._embedding import EmbeddingDisplay
+from ._kinetics import ChapmanKolmogorovDisplay, ImpliedTimescalesDisplay
 from ._path import EpsilonPathDisplay
 from ._spectrum import SpectrumDisplay
 
-__all__ = ["EmbeddingDisplay", "EpsilonPathDisplay", "SpectrumDisplay"]
+__all__ = [
+    "ChapmanKolmogorovDisplay",
+    "EmbeddingDisplay",
+    "EpsilonPathDisplay",
+    "ImpliedTimescalesDisplay",
+    "SpectrumDisplay",
+]

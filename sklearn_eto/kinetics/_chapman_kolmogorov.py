@@ -1,0 +1,163 @@
+"""The test of whether the chain between sets predicts longer times."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._utils.checks import check_count, check_positive
+from .._utils.storage import public
+from .._utils.typing import Data, Floats, Mask
+from ._cores import Cores, access_to_sets, count_sets, transition_matrices
+from ._jackknife import check_confidence, critical_value, standard_error
+from ._record import Record
+from ._report import REWEIGHTED, Report, Table, number, percent, with_interval
+
+
+@public("sklearn_eto.kinetics")
+@dataclass(frozen=True, eq=False, repr=False)
+class ChapmanKolmogorov(Report):
+    """The result of :func:`chapman_kolmogorov`. It prints as a table.
+
+    Attributes
+    ----------
+    times : ndarray of shape (n_steps,)
+        One lag, two lags and so on, in the unit of ``dt``.
+    predicted, observed : ndarray of shape (n_steps, n_sets, n_sets)
+        The chances ``[step, from, to]`` by the model of one lag, and as counted. ``observed``
+        is NaN where no pair of that length starts in a set.
+    intervals : ndarray of shape (n_steps, n_sets, n_sets, 2)
+        Around ``observed``: where the prediction may lie by chance. They hold jointly, and have
+        no width at the first step, where the two are the same.
+    misses : ndarray of bool, of shape (n_steps, n_sets, n_sets)
+        Where a prediction lies outside its interval.
+    passed : bool
+        Whether none does.
+    confidence : float
+        The chance that a Markov chain passes.
+    reweighted : bool
+        Whether the weights were unequal. Those of a biased run do not correct rates.
+
+    See Also
+    --------
+    chapman_kolmogorov : Computes it, and has an example.
+    sklearn_eto.plot.ChapmanKolmogorovDisplay : Draws it.
+    """
+
+    times: Floats
+    predicted: Floats
+    observed: Floats
+    intervals: Floats
+    misses: Mask
+    passed: bool
+    confidence: float
+    reweighted: bool
+
+    def _tables(self) -> list[Table]:
+        rows = [["from", "to", "time", "predicted", "observed", ""]]
+        misses = self.misses
+        for start, end, step in np.ndindex(*self.predicted.shape[::-1]):
+            if step and (start == end or misses[step, start, end]):
+                entry = step, start, end
+                observed = with_interval(self.observed[entry], self.intervals[entry])
+                numbers = map(number, (self.times[step], self.predicted[entry]))
+                rows.append([str(start), str(end), *numbers, observed, "miss" * int(misses[entry])])
+        verdict = "Passed: the model predicts these times as well as the record can tell."
+        if not self.passed:
+            verdict = (
+                "Failed: the sets keep a memory beyond the lag. Try a longer lag, another number "
+                "of sets, or more features."
+            )
+        title = f"Chapman-Kolmogorov test, with joint {percent(self.confidence)} intervals"
+        return [Table(title, rows, [verdict] + [REWEIGHTED] * self.reweighted)]
+
+
+def chapman_kolmogorov(
+    pipeline: Any,
+    X: Data,
+    n_steps: int = 5,
+    *,
+    dt: float = 1.0,
+    confidence: float = 0.95,
+    sample_weight: Data = None,
+) -> ChapmanKolmogorov:
+    """Test whether the model of :func:`set_kinetics` predicts multiples of its lag.
+
+    A Markov chain has ``T(kτ) = T(τ)^k``. The differences are judged by a block jackknife, with
+    Bonferroni's correction over steps and sets. A very long record fails on differences too
+    small to matter, so look at their size too.
+
+    Parameters
+    ----------
+    pipeline : Pipeline
+        A fitted pipeline that holds an operator with ``lag``, and ends in a clusterer.
+    X : array-like of shape (n_samples, n_features), or a list of them
+        Trajectories, as in ``fit``.
+    n_steps : int, default=5
+        The longest time, in lags. The test is sharpest if that nears the passage times.
+    dt, confidence, sample_weight
+        As in :func:`slow_modes`.
+
+    Returns
+    -------
+    test : ChapmanKolmogorov
+        The predicted and the observed chances, and the verdict.
+
+    See Also
+    --------
+    implied_timescales : The check of the lag that needs no sets.
+    sklearn_eto.plot.ChapmanKolmogorovDisplay : Draws the result.
+
+    Examples
+    --------
+    Two states that switch like clockwork are no Markov chain:
+
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering
+    >>> from sklearn_eto.kinetics import chapman_kolmogorov
+    >>> X = np.random.default_rng(0).normal(np.arange(1000) // 10 % 2, 0.1)[:, None]
+    >>> sets = make_pipeline(EntropicTransferOperator(lag=1, epsilon=0.05), MetastableClustering(2))
+    >>> chapman_kolmogorov(sets.fit(X), X).passed
+    False
+    """
+    check_count("n_steps", n_steps, least=2)
+    check_positive("dt", dt)
+    check_confidence(confidence)
+    access = access_to_sets(pipeline, "chapman_kolmogorov")
+    record = Record.read_in_time(access, X, sample_weight, "chapman_kolmogorov")
+    steps, sample = np.arange(1, n_steps + 1), record.snapshots.sample
+    record.check_reach(n_steps * record.lag, f"n_steps={n_steps} at lag={record.lag}")
+    cores = Cores.of(access, access.embed(sample.X), sample.weights)
+    counts, _, unit = count_sets(record, cores, (record.lag * steps).tolist())
+    if not (counts[0, 0] - np.diag(counts[0, 0].diagonal())).any():
+        raise ValueError(
+            "The record never moves from one set to another, so there is nothing to test. Use a "
+            "longer record, or at least two sets that it connects."
+        )
+
+    observed = transition_matrices(counts)
+    predicted = np.stack([np.linalg.matrix_power(observed[:, 0], k) for k in steps], axis=1)
+    differences, n_starts = observed - predicted, counts[0].sum(axis=-1, keepdims=True) / unit
+    # A difference comes from brief visits, each seen by about half the pairs that span it. If the
+    # record has none by chance, the blocks agree and the jackknife sees no error. The deviance
+    # of that empty Poisson count, twice its mean, gives the variance then.
+    visit = np.maximum(record.lag * steps / access.pairing.stride / 2, 1)[:, None, None]
+    least_variance = np.abs(differences[0]) * visit / np.maximum(n_starts, 1) / 2
+    errors = np.maximum(standard_error(differences), np.sqrt(least_variance))
+    n_sets = counts.shape[-1]
+    n_tests = (n_steps - 1) * (2 if n_sets == 2 else n_sets**2)
+    margins = critical_value(1 - (1 - confidence) / n_tests, differences) * errors
+    seen = np.where(n_starts > 0, observed[0], np.nan)
+    intervals = np.clip(np.stack([seen - margins, seen + margins], axis=-1), 0, 1)
+    misses = np.abs(seen - predicted[0]) > margins + 1e-12
+    return ChapmanKolmogorov(
+        times=record.lag * float(dt) * steps,
+        predicted=predicted[0],
+        observed=seen,
+        intervals=intervals,
+        misses=misses,
+        passed=not misses.any(),
+        confidence=float(confidence),
+        reweighted=record.is_reweighted,
+    )

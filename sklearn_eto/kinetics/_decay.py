@@ -1,0 +1,141 @@
+"""One pass over a record, and the modes that stand out of the noise in it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._input import SAMPLE_SIZE
+from .._utils.typing import Floats
+from .._utils.weighted import normalized, participation, systematic_sample
+from ._basis import Basis
+from ._covariances import LaggedSums
+from ._eigenproblem import CLEAR, Mode, improved, solve, solve_from_earlier, whitened
+from ._jackknife import critical_value, standard_error
+from ._record import Record
+
+MIN_SHARE = 0.005
+
+
+class Selected(NamedTuple):
+    """The modes that hold up, slowest first, and the counts of those that do not."""
+
+    modes: list[Mode]
+    n_noise: int
+    n_localized: int
+
+
+@dataclass(frozen=True)
+class Decay:
+    """How the basis functions decay along a record, at some lags."""
+
+    record: Record
+    basis: Basis
+    present: dict[int, LaggedSums]
+    """By lag, with x as the test state."""
+    earlier: dict[int, LaggedSums]
+    """Likewise with a test state a lag before x, and clear of its delays. Empty for pairs."""
+    sample: Floats
+    """The basis at some of the states."""
+    sample_weights: Floats
+
+    @classmethod
+    def measure(cls, record: Record, lags: set[int]) -> Self:
+        """Evaluate the basis once at each frame."""
+        basis, lead = Basis.of(record), max(record.lag, record.history + 1)
+        present: dict[int, LaggedSums] = {}
+        earlier: dict[int, LaggedSums] = {}
+        samples, masses = [], []
+        for stretch in record.stretches(basis, basis.width, back=lead, ahead=max(lags)):
+            for sums, steps_back in [(present, 0), (earlier, lead)][: 1 + record.in_time]:
+                for lag in lags:
+                    part = LaggedSums.of(stretch, lag, steps_back)
+                    sums[lag] = sums[lag] + part if lag in sums else part
+            if (starts := np.flatnonzero(stretch.is_start)).size:
+                size = 1 + SAMPLE_SIZE * len(starts) // len(record.snapshots)
+                picks, shares = systematic_sample(stretch.weights[starts], size)
+                samples.append(stretch.values[starts[picks]])
+                masses.append(shares * stretch.weights[starts].sum())
+        weights = normalized(np.concatenate(masses))
+        return cls(record, basis, present, earlier, np.vstack(samples), weights)
+
+    def modes(self, lag: int) -> Selected:
+        """Solve at ``lag``, and keep as many dimensions as the operator has components."""
+        sums, room = self.present[lag], self.basis.n_components
+        if sums.n_blocks < 2:
+            return Selected([], room, 0)
+        variance = sums.covariances[0][0]
+        white = whitened(np.eye(len(variance)), variance)
+        clear, n_noise, n_localized = [], 0, 0
+        for mode in solve(sums, white, white):
+            if self._share(mode) < MIN_SHARE:
+                n_localized += room > 0
+            elif not self._is_clear(mode, lag):
+                n_noise += room > 0
+            else:
+                clear.append(mode)
+            room -= mode.n_dimensions
+        if self.earlier:
+            rivals = solve_from_earlier(self.earlier[lag], clear, variance)
+            clear = improved(clear, rivals, variance)
+        if self.record.access.operator.real_only:
+            clear = [mode for mode in clear if mode.n_dimensions == 1]
+        before = np.cumsum([0, *(mode.n_dimensions for mode in clear)])[:-1]
+        return Selected(clear[: np.sum(before < self.basis.n_components)], n_noise, n_localized)
+
+    def at_lag(self, mode: Mode, own_lag: int, lag: int) -> Mode | None:
+        """The same functions at another lag, if enough pairs are that long."""
+        sums = (self.present if mode.sums is self.present[own_lag] else self.earlier)[lag]
+        return replace(mode, sums=sums) if sums.n_blocks > 1 else None
+
+    def chain_eigenvalue(self, mode: Mode) -> complex:
+        """That of the operator's component that is most like the mode; 0 if none is."""
+        variance, n = self.present[self.record.lag].covariances[0][0], self.basis.n_components
+        spreads = np.sqrt(np.maximum(variance.diagonal()[:n], 1e-300))
+        likeness = np.abs(variance[:n] @ mode.function) / spreads
+        values = self.record.access.operator.eigenvalues_[1:]
+        return complex(values[likeness.argmax()]) if likeness.max() > 0.3 else 0
+
+    def _share(self, mode: Mode) -> float:
+        values = self.sample @ mode.function[:, None]
+        return float(participation(values - self.sample_weights @ values, self.sample_weights)[0])
+
+    def _is_clear(self, mode: Mode, lag: int) -> bool:
+        level = self.basis.noise_level(mode.sums.n_pairs)
+        # Without the block that holds a rare state, its mode is noise. That is not held against it.
+        error = min(mode.error, CLEAR / np.sqrt(mode.sums.n_pairs))
+        if abs(mode.value) <= max(level, CLEAR * error):
+            return False
+        if self.record.history < lag:
+            return True
+        # Overlapping delays are predictable by construction, so look beyond them.
+        if self.earlier[lag].n_blocks < 2:
+            return False
+        correlations = Mode(mode.function, mode.function, self.earlier[lag]).covariances[0]
+        return bool(abs(correlations[0]) > max(level, CLEAR * standard_error(correlations)))
+
+
+def timescale(mode: Mode, confidence: float) -> tuple[float, float, float]:
+    """``−1 / log|λ|`` in lags, and the ends of its interval. inf if no decay is clear.
+
+    A rate rests on a count of events, so its root has a nearly constant variance.
+    """
+    modulus = max(abs(mode.value), 1e-300)
+    rate, error = -np.log(modulus), mode.error / modulus
+    margin = critical_value(confidence, mode.values) * error
+    if rate <= max(error, 1e-12):
+        return np.inf, 1 / max(max(rate, 0) + 2 * margin, 1e-12), np.inf
+    low, high = (1 + margin / rate / 2) ** 2, max(1 - margin / rate / 2, 0) ** 2
+    return 1 / rate, 1 / (rate * low), 1 / (rate * high) if high else np.inf
+
+
+def period(mode: Mode, confidence: float) -> tuple[float, float, float]:
+    """``2π / |arg λ|`` in lags, and the ends of its interval."""
+    angle, margin = abs(np.angle(mode.value)), 0.0
+    if mode.n_dimensions == 2:
+        turns = np.angle(mode.values / mode.value)
+        margin = critical_value(confidence, turns) * float(standard_error(turns))
+    value, low, high = (
+        2 * np.pi / each if each > 0 else np.inf for each in (angle, angle + margin, angle - margin)
+    )
+    return value, low, high

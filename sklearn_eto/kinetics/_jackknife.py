@@ -1,0 +1,60 @@
+"""Standard errors from leaving out one contiguous block of the record at a time.
+
+See Künsch, "The jackknife and the bootstrap for general stationary observations", Annals of
+Statistics 17 (1989). Every estimate here is a function of sums, so no replicate needs a refit.
+A *stack* holds an estimate from all blocks, and then one without each block.
+"""
+
+from numbers import Real
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._utils.typing import Array, Floats, Indices
+
+N_BLOCKS = 20
+
+
+def block_edges(pairs_per_trajectory: list[int]) -> Indices:
+    """Where blocks of about equal size start among the pairs, but for the first.
+
+    An edge moves to the end of a trajectory if that is near, so short runs stay whole.
+    """
+    ends = np.cumsum([0, *pairs_per_trajectory])
+    size = ends[-1] / N_BLOCKS
+    even = size * np.arange(1, N_BLOCKS)
+    nearest = ends[np.searchsorted((ends[1:] + ends[:-1]) / 2, even)]
+    edges = np.unique(np.where(np.abs(nearest - even) <= size / 2, nearest, even).astype(np.intp))
+    return edges[(edges > 0) & (edges < ends[-1])]
+
+
+def stacked_sums(blocks: Floats) -> Floats:
+    """The stack of sums over the first axis."""
+    # Summing the others is exact where one block dwarfs them, and subtracting it is not.
+    kept = np.vstack([np.ones(len(blocks)), 1 - np.eye(len(blocks))])
+    return np.tensordot(kept, blocks, axes=1)
+
+
+def standard_error(stack: Array) -> Floats:
+    """``√((B − 1) / B · Σ_b |θ_b − mean θ|²)`` over the B replicates; inf where there is none."""
+    is_known = np.isfinite(stack).all(axis=0) & (len(stack) > 2)
+    spread = np.where(is_known, stack[1:], 0).std(axis=0)
+    return np.where(is_known, np.sqrt(len(stack) - 2) * spread, np.inf)
+
+
+def critical_value(confidence: float, stack: Array) -> float:
+    """The half-width of a two-sided interval in standard errors, by Student's t."""
+    return float(stdtrit(max(len(stack) - 2, 1), (1 + confidence) / 2))
+
+
+def interval(stack: Floats, confidence: float) -> Floats:
+    """The estimate ∓ its margin, along a new last axis."""
+    margin = critical_value(confidence, stack) * standard_error(stack)
+    centre = np.where(np.isinf(margin) & np.isinf(stack[0]), 0, stack[0])
+    return np.stack([centre - margin, centre + margin], axis=-1)
+
+
+def check_confidence(confidence: object) -> None:
+    """Require a probability strictly between 0 and 1."""
+    if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
+        raise ValueError(f"confidence must lie between 0 and 1, like 0.95; got {confidence!r}.")

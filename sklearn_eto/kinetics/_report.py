@@ -1,0 +1,76 @@
+"""Results that print as tables, in a terminal and in a notebook."""
+
+import textwrap
+from abc import ABC, abstractmethod
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.storage import PublicName
+from .._utils.typing import Floats
+
+REWEIGHTED = (
+    "The weights are unequal. Those of a biased run correct the occupancies of sets, but not "
+    "timescales, rates or populations, which remain those of the biased dynamics."
+)
+
+
+class Table(NamedTuple):
+    """A title, rows of text with the header first, and remarks to go beneath."""
+
+    title: str
+    rows: list[list[str]]
+    remarks: list[str]
+
+    def text(self) -> str:
+        """For a terminal."""
+        widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.rows]
+        remarks = [textwrap.fill(remark, 100, subsequent_indent="  ") for remark in self.remarks]
+        return "\n".join([self.title, *lines, *remarks])
+
+    def html(self) -> str:
+        """For a notebook."""
+        rows = (
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for tag, row in zip(["th"] + ["td"] * len(self.rows), self.rows, strict=False)
+        )
+        remarks = "".join(f"<p>{escape(remark)}</p>" for remark in self.remarks)
+        return f"<table><caption>{escape(self.title)}</caption>{''.join(rows)}</table>{remarks}"
+
+
+class Report(PublicName, ABC):
+    """The base of a frozen dataclass whose arrays are read-only too."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @abstractmethod
+    def _tables(self) -> list[Table]:
+        """What to print."""
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())
+
+
+def number(value: float) -> str:
+    """Three significant digits, but whole thousands written out."""
+    return f"{value:.0f}" if 999.5 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def with_interval(value: float, ends: Floats) -> str:
+    """Like ``20.4 (17.1 to 24.9)``; a dash for NaN."""
+    if np.isnan(value):
+        return "-"
+    return f"{number(value)} ({number(ends[0])} to {number(ends[1])})"
+
+
+def percent(share: float) -> str:
+    """Like ``95 %``."""
+    return f"{100 * share:g} %"

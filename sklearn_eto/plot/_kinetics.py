@@ -1,0 +1,216 @@
+"""The two checks of the lag."""
+
+from itertools import cycle
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._utils.extras import require
+from .._utils.typing import Data
+from ..kinetics import ChapmanKolmogorov, ImpliedTimescales, chapman_kolmogorov, implied_timescales
+from ._style import COLORS, GREY, axes
+
+
+class ImpliedTimescalesDisplay:
+    """Timescales against the lag, one line per mode with its interval. Look for a level line.
+
+    Timescales shorter than the lag cannot be resolved, and that region is shaded.
+
+    Parameters
+    ----------
+    result : ImpliedTimescales
+        The result of :func:`~sklearn_eto.kinetics.implied_timescales`.
+
+    Attributes
+    ----------
+    ax_, figure_, lines_ : matplotlib objects
+        The axes, their figure and a list of one line per mode.
+
+    See Also
+    --------
+    ChapmanKolmogorovDisplay : The check of the lag for the kinetics between sets.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator
+    >>> from sklearn_eto.datasets import make_lorenz
+    >>> from sklearn_eto.plot import ImpliedTimescalesDisplay
+    >>> X = make_lorenz(500)[0]
+    >>> eto = EntropicTransferOperator(lag=1).fit(X)
+    >>> ImpliedTimescalesDisplay.from_estimator(eto, X, [1, 2, 4]).result.lags.tolist()
+    [1, 2, 4]
+    """
+
+    def __init__(self, result: ImpliedTimescales) -> None:
+        self.result = result
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Data,
+        lags: ArrayLike,
+        *,
+        dt: float = 1.0,
+        confidence: float = 0.95,
+        sample_weight: Data = None,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Compute the timescales, and plot them.
+
+        Parameters
+        ----------
+        estimator, X, lags, dt, confidence, sample_weight
+            As in :func:`~sklearn_eto.kinetics.implied_timescales`.
+        ax, **kwargs
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        display : ImpliedTimescalesDisplay
+            The plotted display, with the numbers in ``result``.
+        """
+        require("matplotlib", "plot")  # before the long computation
+        result = implied_timescales(
+            estimator, X, lags, dt=dt, confidence=confidence, sample_weight=sample_weight
+        )
+        return cls(result).plot(ax=ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the timescales.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. By default, in a new figure.
+        **kwargs
+            Passed to ``plot`` for each mode.
+
+        Returns
+        -------
+        display : ImpliedTimescalesDisplay
+            This display.
+        """
+        ax, result = axes(ax), self.result
+        times = result.lags * result.dt
+        shown = np.r_[times, result.timescales.ravel(), result.intervals[..., 0].ravel()]
+        bottom, top = times[0] / 2, 3 * shown[np.isfinite(shown)].max()
+        self.lines_ = []
+        for mode, color in zip(range(result.timescales.shape[1]), cycle(COLORS[:6])):
+            style = {"color": color, "marker": ".", "label": f"mode {mode}", **kwargs}
+            self.lines_ += ax.plot(times, result.timescales[:, mode], **style)
+            band = np.clip(result.intervals[:, mode].T, bottom, top)
+            ax.fill_between(times, *band, color=self.lines_[-1].get_color(), alpha=0.2, lw=0)
+        ax.fill_between(times, bottom, times, color="0.9", zorder=0, label="under the lag")
+        if result.suggested_lag is not None:
+            ax.axvline(result.suggested_lag * result.dt, color=GREY, ls=":", label="suggested lag")
+        ax.set(xscale="log", yscale="log", ylim=(bottom, top), xlabel="lag", ylabel="timescale")
+        ax.legend(loc="lower right", fontsize="small")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+class ChapmanKolmogorovDisplay:
+    """The chance to be in the same set after some time: predicted as lines, observed as points.
+
+    The test passes if each line runs through its error bars. A move between two different sets
+    is drawn too, in grey, where the prediction misses it.
+
+    Parameters
+    ----------
+    result : ChapmanKolmogorov
+        The result of :func:`~sklearn_eto.kinetics.chapman_kolmogorov`.
+
+    Attributes
+    ----------
+    ax_, figure_, lines_ : matplotlib objects
+        The axes, their figure and a list of the predicted lines, one per set first.
+
+    See Also
+    --------
+    ImpliedTimescalesDisplay : The check of the lag that needs no sets.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering
+    >>> from sklearn_eto.datasets import make_lorenz
+    >>> from sklearn_eto.plot import ChapmanKolmogorovDisplay
+    >>> X = make_lorenz(500)[0]
+    >>> sets = make_pipeline(EntropicTransferOperator(lag=1), MetastableClustering(2)).fit(X)
+    >>> len(ChapmanKolmogorovDisplay.from_estimator(sets, X).lines_)
+    2
+    """
+
+    def __init__(self, result: ChapmanKolmogorov) -> None:
+        self.result = result
+
+    @classmethod
+    def from_estimator(
+        cls,
+        pipeline: Any,
+        X: Data,
+        n_steps: int = 5,
+        *,
+        dt: float = 1.0,
+        confidence: float = 0.95,
+        sample_weight: Data = None,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Run the test, and plot it.
+
+        Parameters
+        ----------
+        pipeline, X, n_steps, dt, confidence, sample_weight
+            As in :func:`~sklearn_eto.kinetics.chapman_kolmogorov`.
+        ax, **kwargs
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        display : ChapmanKolmogorovDisplay
+            The plotted display, with the numbers in ``result``.
+        """
+        require("matplotlib", "plot")  # before the long computation
+        result = chapman_kolmogorov(
+            pipeline, X, n_steps, dt=dt, confidence=confidence, sample_weight=sample_weight
+        )
+        return cls(result).plot(ax=ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+        """Draw the test.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. By default, in a new figure.
+        **kwargs
+            Passed to ``plot`` for each predicted line.
+
+        Returns
+        -------
+        display : ChapmanKolmogorovDisplay
+            This display.
+        """
+        ax, result = axes(ax), self.result
+        n_sets = result.predicted.shape[1]
+        curves = [(k, k, color, f"set {k}") for k, color in zip(range(n_sets), cycle(COLORS[:6]))]
+        if n_sets > 2:  # of two sets, the moves mirror the stays
+            missed = np.argwhere(result.misses.any(axis=0) & ~np.eye(n_sets, dtype=bool))
+            curves += [(start, end, GREY, f"{start} to {end}") for start, end in missed]
+        self.lines_ = []
+        for start, end, color, label in curves:
+            predicted = np.r_[start == end, result.predicted[:, start, end]]
+            style = {"color": color, "label": label, **kwargs}
+            self.lines_ += ax.plot(np.r_[0, result.times], predicted, **style)
+            observed, color = result.observed[:, start, end], self.lines_[-1].get_color()
+            errors = np.abs(result.intervals[:, start, end].T - observed)
+            ax.errorbar(result.times, observed, errors, fmt="o", ms=4, capsize=3, color=color)
+        title = f"Chapman–Kolmogorov test: {'passed' if result.passed else 'failed'}"
+        ax.set(xlabel="time", ylabel="chance, predicted (line) and observed", title=title)
+        ax.legend(fontsize="small")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
