@@ -55,13 +55,12 @@ class ChapmanKolmogorov(Report):
 
     def _tables(self) -> list[Table]:
         rows = [["from", "to", "time", "predicted", "observed", ""]]
-        misses = self.misses
         for start, end, step in np.ndindex(*self.predicted.shape[::-1]):
-            if step and (start == end or misses[step, start, end]):
-                entry = step, start, end
-                observed = with_interval(self.observed[entry], self.intervals[entry])
-                numbers = map(number, (self.times[step], self.predicted[entry]))
-                rows.append([str(start), str(end), *numbers, observed, "miss" * int(misses[entry])])
+            entry = step, start, end
+            if (is_miss := bool(self.misses[entry])) or (step and start == end):
+                observed = with_interval(float(self.observed[entry]), self.intervals[entry])
+                numbers = map(number, (self.times[step], float(self.predicted[entry])))
+                rows.append([str(start), str(end), *numbers, observed, "miss" * is_miss])
         verdict = "Passed: the model predicts these times as well as the record can tell."
         if not self.passed:
             verdict = (

@@ -98,9 +98,10 @@ def count_sets(record: Record, cores: Cores, lags: list[int]) -> SetCounts:
     n_sets = len(cores.centres)
     transitions = np.zeros((N_BLOCKS, len(lags), n_sets, n_sets))
     frames, moments = np.zeros((N_BLOCKS, n_sets)), np.zeros(2)
-    previous = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
+    previous: tuple[Indices, Indices] = np.empty(0, dtype=int), np.empty(0, dtype=int)
     for stretch in record.stretches(cores, 2, ahead=max(lags)):
-        labels = crisp = stretch.values[:, 0].astype(np.intp)
+        crisp: Indices = stretch.values[:, 0].astype(np.intp)
+        labels = crisp
         if record.in_time:
             labels = _last_core(stretch, *previous)
             previous = stretch.times, labels

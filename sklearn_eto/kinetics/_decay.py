@@ -81,7 +81,9 @@ class Decay:
         if self.record.access.operator.real_only:
             clear = [mode for mode in clear if mode.n_dimensions == 1]
         before = np.cumsum([0, *(mode.n_dimensions for mode in clear)])[:-1]
-        return Selected(clear[: np.sum(before < self.basis.n_components)], n_noise, n_localized)
+        return Selected(
+            clear[: int(np.sum(before < self.basis.n_components))], n_noise, n_localized
+        )
 
     def at_lag(self, mode: Mode, own_lag: int, lag: int) -> Mode | None:
         """The same functions at another lag, if enough pairs are that long."""

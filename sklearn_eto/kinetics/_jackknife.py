@@ -24,7 +24,8 @@ def block_edges(pairs_per_trajectory: list[int]) -> Indices:
     size = ends[-1] / N_BLOCKS
     even = size * np.arange(1, N_BLOCKS)
     nearest = ends[np.searchsorted((ends[1:] + ends[:-1]) / 2, even)]
-    edges = np.unique(np.where(np.abs(nearest - even) <= size / 2, nearest, even).astype(np.intp))
+    moved = np.where(np.abs(nearest - even) <= size / 2, nearest, even)
+    edges: Indices = np.unique(moved.astype(np.intp))
     return edges[(edges > 0) & (edges < ends[-1])]
 
 

@@ -218,7 +218,7 @@ def _passage_times(matrix: Floats) -> Floats:
     for target, absorbing in enumerate(np.eye(len(matrix))):
         stopped = np.where(absorbing[:, None], absorbing, matrix)
         leads_to = _leads_to(stopped)
-        is_sure = ~leads_to[:, ~leads_to[:, target]].any(axis=1)
+        is_sure = leads_to[:, ~leads_to[:, target]].sum(axis=1) == 0
         times[is_sure, target] = mfpt(stopped[np.ix_(is_sure, is_sure)], is_sure[:target].sum())
         times[target, target] = 0
     return times
