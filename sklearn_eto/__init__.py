@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import baselines, datasets, exceptions, kinetics, metrics, plot
+    from . import baselines, datasets, exceptions, kinetics, metrics, plot, preprocessing
     from . import io as io
     from ._input import lagged_pairs
     from ._operators.entropic import EntropicTransferOperator
@@ -25,6 +25,7 @@ __all__ = [
     "lagged_pairs",
     "metrics",
     "plot",
+    "preprocessing",
 ]
 
 # Each name is imported on first use, so that the command line can answer without scikit-learn.

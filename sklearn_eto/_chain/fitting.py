@@ -11,7 +11,7 @@ from .._kernels import Geometry, make_kernel
 from .._spectrum import Eigenpairs, Operator, Selection, markov_eigenpairs
 from .._transport import ConditionalPlan, Plan, Solver
 from .._utils.typing import Floats, Indices, ProgressCallback
-from .._utils.weighted import quantile, systematic_sample, totals_by
+from .._utils.weighted import systematic_sample, totals_by
 from .chain import Chain
 from .warm_starts import WarmStarts
 
@@ -51,8 +51,8 @@ class ChainFit:
         # Dividing by a small eigenvalue has magnified the marginal error into an offset.
         return values - self.plans[0].column_marginal @ values
 
-    def effective_neighbors(self, state_ids: Indices) -> float:
-        """The weighted median of ``1 / Σ_j P[i, j]²``, with equal ids counted as one state."""
+    def effective_neighbors(self, state_ids: Indices) -> tuple[Floats, Floats]:
+        """``1 / Σ_j P[i, j]²`` with equal ids as one state, and the weights of those rows i."""
         weights, transport = self.chain.states.weights, self.plans[0].average
         # P[i, j] / weights[j] is the same for coinciding states.
         pooled = weights * totals_by(state_ids, weights)[state_ids]
@@ -67,7 +67,7 @@ class ChainFit:
             impulses = np.zeros((len(weights), len(picks)))
             impulses[order[picks], np.arange(len(picks))] = 1 / weights[order[picks]]
             squares, weights = pooled @ transport(self.to_images(impulses)) ** 2, row_weights
-        return quantile(1 / np.clip(squares, 1e-300, 1), weights)
+        return 1 / np.clip(squares, 1e-300, 1), weights
 
 
 @dataclass(frozen=True)

@@ -2,37 +2,48 @@
 
 import numpy as np
 
-from .._geometry.bandwidth import Neighborhoods, auto_epsilon
+from .._geometry.bandwidth import SPARSEST_SHARE, Neighborhoods, auto_epsilon, visit_weight
 from .._geometry.costs import Cost, gaussian
 from .._input import Pairs, Snapshots
+from .._utils.typing import Floats
 from .._utils.weighted import (
     effective_count,
     lexicographic_ranks,
     merge_repeats,
     normalized,
+    quantile,
     systematic_sample,
     totals_by,
 )
 from ..exceptions import ResolutionWarning
+from .record import is_lagged
 
 _LEAST_NEIGHBORS = 3.0
+_ISOLATED = 1.5
+"""A state with fewer effective neighbours than this is isolated."""
+_SMALLEST_REGION = 0.02
+"""The share of the weight from which a region of isolated states matters."""
 _MOST_OWN_VISIT = 0.5
 _MOST_LANDMARK_ERROR = 0.05
 
 
 def sampling_resolution(
-    sample: Pairs, cost: Cost, epsilon: float, neighbors: float, in_time: bool
+    sample: Pairs, cost: Cost, epsilon: float, by_row: Floats, row_weights: Floats, in_time: bool
 ) -> list[Warning]:
-    """Warn where the chain only replays the pairs, or the trajectory that they came from."""
+    """Warn where the chain only replays the pairs, or the trajectory that they came from.
+
+    ``by_row`` holds the effective neighbours of the chain's rows.
+    """
+    neighbors = quantile(by_row, row_weights)
     visits = (
-        _Visits(sample, cost) if len(sample.X) >= 100 and (in_time or _is_lagged(sample)) else None
+        _Visits(sample, cost) if len(sample.X) >= 100 and (in_time or is_lagged(sample)) else None
     )
     if neighbors < _LEAST_NEIGHBORS:
         symptom = f"a state has {neighbors:.2f} effective neighbours"
     elif visits and visits.own_share(epsilon) > _MOST_OWN_VISIT:
         symptom = "a frame's neighbours are mostly the frames just before and after it"
     else:
-        return []
+        return _isolated_weight(sample, cost, epsilon, by_row, row_weights)
 
     X, Y, weights = cost.canonical(sample.X), cost.canonical(sample.Y), normalized(sample.weights)
     states = lexicographic_ranks(X)
@@ -49,19 +60,46 @@ def sampling_resolution(
         enough = next((e for e in larger if visits.own_share(e) < 0.8 * _MOST_OWN_VISIT), enough)
     if enough <= 1.01 * epsilon:
         return []
-    return [
-        ResolutionWarning(
-            f"epsilon={epsilon:.3g} is too small for this sampling: {symptom}, so the chain "
-            f"does little more than replay the data. Try epsilon={enough:.3g}, or more data."
-        )
-    ]
+    return _too_small(
+        epsilon,
+        enough,
+        f"this sampling: {symptom}, so the chain does little more than replay the data",
+    )
 
 
-def neighbors_among_all(snapshots: Snapshots, cost: Cost, epsilon: float) -> float:
-    """A typical state's effective neighbours among all pairs, scaled up from the sample."""
+def _isolated_weight(
+    sample: Pairs, cost: Cost, epsilon: float, neighbors: Floats, weights: Floats
+) -> list[Warning]:
+    """Warn where part of the states have no neighbours, however many the typical one has.
+
+    Outliers are isolated too, and do no harm. So a small share counts only if the record stays
+    there from one row to the next.
+    """
+    is_isolated = neighbors < _ISOLATED
+    share = float(normalized(weights) @ is_isolated)
+    stays = np.sum(is_isolated[1:] & is_isolated[:-1]) > max(is_isolated.sum() / 2, 10)
+    if share < (_SMALLEST_REGION if stays else SPARSEST_SHARE):
+        return []
+    neighborhoods = Neighborhoods(sample.X, sample.weights, cost, visit_weight(sample, cost))
+    enough = neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon)
+    if enough is None and stays:
+        enough = neighborhoods.enough_for(share / 2, 4 * epsilon)
+    if enough is None:
+        return []
+    return _too_small(
+        epsilon,
+        enough,
+        f"part of this sampling: {share:.0%} of the weight is on states without neighbours, where "
+        "the chain only replays the data and may invent slow modes",
+    )
+
+
+def neighbors_among_all(snapshots: Snapshots, cost: Cost, epsilon: float) -> tuple[Floats, Floats]:
+    """Some states' effective neighbours among all pairs, scaled from the sample, and weights."""
     sample = snapshots.sample
-    others = Neighborhoods(sample.X, sample.weights, cost).count(epsilon) - 1
-    return 1 + others * len(snapshots) / len(sample.X)
+    neighborhoods = Neighborhoods(sample.X, sample.weights, cost)
+    others = neighborhoods.counts(epsilon) - 1
+    return 1 + others * len(snapshots) / len(sample.X), neighborhoods.probe_weights
 
 
 def landmark_resolution(error: float, n_landmarks: int) -> list[Warning]:
@@ -71,17 +109,17 @@ def landmark_resolution(error: float, n_landmarks: int) -> list[Warning]:
     return [
         ResolutionWarning(
             f"{n_landmarks} landmarks are too coarse for this epsilon: the leading eigenvalues "
-            f"may be off by {error:.2g}. Raise n_landmarks or epsilon, or use an exact "
-            "algorithm such as 'sparse'."
+            f"may be off by {error:.2g}.",
+            "Raise n_landmarks or epsilon, or use an exact algorithm such as 'sparse'.",
+            cause="landmarks",
         )
     ]
 
 
-def _is_lagged(sample: Pairs) -> bool:
-    """Whether the images are the states a few rows on, as ``lagged_pairs`` gives them."""
-    X, Y = sample.X, sample.Y
-    lags = 1 + np.flatnonzero((X[1 : len(X) // 20] == Y[0]).all(axis=1))
-    return any((X[lag:] == Y[:-lag]).all(axis=1).mean() > 0.9 for lag in lags[:3])
+def _too_small(epsilon: float, enough: float, what_for: str) -> list[Warning]:
+    finding = f"epsilon={epsilon:.3g} is too small for {what_for}."
+    cure = f"Try epsilon={enough:.3g}, or more data."
+    return [ResolutionWarning(finding, cure, cause="epsilon", epsilon=enough)]
 
 
 class _Visits:

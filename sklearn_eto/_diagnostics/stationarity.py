@@ -1,39 +1,121 @@
-"""Whether the states and their images are samples of one distribution."""
+"""When to give a ``StationarityWarning``: one at most, for the likeliest cause."""
 
 import numpy as np
 
-from .._geometry.costs import Cost
-from .._input import PIPELINE_ADVICE, Pairs
-from .._utils.weighted import effective_count, merge_repeats, normalized, totals_by
+from .._geometry.bandwidth import visit_weight
+from .._input import PIPELINE_ADVICE
+from .._utils.typing import Floats
+from .._utils.weighted import effective_count, merge_repeats
 from ..exceptions import StationarityWarning
+from .balance import Imbalance, find_imbalance
+from .clocks import find_clock
+from .record import Record
+from .trends import find_trend, has_transient
 
-_STATIONARITY_ROWS, _LEAST_PAIRS = 2000, 8
+_RUNS_ADVICE = (
+    " If these are short runs that did not start at equilibrium, use kinetics.slow_modes and "
+    "kinetics.set_kinetics, whose timescales and populations hold there."
+)
+_FLOW_ADVICE = (
+    " If these are particles in a flow, so that the cloud as a whole has moved, use "
+    "CoherentSetOperator."
+)
 
 
-def stationarity(sample: Pairs, cost: Cost) -> list[Warning]:
-    """Compare each feature of X and Y by the Kolmogorov-Smirnov distance."""
-    n_rows, n_features = sample.X.shape
-    rows = np.random.default_rng(0).choice(n_rows, min(n_rows, _STATIONARITY_ROWS), replace=False)
-    X, Y = cost.canonical(sample.X[rows]), cost.canonical(sample.Y[rows])
-    weights = normalized(sample.weights[rows])
-    n_pairs = min(effective_count(weights), len(merge_repeats(np.c_[X, Y], weights)[0]))
-    if n_pairs < _LEAST_PAIRS:
+def stationarity(record: Record) -> list[Warning]:
+    """Look for a clock, a trend, a transient, and images that are not like the states."""
+    imbalance = _imbalance(record, record.sketch.weights)
+    # A scaler that missed y moves every pair the same way, as a clock would.
+    may_be_scaled = imbalance and imbalance.is_gross and not record.in_time
+    if not may_be_scaled and (warning := _clock(record) or _trend(record) or _transient(record)):
+        return [warning]
+    if imbalance is None:
         return []
-    # What independent samples of one law exceed in one fit of a thousand.
-    by_chance = max(np.sqrt(np.log(2000 * n_features) / n_pairs), 0.1)
-    for feature, (x, y) in enumerate(zip(X.T, Y.T, strict=True)):
-        values, ranks = np.unique(np.r_[x, y], return_inverse=True)
-        in_x, in_y = (totals_by(side, weights, len(values)) for side in np.split(ranks, 2))
-        distance = np.abs(np.cumsum(in_x - in_y)).max()
-        # A lattice that moves by part of its spacing differs by the weight of one value.
-        atom = max(in_x.max(), in_y.max())
-        if distance > by_chance + atom or distance > 0.99 > atom:
-            return [
-                StationarityWarning(
-                    f"X and Y do not look like samples of one distribution: in feature {feature} "
-                    f"their distribution functions differ by {distance:.2f}, so the spectrum may "
-                    f"not be that of the dynamics. Was only X scaled? {PIPELINE_ADVICE} Otherwise "
-                    "remove the trend or transient, or set boxsize= for angles."
-                )
-            ]
-    return []
+    explain = _biased_weights if _blames_weights(record) else _unlike_images
+    return [explain(record, imbalance)]
+
+
+def _clock(record: Record) -> Warning | None:
+    if (column := find_clock(record)) is None:
+        return None
+    return StationarityWarning(
+        f"In X, {record.column_name(column)} keeps counting in one direction, like a time or a "
+        "step number. The slowest modes then follow that count, and not the dynamics.",
+        "Drop the column. If it is a measurement, remove its trend, or set boxsize= for an angle."
+        + _FLOW_ADVICE * record.is_ensemble,
+        cause="clock",
+        column=record.input_column(column),
+    )
+
+
+def _trend(record: Record) -> Warning | None:
+    if (feature := find_trend(record.sketch, record.run_lengths)) is None:
+        return None
+    return StationarityWarning(
+        f"The record has a trend: {record.feature_name(feature)} drifts one way from start to "
+        "end. The slowest modes then follow the drift, and not the dynamics.",
+        "Remove the trend, for example with scipy.signal.detrend or by taking differences."
+        + (_RUNS_ADVICE + _FLOW_ADVICE) * record.is_ensemble,
+        cause="trend",
+        column=record.source_of(feature),
+    )
+
+
+def _transient(record: Record) -> Warning | None:
+    if not has_transient(record.sketch, record.run_lengths):
+        return None
+    return StationarityWarning(
+        "The record holds a transient: it dies away or grows, and never returns. The chain keeps "
+        "the states' distribution fixed, so its spectrum is not that of the dynamics.",
+        "Cut the transient off. For the decay itself, use kinetics.slow_modes."
+        + (_RUNS_ADVICE + _FLOW_ADVICE) * record.is_ensemble,
+        cause="transient",
+    )
+
+
+def _biased_weights(record: Record, imbalance: Imbalance) -> Warning:
+    return StationarityWarning(
+        "With these weights, the states and their images differ in distribution, most in "
+        f"{record.feature_name(imbalance.feature)}.",
+        "Weights from a biased simulation correct the occupancies of kinetics.set_kinetics, but "
+        "not the rates: the pairs still move under the bias, so timescales, populations and "
+        "passage times are not the unbiased system's. For those, use unbiased runs.",
+        cause="weights",
+        column=record.source_of(imbalance.feature),
+    )
+
+
+def _unlike_images(record: Record, imbalance: Imbalance) -> Warning:
+    advice = f"Was only X scaled? {PIPELINE_ADVICE}" * (imbalance.is_gross and not record.in_time)
+    if record.is_ensemble:
+        advice += _RUNS_ADVICE + _FLOW_ADVICE
+    else:
+        advice += " If stride is in step with a cycle, change it."
+    return StationarityWarning(
+        "The states and their images are not samples of one distribution: they differ most in "
+        f"{record.feature_name(imbalance.feature)}. The chain's spectrum and weights are then "
+        "not those of the dynamics.",
+        f"{advice.strip()} Otherwise remove the trend or transient, or set boxsize= for angles.",
+        cause="imbalance",
+        column=record.source_of(imbalance.feature),
+    )
+
+
+def _imbalance(record: Record, weights: Floats) -> Imbalance | None:
+    if not (imbalance := find_imbalance(record.sketch, weights, record.run_lengths)):
+        return None
+    # A copy of a pair is no further evidence, unless the states are discrete.
+    n_distinct = len(merge_repeats(np.r_[record.sketch.X, record.sketch.Y].T, weights)[0])
+    if n_distinct == len(weights) or visit_weight(record.sample, record.cost):
+        return imbalance
+    return find_imbalance(record.sketch, weights, record.run_lengths, n_distinct)
+
+
+def _blames_weights(record: Record) -> bool:
+    """Whether the weights are uneven, and the pairs would pass without them."""
+    snapshots, even = record.snapshots, np.ones(len(record.sample.X))
+    weights = np.concatenate([each.weights[each.weights > 0] for each in snapshots.segments])
+    if effective_count(weights) > 0.99 * len(weights):
+        return False
+    # A long record is sampled by weight, which cannot be undone.
+    return len(even) < len(weights) or not _imbalance(record, even)

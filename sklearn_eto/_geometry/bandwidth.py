@@ -47,14 +47,19 @@ class Neighborhoods:
         deviations = states - self._weights @ states
         middle = states[np.einsum("ij,ij->i", deviations, deviations).argmin()]
         outward = np.argsort(costs_from(middle[None])[0], kind="stable")
-        picks, self._probe_weights = systematic_sample(self._weights[outward], _N_PROBES)
+        picks, self.probe_weights = systematic_sample(self._weights[outward], _N_PROBES)
         self._costs = costs_from(states[outward[picks]])
+
+    def counts(self, epsilon: float) -> Floats:
+        """The effective neighbours of some probes, which stand for ``probe_weights``."""
+        bumps = gaussian(self._costs, epsilon)
+        totals = bumps @ self._weights
+        counts: Floats = totals**2 / (np.square(bumps, out=bumps) @ self._squares)
+        return counts
 
     def count(self, epsilon: float, share: float = 0.5) -> float:
         """The number of effective neighbours that ``share`` of the weight falls short of."""
-        bumps = gaussian(self._costs, epsilon)
-        counts = (bumps @ self._weights) ** 2 / (np.square(bumps, out=bumps) @ self._squares)
-        return quantile(counts, self._probe_weights, share)
+        return quantile(self.counts(epsilon), self.probe_weights, share)
 
     def epsilon_for(self, count: float, share: float = 0.5) -> float:
         """The epsilon that gives ``count`` effective neighbours, or comes nearest."""
@@ -71,12 +76,17 @@ class Neighborhoods:
             return float(np.median(positive))
         return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
 
+    def enough_for(self, share: float, least: float) -> float | None:
+        """The epsilon that gives all but ``share`` a few neighbours, unless ``least`` does."""
+        few = min(_FEW_NEIGHBORS, self.n_states**0.5 / 4)
+        return max(self.epsilon_for(few, share), least) if self.count(least, share) < few else None
+
     def spacing(self) -> float:
         """The cost from a state to the next one, where the states lie closest."""
         # Copies of one state may differ by rounding.
         apart = self._costs > 1e-24 * self._costs.max()
         nearest = self._costs.min(axis=1, where=apart, initial=np.inf)
-        return quantile(nearest, self._probe_weights, SPARSEST_SHARE)
+        return quantile(nearest, self.probe_weights, SPARSEST_SHARE)
 
 
 def auto_epsilon(sample: Pairs, cost: Cost) -> float:
@@ -90,10 +100,7 @@ def auto_epsilon(sample: Pairs, cost: Cost) -> float:
     else:
         epsilon = neighborhoods.epsilon_for(typical)
     # A diffuse state beside a tight one asks for many times more. Mere tails ask for a little.
-    few = min(_FEW_NEIGHBORS, typical / 4)
-    if neighborhoods.count(2 * epsilon, SPARSEST_SHARE) < few:
-        return max(epsilon, neighborhoods.epsilon_for(few, SPARSEST_SHARE))
-    return epsilon
+    return neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon) or epsilon
 
 
 def visit_weight(sample: Pairs, cost: Cost) -> float | None:

@@ -1,13 +1,17 @@
 """The user's transformer, which maps states and images before they are compared."""
 
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 
-from .._input import SAMPLE_SIZE, Snapshots
-from .._utils.typing import Floats
+from .._input import SAMPLE_SIZE, Pairs, Snapshots
+from .._utils.checks import check_count
+from .._utils.typing import Data, Floats
 from .weight_routing import fit_weighted
 
 _PREPROCESSOR_ENTRIES = 10**7
@@ -15,7 +19,7 @@ _PREPROCESSOR_ENTRIES = 10**7
 
 
 def fit_preprocessor(preprocessor: Any, snapshots: Snapshots) -> Any:
-    """A clone fitted on the pairs' first members, with their weights if it takes any."""
+    """A clone fitted on the pairs, with their weights if it takes any."""
     if preprocessor is None:
         return None
     if not (hasattr(preprocessor, "fit") and hasattr(preprocessor, "transform")):
@@ -23,14 +27,24 @@ def fit_preprocessor(preprocessor: Any, snapshots: Snapshots) -> Any:
             f"preprocessor must have fit and transform; got {preprocessor!r}. Wrap a plain "
             "function in sklearn.preprocessing.FunctionTransformer."
         )
-    n_features = len(snapshots.input_columns)
-    pairs = snapshots.load(max(_PREPROCESSOR_ENTRIES // n_features, SAMPLE_SIZE))
-    fitted, weights = clone(preprocessor), pairs.weights / pairs.weights.mean()
-    if np.ptp(weights) > 0:
-        fit_weighted(fitted, pairs.X.copy(), weights)
+    fitted = clone(preprocessor)
+    if learners := _pair_learners(fitted):
+        pairs = training_pairs(_pairs_to_predict(snapshots, learners[0].lag))
+        _fit_on_pairs(fitted, pairs.X, pairs.Y, pairs.weights, len(snapshots.segments[0].X.offsets))
     else:
-        fitted.fit(pairs.X.copy())
+        pairs = training_pairs(snapshots)
+        _fit_on_states(fitted, pairs.X, pairs.weights)
     return fitted
+
+
+def training_pairs(snapshots: Snapshots) -> Pairs:
+    """All pairs, or a sample of a large record."""
+    return snapshots.load(max(_PREPROCESSOR_ENTRIES // len(snapshots.input_columns), SAMPLE_SIZE))
+
+
+def learns_from_pairs(preprocessor: Any) -> bool:
+    """Whether it is or holds a transformer that needs the images too."""
+    return bool(_pair_learners(preprocessor))
 
 
 def preprocess(preprocessor: Any, points: Floats) -> Floats:
@@ -43,3 +57,56 @@ def preprocess(preprocessor: Any, points: Floats) -> Floats:
         output, dtype=np.float64, order="C", input_name="from the preprocessor"
     )
     return checked
+
+
+def _pair_learners(transformer: Any) -> list[Any]:
+    nested = (
+        transformer.get_params(deep=True).values() if hasattr(transformer, "get_params") else ()
+    )
+    return [part for part in (transformer, *nested) if hasattr(part, "_learn_from_pairs")]
+
+
+def _pairs_to_predict(snapshots: Snapshots, own_lag: int | None) -> Snapshots:
+    """At the transformer's own lag if it has one, and beyond the window of any delays."""
+    if not snapshots.lag and snapshots.segments[0].X is snapshots.segments[0].Y:
+        raise ValueError(
+            "SlowFeatures needs the dynamics, which this operator ignores. Put "
+            "SlowFeatures(lag=...) before it in a Pipeline."
+        )
+    if own_lag is not None:
+        check_count("lag", own_lag)
+        if not snapshots.lag:
+            raise ValueError("The operator was given pairs, so leave out the lag of SlowFeatures.")
+        snapshots = replace(snapshots, segments=[s.at_lag(own_lag) for s in snapshots.segments])
+    if not len(distant := snapshots.beyond_window()):
+        raise ValueError(
+            f"SlowFeatures needs pairs of states {distant.lag} rows apart, the lag and the window "
+            "of any delays, and there is none. Use a shorter lag or fewer delays."
+        )
+    return distant
+
+
+def _fit_on_states(transformer: Any, X: Data, weights: Floats) -> None:
+    if np.ptp(weights) > 0:
+        fit_weighted(transformer, copy(X), weights / weights.mean())
+    else:
+        transformer.fit(copy(X))
+
+
+def _fit_on_pairs(transformer: Any, X: Data, Y: Data, weights: Floats, n_delays: int) -> None:
+    """A Pipeline never transforms y, so its steps are fitted here one by one."""
+    if hasattr(transformer, "_learn_from_pairs"):
+        transformer._learn_from_pairs(X, Y, weights, n_delays)
+    elif not learns_from_pairs(transformer):
+        _fit_on_states(transformer, X, weights)
+    elif isinstance(transformer, Pipeline):
+        *earlier, last = (s for _, s in transformer.steps if s not in (None, "passthrough"))
+        for step in earlier:
+            _fit_on_pairs(step, X, Y, weights, n_delays)
+            X, Y = step.transform(copy(X)), step.transform(copy(Y))
+        _fit_on_pairs(last, X, Y, weights, n_delays)
+    else:
+        raise ValueError(
+            f"SlowFeatures cannot get the images inside a {type(transformer).__name__}. Make it "
+            "the preprocessor, or a step of a Pipeline that is."
+        )

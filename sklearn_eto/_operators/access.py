@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._chain.chain import Chain
+from .._diagnostics.record import Record
 from .._geometry.costs import Cost
 from .._geometry.preprocessor import preprocess
 from .._input import Pairing, Snapshots, Trajectory, is_list_of_tables
@@ -116,6 +117,10 @@ class OperatorAccess:
     def fit_geometry(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
         """Begin a fit: read the pairs, and fit the preprocessor and the cost."""
         return self._stationary._fit_geometry(X, y, sample_weight)
+
+    def record(self, snapshots: Snapshots) -> Record:
+        """Those pairs, as the checks take them."""
+        return self._stationary._record(snapshots)
 
     def fit_each(self, snapshots: Snapshots, epsilons: list[float]) -> Iterator[list[Warning]]:
         """Finish that fit at each epsilon in turn, and give its warnings."""

@@ -24,7 +24,7 @@ from .._utils.checks import check_choice, check_count, check_positive
 from .._utils.storage import public
 from .._utils.threads import all_cores
 from .._utils.typing import Array, Complexes, Data, Floats, Metric, ProgressCallback, Seed
-from .._utils.weighted import normalized
+from .._utils.weighted import normalized, quantile
 from .stationary import KernelEstimator
 
 
@@ -395,7 +395,8 @@ class EntropicTransferOperator(KernelEstimator):
         self.solver_ = "accelerated" if fit.plans[0].accelerated else "sinkhorn"
         self.n_iter_ = fit.plans[0].n_iter
         self.marginal_error_ = max(plan.error for plan in fit.plans)
-        self.effective_neighbors_ = fit.effective_neighbors(self._state_ids())
+        by_row = fit.effective_neighbors(self._state_ids())
+        self.effective_neighbors_ = quantile(*by_row)
         self.approximation_error_ = snapping_error(transitions, fitter, fit.eigenpairs)
 
         fit_warnings = self._set_spectrum(fit.eigenpairs, first=np.ones(len(self.states_)))
@@ -406,11 +407,11 @@ class EntropicTransferOperator(KernelEstimator):
         )
         fit_warnings += landmark_resolution(self.approximation_error_, len(self.states_))
         if transitions.displacement == 0:
-            fit_warnings += self._sampling_resolution(snapshots.sample, self.effective_neighbors_)
+            fit_warnings += self._sampling_resolution(snapshots.sample, *by_row)
         elif self.epsilon_ < transitions.displacement:
             # The cells blur more than epsilon does, which would hide that it is too small.
             neighbors = neighbors_among_all(snapshots, self._cost, self.epsilon_)
-            fit_warnings += self._sampling_resolution(snapshots.sample, neighbors)
+            fit_warnings += self._sampling_resolution(snapshots.sample, *neighbors)
         return fit_warnings
 
     def _embed(self, points: Floats) -> Floats:

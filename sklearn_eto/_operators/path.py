@@ -1,6 +1,5 @@
 """The spectrum as a function of epsilon."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from tqdm import tqdm
 
 from .._diagnostics.stationarity import stationarity
 from .._geometry.bandwidth import epsilon_grid
+from .._utils.checks import warn
 from .._utils.storage import PublicName, public
 from .._utils.typing import Complexes, Data, Floats, Indices, Mask
 from ..exceptions import ResolutionWarning
@@ -119,8 +119,8 @@ def epsilon_path(
     access = OperatorAccess(model)
     snapshots = access.fit_geometry(X, y, sample_weight)
     sample = snapshots.sample
-    for warning in stationarity(sample, access.cost):
-        warnings.warn(warning, stacklevel=2)
+    for warning in stationarity(access.record(snapshots)):
+        warn(warning)
     grid = (
         epsilon_grid(sample.X, sample.weights, access.cost)
         if epsilons is None
@@ -140,7 +140,7 @@ def epsilon_path(
     if not path.converged.all():
         failed = ", ".join(f"{epsilon:.3g}" for epsilon in grid[~path.converged])
         message = f"No convergence at epsilon={failed}; see `converged`. Raise max_iter or tol."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(ConvergenceWarning(message))
     return path
 
 

@@ -9,11 +9,13 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.blur import blur
+from .._diagnostics.record import Record
 from .._diagnostics.resolution import sampling_resolution
 from .._diagnostics.stationarity import stationarity
 from .._geometry.bandwidth import auto_epsilon
 from .._geometry.metrics import make_cost
-from .._geometry.preprocessor import fit_preprocessor, preprocess
+from .._geometry.preprocessor import fit_preprocessor, learns_from_pairs, preprocess
 from .._input import Delays, Pairing, Pairs, Snapshots, Table, Trajectory, check_features
 from .._spectrum import SORT_KEYS, Selection
 from .._utils.checks import check_choice, check_positive, warn
@@ -70,9 +72,12 @@ class StationaryOperator(SpectralEstimator):
             The fitted estimator.
         """
         with all_or_nothing(self):
-            snapshots = self._fit_geometry(X, y, sample_weight)
-            fit_warnings = stationarity(snapshots.sample, self._cost)
-            for warning in fit_warnings + self._fit(snapshots):
+            record = self._record(self._fit_geometry(X, y, sample_weight))
+            for warning in (unsteady := stationarity(record)):
+                warn(warning)  # at once, since such a fit can take long
+            fit_warnings = self._fit(record.snapshots)
+            # A clock or a trend is itself a slow linear feature, and SlowFeatures no cure for it.
+            for warning in fit_warnings + ([] if unsteady else self._blur(record)):
                 warn(warning)
         return self
 
@@ -125,6 +130,11 @@ class StationaryOperator(SpectralEstimator):
         super()._check_parameters()
         check_choice("sort_by", self.sort_by, tuple(SORT_KEYS))
         check_choice("real_only", self.real_only, (True, False))
+        if self.boxsize is not None and learns_from_pairs(self.preprocessor):
+            raise ValueError(
+                "SlowFeatures is linear, so its output has no period. Give the angles as their "
+                "cosines and sines, and leave boxsize out."
+            )
 
     def _fit_geometry(self, X: Data, y: Data, sample_weight: Data) -> Snapshots:
         """The part of a fit that comes before epsilon: the pairs, the preprocessor, the cost."""
@@ -138,6 +148,14 @@ class StationaryOperator(SpectralEstimator):
         snapshots = self._preprocessed(snapshots)
         self._cost = make_cost(self.metric, self._state_boxsize(snapshots), snapshots.sample)
         return snapshots
+
+    def _record(self, snapshots: Snapshots) -> Record:
+        names = getattr(self, "feature_names_in_", None)
+        return Record(snapshots, self._cost, self.preprocessor_, names)
+
+    def _blur(self, record: Record) -> list[Warning]:
+        """Any sign that the fit has smoothed the dynamics away."""
+        return []
 
     def _pair_up(self, tables: list[Table], y: Data, sample_weight: Data) -> Snapshots:
         return self._pairing.pair_up(tables, y, sample_weight)
@@ -197,6 +215,13 @@ class KernelEstimator(StationaryOperator):
         (fit_warnings,) = self._fit_each(snapshots, [float(epsilon)])
         return fit_warnings
 
-    def _sampling_resolution(self, sample: Pairs, neighbors: float) -> list[Warning]:
+    def _blur(self, record: Record) -> list[Warning]:
+        if self.epsilon != "auto":
+            return []
+        return blur(record, self.timescales().max() / record.lag, self.epsilon_, self.real_only)
+
+    def _sampling_resolution(
+        self, sample: Pairs, neighbors: Floats, weights: Floats
+    ) -> list[Warning]:
         in_time = self._pairing.lag is not None
-        return sampling_resolution(sample, self._cost, self.epsilon_, neighbors, in_time)
+        return sampling_resolution(sample, self._cost, self.epsilon_, neighbors, weights, in_time)

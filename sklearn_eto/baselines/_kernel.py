@@ -67,7 +67,7 @@ class GaussianKernelEstimator(KernelEstimator):
             )
             fit_warnings = self._fit_pairs(pairs)
             yield fit_warnings + self._sampling_resolution(
-                snapshots.sample, self.effective_neighbors_
+                snapshots.sample, np.array([self.effective_neighbors_]), np.ones(1)
             )
 
     def _check_memory(self, n_pairs: int) -> None:

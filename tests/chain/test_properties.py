@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -6,6 +7,9 @@ from reference import mismatch
 from scipy.linalg import qr
 
 from sklearn_eto import EntropicTransferOperator
+
+# A few hundred pairs in five dimensions are rightly called blurred.
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.BlurWarning")
 
 
 @st.composite

@@ -1,0 +1,103 @@
+"""Whether the images are distributed like the states, as they are at equilibrium."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._utils.typing import Floats, Indices
+from .._utils.weighted import effective_count, normalized
+from .sketch import Sketch
+
+_FALSE_ALARMS = 0.003
+_LEAST_PAIRS = 8
+_MANY_RUNS, _N_BATCHES = 64, 128
+_N_WAVY, _WAVENUMBERS = 3, (1.5, 3.0)
+_GROSS_GAP, _CERTAIN_GAP = 0.3, 1.5
+"""In standard deviations. The first can be chance where the pairs are strongly correlated."""
+_LEAST_OFFSET = 0.1
+"""In standard deviations too. Less may be significant in a long record, but does no harm."""
+
+
+class Imbalance(NamedTuple):
+    """The feature in which states and images differ most."""
+
+    feature: int
+    is_gross: bool
+    """Whether the two clouds differ at a glance, without regard to their pairing."""
+
+
+def find_imbalance(
+    sketch: Sketch, weights: Floats, run_lengths: Indices, n_distinct: float = np.inf
+) -> Imbalance | None:
+    """Test ``E f(Y) = E f(X)`` for a few functions f of each coordinate.
+
+    ``n_distinct`` caps the number of pairs that count as evidence.
+    """
+    n_pairs = min(effective_count(weights), n_distinct)
+    if n_pairs < _LEAST_PAIRS:
+        return None
+    before, after, coordinates = _test_functions(sketch)
+    weights = normalized(weights).astype(np.float32)
+    steps = after - before
+    drifts = np.abs(steps @ weights)
+    spreads = np.sqrt((_variances(before, weights) + _variances(after, weights)) / 2) + 1e-4
+    by_chance = -ndtri(_FALSE_ALARMS / (2 * len(steps)))
+
+    gaps = drifts / spreads
+    is_gross = bool(gaps.max() > max(_GROSS_GAP, (by_chance + 1) * np.sqrt(2 / n_pairs)))
+    if is_gross and gaps.max() > _CERTAIN_GAP:
+        return Imbalance(int(sketch.features[coordinates[gaps.argmax()]]), is_gross)
+
+    # The steps of a pair are far less noisy than its members, and cancel along a run.
+    errors = _standard_errors(steps * weights, run_lengths)
+    scores = drifts / errors * np.sqrt(n_pairs * (weights @ weights))
+    # A function with the correlation ρ covers 1 − ρ of its way to equilibrium in one step.
+    offsets = gaps / (steps**2 @ weights / (2 * spreads**2) + 1e-4)
+    scores[offsets < _LEAST_OFFSET] = 0
+    if scores.max() > by_chance:
+        return Imbalance(int(sketch.features[coordinates[scores.argmax()]]), is_gross)
+    return None
+
+
+def _test_functions(sketch: Sketch) -> tuple[Floats, Floats, Indices]:
+    """Their values at the states and at the images, and the coordinate that each reads.
+
+    Every coordinate gives itself and its square. The slowest give waves too, which are flat
+    within a well, and so see the crossings without the noise around them.
+    """
+    sides = np.array([sketch.X, sketch.Y], dtype=np.float32)
+    steps, every = sides[1] - sides[0], np.arange(len(sketch.X))
+    roughness = np.einsum("ij,ij->i", steps, steps)
+    slowest = np.argsort(np.where(roughness > 0, roughness, np.inf))[:_N_WAVY]
+    waves = [wave(k * sides[:, slowest]) for k in _WAVENUMBERS for wave in (np.sin, np.cos)]
+    before, after = np.concatenate([sides, np.minimum(sides**2, 1e6), *waves], axis=1)
+    return before, after, np.r_[every, every, np.tile(slowest, len(waves))]
+
+
+def _variances(values: Floats, weights: Floats) -> Floats:
+    variances: Floats = np.maximum(values**2 @ weights - (values @ weights) ** 2, 0)
+    return variances
+
+
+def _standard_errors(terms: Floats, run_lengths: Indices) -> Floats:
+    """Of each row's sum if its mean is 0: from the runs' sums, or from batches of few runs."""
+    if has_many_runs := len(run_lengths) >= _MANY_RUNS:
+        starts = np.cumsum(run_lengths) - run_lengths
+    else:
+        starts = np.unique(np.arange(_N_BATCHES) * terms.shape[1] // _N_BATCHES)
+    sums = np.add.reduceat(terms, starts, axis=1).astype(float)
+    variances = np.sum(sums**2, axis=1)
+    if not has_many_runs:
+        # Pairs overlap if the lag is long, and then the batches are correlated too.
+        variances *= variance_inflation(sums - sums.mean(axis=1, keepdims=True))
+    errors: Floats = np.sqrt(variances) + 1e-6
+    return errors
+
+
+def variance_inflation(series: Floats) -> Floats:
+    """``(1 + r) / (1 − r)``: by how much a centred row's autocorrelation r widens its mean."""
+    covariances = np.sum(series[:, 1:] * series[:, :-1], axis=1)
+    r = np.clip(covariances / (np.sum(series**2, axis=1) + 1e-300), 0, 0.999)
+    inflation: Floats = (1 + r) / (1 - r)
+    return inflation

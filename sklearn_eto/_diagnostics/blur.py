@@ -1,0 +1,127 @@
+"""When to give a ``BlurWarning``: a linear feature is much slower than the chain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.typing import Floats
+from ..exceptions import BlurWarning
+from .record import Record
+from .sketch import screened_pairs
+
+_SLOWER_BY = 2
+_N_BLOCKS, _LEAST_PAIRS = 16, 50
+_POWER_ITERATIONS = 4
+_FEW_ANGLES = 3
+_CURES = {
+    "distances": (
+        "If fast features take up the distances, by their number or their units, set "
+        "preprocessor=SlowFeatures(), from sklearn_eto.preprocessing."
+    ),
+    "angles": (
+        "If fast features take up the distances, give the angles as cosines and sines, and set "
+        "preprocessor=SlowFeatures()."
+    ),
+    "components": "SlowFeatures may have kept too many components.",
+}
+
+
+class _LinearMode(NamedTuple):
+    timescale: float
+    """In steps from a state to its image."""
+    surely: float
+    """What the timescale exceeds even by two standard errors."""
+
+
+def blur(record: Record, slowest: float, epsilon: float, real_only: bool) -> list[Warning]:
+    """Compare the chain's slowest timescale, in steps, with that of a linear feature."""
+    if record.n_angles == record.sample.X.shape[1] <= _FEW_ANGLES:
+        return []  # they have no linear feature, and are too few to hide one another
+    mode = _slowest_linear_mode(record, real_only)
+    if mode.surely <= _SLOWER_BY * slowest:
+        return []
+    timescale = mode.timescale
+    # Windows of delays overlap, which makes even white noise look slow.
+    if (distant := record.beyond_window()) is not record:
+        if not len(distant.snapshots):
+            return []
+        mode, steps = _slowest_linear_mode(distant, real_only), distant.lag / record.lag
+        if steps * mode.surely <= _SLOWER_BY * slowest:
+            return []
+        timescale = min(timescale, steps * mode.timescale)
+    cause = "angles" if record.n_angles else "distances"
+    cause = "components" if record.has_slow_features else cause
+    return [
+        BlurWarning(
+            f"A linear combination of the features has a timescale of {timescale * record.lag:.3g} "
+            f"{'rows' if record.in_time else 'steps'}, but the chain's slowest is "
+            f"{slowest * record.lag:.3g}. So the blur (epsilon={epsilon:.3g}) shortens the "
+            "timescales, and may hide the sets.",
+            f"{_CURES[cause]} Otherwise lower epsilon. kinetics.slow_modes takes the blur out of "
+            "the timescales.",
+            cause=cause,
+        )
+    ]
+
+
+def _slowest_linear_mode(record: Record, real_only: bool) -> _LinearMode:
+    """Fit it on alternate blocks of pairs, and measure it on the others."""
+    X, Y, weights = _coordinates(record)
+    if weights.sum() ** 2 < _LEAST_PAIRS * (weights @ weights) or np.array_equal(X, Y):
+        return _LinearMode(0, 0)
+    weights = weights / weights.sum()
+    is_odd = np.arange(len(weights)) * _N_BLOCKS // len(weights) % 2 == 1
+    folds = [X * (weights * held_out) for held_out in (is_odd, ~is_odd)]
+    directions = np.array([_slowest_direction(X @ f.T, f @ Y.T, real_only) for f in folds])
+    before, after = (
+        np.where(is_odd, directions[1] @ side, directions[0] @ side) for side in (X, Y)
+    )
+
+    # 1 − ρ = E(Δ²) / 2σ², which stays accurate where ρ is near 1.
+    variance = weights @ (before**2 + after**2) / 2
+    if not variance > 0:
+        return _LinearMode(0, 0)
+    terms = (after - before) ** 2 / (2 * variance)
+    decay = weights @ terms
+    # The second term stands for the three crossings that a sample can miss by chance.
+    error = np.linalg.norm(weights * (terms - decay)) + 3 * (weights @ weights)
+    decays = np.clip([decay, decay + 2 * error], weights @ weights, 1 - 1e-12)
+    return _LinearMode(*(-1 / np.log1p(-decays)))
+
+
+def _slowest_direction(covariance: Floats, lagged: Floats, real_only: bool) -> Floats:
+    """The leading eigenfunction of the best linear map from states to images."""
+    variances, axes = np.linalg.eigh(covariance)
+    varies = variances > 1e-11 * variances.max()
+    white = axes[:, varies] / np.sqrt(variances[varies])
+    values, vectors = np.linalg.eig(white.T @ lagged @ white)
+    allowed = np.flatnonzero((values.imag == 0) | (not real_only))
+    if not allowed.size:
+        return np.zeros(len(covariance))
+    leading = vectors[:, allowed[values.real[allowed].argmax()]].real
+    direction: Floats = white @ leading / np.linalg.norm(leading)
+    return direction
+
+
+def _coordinates(record: Record) -> tuple[Floats, Floats, Floats]:
+    """The sketch and, for a wide record, a pattern that may be spread thinly over all features."""
+    sample, sketch = record.sample, record.sketch
+    if len(sketch.X) >= sample.X.shape[1]:
+        return sketch.X, sketch.Y, sketch.weights
+    rows = screened_pairs(sample)
+    # What a state has in common with its image adds up, and the rest does not.
+    common = sample.X[rows] + sample.Y[rows]
+    common /= np.abs(common).max() or 1
+    common -= common.mean(axis=0)
+    spreads = np.sqrt(np.einsum("ij,ij->j", common, common)) + 1e-15
+    common /= spreads
+    pattern = common[0]
+    for _ in range(_POWER_ITERATIONS):
+        pattern = common @ pattern @ common / common.size
+    pattern = pattern / spreads * spreads.min() / (np.abs(pattern).sum() or 1)
+    projected = np.array([sample.X @ pattern, sample.Y @ pattern])
+    projected = (projected - projected[0] @ sketch.weights) / (np.ptp(projected) or 1)
+    # The pairs that chose the features cannot also test them.
+    weights = sketch.weights.copy()
+    weights[rows] = 0
+    return np.r_[sketch.X, projected[:1]], np.r_[sketch.Y, projected[1:]], weights

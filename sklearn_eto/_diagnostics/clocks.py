@@ -1,0 +1,48 @@
+"""Columns of the input that count the time or the steps, whatever they are called."""
+
+import numpy as np
+
+from .._input import is_time_name
+from .._utils.typing import Floats
+from .record import Record
+from .sketch import Sketch
+
+_N_GLANCED, _MOST_SUSPECTS = 20, 8
+
+
+def find_clock(record: Record) -> int | None:
+    """A column of the loaded states that only counts, and that the distances depend on."""
+    X, Y = record.sample.raw_X, record.sample.raw_Y
+    if len(X) < _N_GLANCED:
+        return None
+    rows = np.random.default_rng(0).choice(len(X), _N_GLANCED, replace=False)
+    rises = np.abs(np.sum(Y[rows] > X[rows], axis=0) - np.sum(Y[rows] < X[rows], axis=0))
+    suspects = np.flatnonzero(rises >= 0.6 * _N_GLANCED)
+    suspects = suspects[np.argsort(-rises[suspects], kind="stable")][:_MOST_SUSPECTS]
+    named = [column for column, label in enumerate(record.labels) if is_time_name(label)]
+    for column in [*named, *suspects]:
+        steps = Y[:, column] - X[:, column]
+        if column in named:  # a year or a month stands still in most rows
+            steps = steps[steps != 0]
+        if _counts(X[:, column], steps) and _is_linear_in(record.sketch, X[:, column]):
+            return int(column)
+    return None
+
+
+def _counts(values: Floats, steps: Floats) -> bool:
+    """Whether all go one way. Equal ticks may start again, with each run or each year."""
+    if not steps.size:
+        return False
+    tick = np.median(steps)
+    has_equal_ticks = np.mean(np.abs(steps - tick) < 1e-3 * abs(tick)) > 0.9
+    creeps = np.mean(np.sign(steps) == np.sign(tick)) > 0.99 and 0 < abs(tick) < np.ptp(values) / 4
+    return bool(has_equal_ticks or creeps)
+
+
+def _is_linear_in(sketch: Sketch, values: Floats) -> bool:
+    """Whether the values survive in the sketch: a preprocessor or a period may remove them."""
+    values = values / (np.abs(values).max() or 1)
+    values = values - values.mean()
+    basis = (sketch.X - sketch.X.mean(axis=1, keepdims=True)).T
+    residuals = values - basis @ np.linalg.lstsq(basis, values, rcond=None)[0]
+    return bool(residuals @ residuals < 0.005 * (values @ values))

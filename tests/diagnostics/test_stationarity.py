@@ -1,0 +1,158 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import records
+from sklearn.compose import make_column_transformer
+from sklearn.decomposition import PCA
+from sklearn.preprocessing import StandardScaler
+from statsmodels.datasets import co2, elnino, sunspots
+
+from sklearn_eto import EntropicTransferOperator, epsilon_path, lagged_pairs
+from sklearn_eto._diagnostics.stationarity import stationarity
+from sklearn_eto.datasets import make_torus_shift
+from sklearn_eto.exceptions import StationarityWarning
+from sklearn_eto.preprocessing import SlowFeatures
+
+FRAMES = records.two_states(0, 600)[0]
+ROWS = np.arange(600.0)
+
+
+def said(X, y=None, weights=None, **parameters):
+    """What a fit would say about stationarity, without the cost of the fit."""
+    eto = EntropicTransferOperator(**{"lag": 1 if y is None else None} | parameters)
+    return "".join(map(str, stationarity(eto._record(eto._fit_geometry(X, y, weights)))))
+
+
+def noise(seed, *shape):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def equilibrium_runs(seed, n_runs=300):
+    return list(np.stack(np.split(records.relaxation(seed, 100 * n_runs), n_runs))[:, :6])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.ResolutionWarning")
+def test_fit_and_path_warn_once_and_at_the_caller():
+    frames = np.c_[FRAMES, ROWS][:200]
+    eto = EntropicTransferOperator(1, lag=1)
+    for call in (eto.fit, lambda X: epsilon_path(eto, X, epsilons=[100])):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", StationarityWarning)
+            call(frames)
+        assert [(w.category, w.filename) for w in caught] == [(StationarityWarning, __file__)]
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [ROWS, 1.7e9 + 60 * ROWS, -0.002 * ROWS, np.cumsum(np.abs(noise(0, 600))), ROWS % 50],
+    ids=["steps", "epoch", "countdown", "uneven", "restarting"],
+)
+@pytest.mark.parametrize("preprocessor", [None, StandardScaler(), PCA(), SlowFeatures()], ids=repr)
+def test_a_clock_is_named(clock, preprocessor):
+    frames = np.insert(FRAMES, 1, clock, axis=1)
+    assert "column 1 keeps counting" in said(frames, preprocessor=preprocessor)
+
+
+def test_a_clock_in_every_form_of_record():
+    frame = pd.DataFrame({"x": FRAMES[:, 0], "step": ROWS})
+    assert "column 1 ('step') keeps" in said(frame)
+    assert "column 1 keeps" in said(*lagged_pairs(frame, 5))
+    assert "column 3 keeps" in said([np.c_[run, range(6)] for run in equilibrium_runs(0, 50)])
+    assert "column 900 keeps" in said(np.c_[noise(0, 600, 900), ROWS])
+
+
+def test_a_clock_is_named_through_delays_and_masked_columns():
+    frame = pd.DataFrame({"land": np.nan, "x": FRAMES[:, 0], "step": ROWS})
+    assert "column 2 ('step') keeps" in said(frame, delays=3, missing="skip")
+
+
+def test_a_clock_that_the_distances_never_see():
+    frames = np.c_[FRAMES, ROWS]
+    assert not said(frames, preprocessor=make_column_transformer(("passthrough", [0, 1])))
+    assert not said(frames, boxsize=[np.inf, np.inf, 23.7])
+
+
+def test_trend_of_mauna_loa():
+    assert "trend: column 0 ('co2')" in said(co2.load().data, missing="skip")
+
+
+@pytest.mark.parametrize("shape", [lambda t: t, np.square, lambda t: np.exp(-3 * t)])
+@pytest.mark.parametrize("n_runs", [1, 4])
+def test_trend_beside_two_states(shape, n_runs):
+    drift = np.outer(shape(ROWS / 600), [0, 2])
+    runs = [records.two_states(seed, 600)[0] + drift for seed in range(n_runs)]
+    assert "trend: column 1" in said(runs)
+    assert "trend: column 1" in said(*lagged_pairs(runs[0], 2))
+
+
+def test_trend_of_a_whole_field():
+    assert "trend" in said(noise(0, 600, 400) + ROWS[:, None] / 300)
+
+
+@pytest.mark.parametrize("n_rows", [200, 500, 3000])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_transient(n_rows, direction):
+    frames = records.damped_oscillation(0, n_rows) + 0.02 * noise(0, n_rows, 2)
+    assert "transient: " in said(frames[::direction])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_seeded_runs(seed):
+    runs = records.seeded_runs(seed, 400)
+    for message in (
+        said(runs),
+        said(runs[::2] + runs[1::2]),
+        said([np.sign(run) for run in runs]),
+        said(*lagged_pairs(runs, 1)),
+    ):
+        assert "slow_modes and kinetics.set_kinetics" in message
+
+
+@pytest.mark.parametrize("move", [lambda X: X + [3, 0], lambda X: X * [3, 1 / 3]])
+def test_a_cloud_that_has_moved(move):
+    X = np.random.default_rng(0).random((300, 2))
+    assert "CoherentSetOperator" in said(X, move(X))
+    assert "CoherentSetOperator" in said(list(np.stack([X, move(X)], axis=1)))
+
+
+def test_stride_in_step_with_a_cycle():
+    assert "stride" in said(np.sin(np.pi * ROWS / 6)[:, None] + 0.1 * noise(0, 600, 1), stride=12)
+
+
+@pytest.mark.parametrize("n_rows", [2000, 60_000])
+def test_weights_from_a_bias(n_rows):
+    x = records.relaxation(0, n_rows, (10,))
+    message = said(x, weights=np.exp(x[:, 0] ** 2 / 2 - 3 * ((x[:, 0] - 0.5) ** 2 - 1) ** 2))
+    assert "correct the occupancies" in message
+    assert "scaled" not in message
+
+
+def test_weights_are_not_blamed_for_a_scaler():
+    X, Y = lagged_pairs(FRAMES, 1)
+    assert "Was only X scaled" in said(X / 10, Y, np.exp(noise(0, 599)))
+
+
+CLEAN = {
+    "ten timescales long": lambda seed: said(records.relaxation(seed, 200)),
+    "few crossings": lambda seed: said(records.two_states(seed, 150)[0]),
+    "long lag": lambda seed: said(np.split(records.relaxation(seed, 3000, (100, 1)), 10), lag=200),
+    "short runs": lambda seed: said(equilibrium_runs(seed, 80)),
+    "idle weights": lambda seed: said(FRAMES, weights=np.exp(noise(seed, 600))),
+    "lattice": lambda seed: said(*make_torus_shift(400, shift=(seed / 311, 0.01)), boxsize=1),
+    "copied pairs": lambda seed: said(*np.tile(noise(seed, 2, 30, 2), (1, 40, 1))),
+    "wide": lambda seed: said(noise(seed, 100, 300)),
+}
+
+
+@pytest.mark.parametrize("kind", CLEAN)
+def test_clean_records_stay_quiet(kind):
+    assert sum(bool(CLEAN[kind](seed)) for seed in range(50)) <= 1
+
+
+def test_real_records_stay_quiet(backbone, convection):
+    assert not said(backbone.trajectories)
+    assert not said(convection.trajectories, lag=10)
+    assert not said(elnino.load().data.drop(columns="YEAR").to_numpy().reshape(-1, 1))
+    assert not said(sunspots.load().data[["SUNACTIVITY"]])
