@@ -44,17 +44,17 @@ class SlowFeatures(
 
     Attributes
     ----------
-    components_ : ndarray of shape (n_components_, n_features_in_)
+    components_ : ndarray of shape (n_components, n_features)
         The map, scales included: ``transform`` gives ``(X − mean_) @ components_.T``.
-    mean_ : ndarray of shape (n_features_in_,)
+    mean_ : ndarray of shape (n_features,)
         The weighted mean of the states.
-    singular_values_ : ndarray of shape (n_components_,)
+    singular_values_ : ndarray of shape (n_components,)
         The correlations ρ, descending. In the scales they count as 0.995 at most.
     n_components_ : int
         Number of coordinates kept.
     n_features_in_ : int
         Number of features in X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     See Also
@@ -130,7 +130,7 @@ class SlowFeatures(
 
         Returns
         -------
-        coordinates : ndarray of shape (n_samples, n_components_), or a list of them
+        coordinates : ndarray of shape (n_samples, n_components), or a list of them
             A list stays a list, so that a later step still sees separate trajectories.
             A Dask array gives a lazy Dask array.
         """

@@ -10,6 +10,8 @@ from .record import Record
 from .sketch import screened_pairs
 
 _SLOWER_BY = 2
+_LEAST_TIMESCALE = 0.7
+"""In steps. A feature with a correlation below a quarter is not worth a warning."""
 _N_BLOCKS, _LEAST_PAIRS = 16, 50
 _POWER_ITERATIONS = 4
 _FEW_ANGLES = 3
@@ -38,7 +40,7 @@ def blur(record: Record, slowest: float, epsilon: float, real_only: bool) -> lis
     if record.n_angles == record.sample.X.shape[1] <= _FEW_ANGLES:
         return []  # they have no linear feature, and are too few to hide one another
     mode = _slowest_linear_mode(record, real_only)
-    if mode.surely <= _SLOWER_BY * slowest:
+    if mode.surely <= max(_SLOWER_BY * slowest, _LEAST_TIMESCALE):
         return []
     timescale = mode.timescale
     # Windows of delays overlap, which makes even white noise look slow.
@@ -46,7 +48,7 @@ def blur(record: Record, slowest: float, epsilon: float, real_only: bool) -> lis
         if not len(distant.snapshots):
             return []
         mode, steps = _slowest_linear_mode(distant, real_only), distant.lag / record.lag
-        if steps * mode.surely <= _SLOWER_BY * slowest:
+        if mode.surely <= max(_SLOWER_BY * slowest / steps, _LEAST_TIMESCALE):
             return []
         timescale = min(timescale, steps * mode.timescale)
     cause = "angles" if record.n_angles else "distances"

@@ -44,6 +44,20 @@ class EpsilonPath(PublicName):
     track_overlap : ndarray of shape (n_epsilons, n_components + 1)
         From 0 to 1: how much each track's eigenvector resembles the one at the next larger
         epsilon. It is low where a track changes hands.
+
+    See Also
+    --------
+    epsilon_path : Computes it.
+    sklearn_eto.plot.EpsilonPathDisplay : Draws it.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator, epsilon_path
+    >>> from sklearn_eto.datasets import make_torus_shift
+    >>> X, Y = make_torus_shift(30, shift=1 / 3)
+    >>> path = epsilon_path(EntropicTransferOperator(1, boxsize=1), X, Y, epsilons=[3e-4, 1e-2])
+    >>> path.epsilons[~path.under_resolved].tolist()
+    [0.01]
     """
 
     epsilons: Floats
@@ -96,6 +110,11 @@ def epsilon_path(
     -------
     path : EpsilonPath
         The spectrum and its diagnostics at each epsilon.
+
+    See Also
+    --------
+    sklearn_eto.plot.EpsilonPathDisplay : Draws the result.
+    EntropicTransferOperator.score : A held-out likelihood, to choose epsilon by cross-validation.
 
     Examples
     --------

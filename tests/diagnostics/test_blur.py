@@ -69,6 +69,13 @@ def test_white_noise_with_delays(delays, preprocessor):
         assert eto.preprocessor_.singular_values_[0] < 0.5
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_several_white_noises_with_delays(seed):
+    noise = np.random.default_rng(seed).normal(size=(700, 3))
+    eto = EntropicTransferOperator(2, lag=1, delays=10, sort_by="modulus").fit(noise)
+    assert eto.timescales().max() < 3
+
+
 def test_delays_do_not_silence_it():
     with pytest.warns(BlurWarning):
         EntropicTransferOperator(2, lag=1, delays=2).fit(HIDDEN["units"]())
