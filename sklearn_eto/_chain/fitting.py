@@ -1,13 +1,12 @@
 """From states, images and the flows between them to a chain and its spectrum."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._geometry.costs import Cost
-from .._kernels import Geometry, make_kernel
+from .._kernels import Geometry, Kernel, expected_entries, make_kernel
 from .._spectrum import Eigenpairs, Operator, Selection, markov_eigenpairs
 from .._transport import ConditionalPlan, Plan, Solver
 from .._utils.typing import Floats, Indices, ProgressCallback
@@ -16,8 +15,8 @@ from .chain import Chain
 from .warm_starts import WarmStarts
 
 _ALL_ROWS, _SOME_ROWS = 512, 64
-_WIDEST_SPARSE = 10_000
-"""States up to which a sparse kernel may fill in while the solver crosses a gap."""
+_WIDEST_SPARSE = 1e8
+"""Entries up to which a sparse kernel may fill in while the solver crosses a gap."""
 
 
 @dataclass(frozen=True)
@@ -88,11 +87,7 @@ class ChainFitter:
         """Solve the transport problems, then the eigenproblem on the same kernels."""
         states, images, flows = transitions.states, transitions.images, transitions.flows
         weights, image_weights = flows.sum(axis=1), flows.sum(axis=0)
-        kernels = partial(make_kernel, self.algorithm, self.tol)
-        can_widen = self.algorithm != "sparse" or len(states) <= _WIDEST_SPARSE
-        solver = Solver(
-            kernels, self.accelerated, self.tol, self.max_iter, self.progress, can_widen
-        )
+        solver = Solver(self._kernel, self.accelerated, self.tol, self.max_iter, self.progress)
         # With the states as rows, the transfer operator keeps the constant exactly.
         geometry = Geometry(states, images, image_weights, self.cost, self.epsilon)
         plan = solver(geometry, weights, starts.potential(self.epsilon))
@@ -123,3 +118,9 @@ class ChainFitter:
         if plan.error <= self.tol:
             starts.remember(self.epsilon, plan.column_potential, eigenpairs)
         return ChainFit(chain, eigenpairs, [plan, blur] if blur else [plan], to_images)
+
+    def _kernel(self, geometry: Geometry) -> Kernel:
+        is_widened = self.algorithm == "sparse" and geometry.epsilon > self.epsilon
+        if is_widened and expected_entries(geometry, self.tol) > _WIDEST_SPARSE:
+            return make_kernel("blockwise", self.tol, geometry)
+        return make_kernel(self.algorithm, self.tol, geometry)

@@ -4,19 +4,25 @@ import numpy as np
 
 from .._utils.typing import Floats, Indices
 
-_MAX_AXES = 6
+MAX_AXES = 6
 _AXES_SAMPLE, _NODE_SAMPLE = 128, 16
+_HUGE = 1e100
+"""Clipping to this keeps squares finite."""
 
 
-def main_coordinates(points: Floats) -> Floats:
-    """The points themselves if they have few features, else their leading principal components."""
-    points = np.clip(points, -1e100, 1e100)  # keeps squares finite
-    if points.shape[1] <= _MAX_AXES:
-        return points
-    sample = points[:: len(points) // _AXES_SAMPLE + 1]
-    axes = np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)[2]
-    projected: Floats = points @ axes[:_MAX_AXES].T
-    return projected
+def main_coordinates(*clouds: Floats) -> Floats:
+    """The clouds stacked: as they are in few dimensions, else on the first one's principal axes."""
+    if clouds[0].shape[1] > MAX_AXES:
+        sample = np.clip(clouds[0][:: len(clouds[0]) // _AXES_SAMPLE + 1], -_HUGE, _HUGE)
+        sample -= sample.mean(axis=0)
+        axes = np.linalg.eigh(sample @ sample.T)[1][:, -MAX_AXES:].T @ sample
+        # A direction in which the sample does not vary is rounding, and must stay small.
+        lengths = np.linalg.norm(axes, axis=1, keepdims=True)
+        axes /= np.maximum(lengths, 1e-6 * lengths.max() + np.finfo(float).tiny)
+        with np.errstate(over="ignore", invalid="ignore"):
+            clouds = tuple(np.nan_to_num(cloud @ axes.T) for cloud in clouds)
+    stacked = np.vstack(clouds)
+    return np.clip(stacked, -_HUGE, _HUGE, out=stacked)
 
 
 def bisection_order(points: Floats, leaf: int) -> Indices:

@@ -5,6 +5,7 @@ from .dense import BlockwiseKernel, DenseKernel
 from .geometry import Geometry
 from .loops import FLOOR
 from .protocol import MAX_DRIFT, Kernel
+from .repeats import without_repeats
 from .scales import diameter, share_above, spacing
 from .tiled import TiledKernel
 
@@ -23,4 +24,5 @@ __all__ = [
     "negligible_entry",
     "share_above",
     "spacing",
+    "without_repeats",
 ]

@@ -14,6 +14,7 @@ from .loops import TILE_ROWS
 
 _BLOCK_ENTRIES = 2**17
 """Smaller blocks cost more in calls than they save in entries."""
+_WIDE_ROWS = 256
 _BRANCHES = 8
 _MAX_SLABS, _LEAST_SLAB = 32, 512
 
@@ -33,8 +34,8 @@ class Blocks:
         self._points = geometry.cost.canonical(geometry.rows)
         order: Indices = np.arange(n_rows)
         if ordered or self._prunes:
-            order = bisection_order(self._points, TILE_ROWS if ordered else _height(n_columns))
-        size = max(_LEAST_SLAB, _height(n_columns))
+            order = bisection_order(self._points, TILE_ROWS if ordered else self._height(n_columns))
+        size = max(_LEAST_SLAB, self._height(n_columns))
         while size * _MAX_SLABS < n_rows:
             size *= 2
         self.slabs = [order[span] for span in spans(n_rows, size)]
@@ -45,7 +46,7 @@ class Blocks:
         if self._prunes:
             yield from self._descend(slab, len(slab), ALL, potential)
         else:
-            height = _height(len(potential))
+            height = self._height(len(potential))
             yield from ((slab[span], ALL) for span in spans(len(slab), height))
 
     def _descend(
@@ -57,7 +58,7 @@ class Blocks:
             kept = np.flatnonzero(mask) if isinstance(columns, slice) else columns[mask]
             # Picking out nearly all the columns costs more than it saves.
             subset = ALL if len(kept) > 0.9 * len(potential) else kept
-            lower = _height(len(kept))
+            lower = self._height(len(kept))
             if len(node) <= 2 * lower:
                 yield node, subset
                 continue
@@ -83,7 +84,8 @@ class Blocks:
             reached: Mask = ~(at_most < peaks.max(axis=1, keepdims=True) + math.log(self._cutoff))
         return reached
 
-
-def _height(n_columns: int) -> int:
-    """The rows of a block with that many columns: a power of two, and at least a tile's."""
-    return max(2 ** int(math.log2(max(_BLOCK_ENTRIES // n_columns, 1))), TILE_ROWS)
+    def _height(self, n_columns: int) -> int:
+        """The rows of a block with that many columns: a power of two, and at least a tile's."""
+        # BLAS needs many rows to make up for reading wide columns.
+        least = max(min(self._points.shape[1], _WIDE_ROWS), TILE_ROWS)
+        return 1 << int(math.log2(max(_BLOCK_ENTRIES // n_columns, least)))

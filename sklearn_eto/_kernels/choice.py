@@ -1,6 +1,7 @@
 """The kernel and the precision for an algorithm."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._utils.memory import fits
 from .dense import BlockwiseKernel, DenseKernel
 from .geometry import Geometry
 from .protocol import Kernel
+from .repeats import without_repeats
 from .scales import share_above
 from .tiled import TiledKernel
 
@@ -20,6 +22,10 @@ _SMALL_KERNEL = 2**22
 
 def make_kernel(algorithm: str, tol: float, geometry: Geometry) -> Kernel:
     """A kernel that has yet to absorb a potential. Dense turns blockwise if it cannot fit."""
+    return without_repeats(partial(_kernel_for, algorithm, tol), geometry)
+
+
+def _kernel_for(algorithm: str, tol: float, geometry: Geometry) -> Kernel:
     n_entries = len(geometry.rows) * len(geometry.columns)
     dtype, cutoff = entry_dtype(n_entries, geometry, tol), negligible_entry(tol)
     if algorithm == "sparse":

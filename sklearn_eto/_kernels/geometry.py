@@ -1,13 +1,14 @@
 """Two clouds, a cost and an epsilon: all that defines a kernel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._geometry.costs import Cost
 from .._geometry.distances import ALL, FEW_POINTS, LARGEST, CostsFrom, Subset
-from .._utils.typing import Floats
+from .._utils.threads import parallel_map, spans
+from .._utils.typing import Floats, Indices
 from . import loops
 
 
@@ -20,6 +21,7 @@ class Geometry:
     weights: Floats
     cost: Cost
     epsilon: float
+    held_costs: Floats | None = None
 
     @cached_property
     def log_weights(self) -> Floats:
@@ -30,9 +32,30 @@ class Geometry:
         """The costs from any points to the columns."""
         return self.cost.to(self.columns)
 
+    def holding_costs(self) -> "Geometry":
+        """The same with every cost computed once and for all, whatever epsilon becomes."""
+        if self.held_costs is not None:
+            return self
+        costs_from, parts = self.costs_from, spans(len(self.rows), 160)
+        costs = np.vstack(parallel_map(lambda part: costs_from(self.rows[part]), parts))
+        return replace(self, held_costs=costs)
+
+    def between(self, rows: Indices, columns: Indices, weights: Floats) -> "Geometry":
+        """The geometry of some rows and some columns, which get new weights."""
+        held = None if self.held_costs is None else self.held_costs[np.ix_(rows, columns)]
+        return Geometry(
+            self.rows[rows], self.columns[columns], weights, self.cost, self.epsilon, held
+        )
+
+    def costs(self, rows: Subset, columns: Subset = ALL) -> Floats:
+        """A new matrix of the costs between some rows and columns."""
+        if self.held_costs is None:
+            return self.costs_from(self.rows[rows], columns)
+        return np.array(self.held_costs[rows][:, columns], order="C")
+
     def exponents(self, potential: Floats, rows: Subset = ALL, columns: Subset = ALL) -> Floats:
         """``log(weights) + potential − cost / epsilon`` for some rows and columns."""
-        costs = self.costs_from(self.rows[rows], columns)
+        costs = self.costs(rows, columns)
         heights = potential[columns] + self.log_weights[columns]
         if len(self.columns) > FEW_POINTS:
             loops.to_exponents(costs, 1 / self.epsilon, heights)

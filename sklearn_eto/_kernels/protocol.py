@@ -15,14 +15,16 @@ class Kernel(Protocol):
     """
 
     geometry: Geometry
-    shifts: Floats
-    """Valid once the kernel has been applied since the last absorption."""
 
     noise: float
     """The relative error of a product, from rounding or truncation."""
 
     trusted_drift: float
     """How far a potential may spread from the absorbed one while ``noise`` still holds."""
+
+    @property
+    def shifts(self) -> Floats:
+        """Valid once the kernel has been applied since the last absorption."""
 
     def absorb(self, potential: Floats) -> None:
         """Absorb ``potential`` into the entries. This comes before any product."""

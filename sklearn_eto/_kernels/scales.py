@@ -14,7 +14,7 @@ def _excess_costs(geometry: Geometry) -> Floats:
     """For some rows, by how much each cost exceeds the least."""
     n_rows = len(geometry.rows)
     probes = np.random.default_rng(0).choice(n_rows, min(_N_PROBES, n_rows), replace=False)
-    costs = geometry.costs_from(geometry.rows[probes])
+    costs = geometry.costs(probes)
     excess: Floats = costs - costs.min(axis=1, keepdims=True)
     return excess
 

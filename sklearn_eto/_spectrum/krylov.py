@@ -11,12 +11,18 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg
 
+from .._utils.threads import parallel_map, spans
 from .._utils.typing import Complexes, Floats, Indices
 
 Operator: TypeAlias = Callable[[Floats], Floats]
 """Multiplies each column of its argument."""
 
 _ROUNDING = 1e-14
+_SKEW = 1e-10
+"""The basis may be this far from orthogonal. The Arnoldi relation holds to rounding even so."""
+_PART = 2560
+"""Coordinates per task."""
+_LONGEST_WAIT = 8
 
 
 class _Arnoldi:
@@ -28,25 +34,47 @@ class _Arnoldi:
         self.basis[: self.width] = np.linalg.qr(start)[0].T
         self.projection = np.zeros((capacity + self.width, capacity))
         self._rng = np.random.default_rng(1)
+        self._parts = spans(len(start), _PART)
+        self._probe = self._mixture(slice(self.width))
+        """A random mixture of the basis. What is orthogonal to it is so to the whole basis."""
 
     def expand(self) -> None:
-        """Apply the operator to the newest block, and orthogonalise the result twice."""
+        """Apply the operator to the newest block, and orthogonalise the result."""
         end = self.size + self.width
-        known, newest = self.basis[:end], slice(self.size, end)
-        block = self.operator(known[newest].T)
-        overlap = known @ block
-        block = block - known.T @ overlap
-        directions, lengths = np.linalg.qr(block)
+        newest, following = slice(self.size, end), slice(end, end + self.width)
+        block = np.array(self.operator(self.basis[newest].T).T, order="C")
+        overlap = self._project_out(block, end)
+        directions, lengths = _orthonormal_rows(block)
         if np.abs(lengths.diagonal()).min() < _ROUNDING:
             # The space is invariant. Noise the size of rounding leads out of it.
-            noise = self._rng.normal(scale=_ROUNDING / 10 / len(block) ** 0.5, size=block.shape)
-            directions, lengths = np.linalg.qr(block + noise)
-        leftover = known @ directions
-        directions, rescaling = np.linalg.qr(directions - known.T @ leftover)
-        self.basis[end : end + self.width] = directions.T
-        self.projection[:end, newest] = overlap + leftover @ lengths
-        self.projection[end : end + self.width, newest] = rescaling @ lengths
+            block += self._rng.normal(scale=_ROUNDING / 10 / block[0].size ** 0.5, size=block.shape)
+            directions, lengths = _orthonormal_rows(block)
+        # Gram-Schmidt costs as much as a sparse operator, so repeat it only once errors build up.
+        if np.abs(directions @ self._probe).max() > _SKEW:
+            overlap += self._project_out(directions, end) @ lengths
+            directions, rescaling = _orthonormal_rows(directions)
+            lengths = rescaling @ lengths
+        self.basis[following] = directions
+        self.projection[:end, newest], self.projection[following, newest] = overlap, lengths
+        self._probe += self._mixture(following)
         self.size = end
+
+    def _project_out(self, block: Floats, end: int) -> Floats:
+        """Subtract from the rows of ``block`` their part in ``basis[:end]``, and return it."""
+        known = self.basis[:end]
+        overlap: Floats = np.sum(
+            parallel_map(lambda part: known[:, part] @ block[:, part].T, self._parts), axis=0
+        )
+
+        def subtract(part: slice) -> None:
+            block[:, part] -= overlap.T @ known[:, part]
+
+        parallel_map(subtract, self._parts)
+        return overlap
+
+    def _mixture(self, rows: slice) -> Floats:
+        vectors = self.basis[rows]
+        return self._rng.normal(size=len(vectors)) @ vectors
 
     def ritz_pairs(self) -> tuple[Complexes, Complexes, Floats]:
         """Approximate eigenvalues, their vectors in the basis, and their residuals."""
@@ -68,12 +96,28 @@ class _Arnoldi:
         )
         kept += int(triangle[kept, kept - 1] != 0)  # a failed swap may leave a pair on the cut
         coupling = self.projection[size : size + width, :size] @ rotation[:, :kept]
-        self.basis[:kept] = rotation[:, :kept].T @ self.basis[:size]
+
+        def rotate(part: slice) -> None:
+            self.basis[:kept, part] = rotation[:, :kept].T @ self.basis[:size, part]
+
+        parallel_map(rotate, self._parts)
         self.basis[kept : kept + width] = self.basis[size : size + width]
+        self._probe = self._mixture(slice(kept + width))
         self.projection[:] = 0
         self.projection[:kept, :kept] = triangle[:kept, :kept]
         self.projection[kept : kept + width, :kept] = coupling
         self.size = kept
+
+
+def _orthonormal_rows(block: Floats) -> tuple[Floats, Floats]:
+    """Q and R with ``block = Rᵀ Q``: by Cholesky where that is accurate, else by Householder."""
+    gram = block @ block.T
+    spreads = np.linalg.eigvalsh(gram)
+    if spreads[0] > 1e-3 * spreads[-1] > 1e-200:
+        lower = np.linalg.cholesky(gram)
+        return np.linalg.inv(lower) @ block, lower.T
+    directions, lengths = np.linalg.qr(block.T)
+    return np.ascontiguousarray(directions.T), lengths
 
 
 def basis_size(count: int, width: int) -> int:
@@ -93,22 +137,26 @@ def krylov_schur(
     width = start.shape[1]
     capacity = basis_size(count, width)
     arnoldi, n_passes = _Arnoldi(operator, start, capacity), 0
+    due, last_look, last_excess = count // width + 3, 0, np.inf
     while True:
         arnoldi.expand()
         n_passes += 1
-        is_full = arnoldi.size + width > capacity
-        # Looking costs as much as a pass, so look often only while the end may be near.
-        is_due = n_passes % 2 == 0 and n_passes * width < capacity
-        if not is_full and not (is_due and arnoldi.size >= count + 2 * width):
-            continue
-        values, vectors, residuals = arnoldi.ritz_pairs()
-        leading = rank(values)[:count]
-        # Eigenfunctions are divided by |λ|, and timescales by 1 − |λ|.
-        moduli = np.abs(values[leading])
-        allowed = np.minimum(tol * moduli, 1e-3 * np.abs(1 - moduli))
-        converged = bool(np.all(residuals[leading] <= np.maximum(allowed, _ROUNDING)))
-        if converged or n_passes >= max_passes:
-            basis, chosen = arnoldi.basis[: arnoldi.size].T, vectors[:, leading]
-            return values[leading], basis @ chosen.real + 1j * (basis @ chosen.imag), converged
-        if is_full:
+        if n_passes >= min(due, max_passes) and arnoldi.size >= count + 2 * width:
+            values, vectors, residuals = arnoldi.ritz_pairs()
+            leading = rank(values)[:count]
+            # Eigenfunctions are divided by |λ|, and timescales by 1 − |λ|.
+            moduli = np.abs(values[leading])
+            allowed = np.maximum(np.minimum(tol * moduli, 1e-3 * np.abs(1 - moduli)), _ROUNDING)
+            excess = float(np.log(np.max(residuals[leading] / allowed, initial=1)))
+            if excess == 0 or n_passes >= max_passes:
+                basis, chosen = arnoldi.basis[: arnoldi.size].T, vectors[:, leading]
+                vectors = basis @ chosen.real + 1j * (basis @ chosen.imag)
+                return values[leading], vectors, excess == 0
+            # Looking costs as much as some passes, so wait for most of the way that is left.
+            pace = max((last_excess - excess) / (n_passes - last_look), 1e-3)
+            wait = np.clip(
+                0.7 * excess / pace, 1, min(n_passes // 2, _LONGEST_WAIT + n_passes // 8)
+            )
+            due, last_look, last_excess = n_passes + round(wait), n_passes, excess
+        if arnoldi.size + width > capacity:
             arnoldi.shrink(rank, (count + capacity) // 2 - 2 * width)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._kernels import MAX_DRIFT
-from .._utils.typing import Floats, Indices
+from .._utils.typing import Floats
 from .coarse import CoarseLevel, group_columns
 from .dual import Dual, Iterate
 
@@ -23,9 +23,8 @@ def accelerate(dual: Dual, iterate: Iterate) -> NoReturn:
     """Improve on ``iterate`` until the dual raises ``Finished``."""
     # While every pass halves the error, a coarse level would not pay for itself.
     iterate = _anderson(dual, _exact_sinkhorn(dual, iterate), _sinkhorn_step, patience=2, gain=4)
-    groups = group_columns(iterate, dual.masses)
     while True:
-        iterate = _exact_sinkhorn(dual, _two_level(dual, iterate, groups))
+        iterate = _exact_sinkhorn(dual, _two_level(dual, iterate))
         iterate = _anderson(dual, iterate, _sinkhorn_step, _PATIENCE)
         iterate = _exact_sinkhorn(dual, _lbfgs(dual, iterate))
 
@@ -38,9 +37,9 @@ def _exact_sinkhorn(dual: Dual, iterate: Iterate) -> Iterate:
     return dual(iterate.potential + dual.exact_step(iterate))
 
 
-def _two_level(dual: Dual, iterate: Iterate, groups: Indices) -> Iterate:
+def _two_level(dual: Dual, iterate: Iterate) -> Iterate:
     """Add coarse Newton steps to Sinkhorn's, for as long as the error keeps falling."""
-    goal, n_failures = iterate.error / 2, 0
+    goal, n_failures, groups = iterate.error / 2, 0, group_columns(iterate, dual.masses)
     while n_failures < _NEWTON_PATIENCE:
         level = CoarseLevel(iterate, dual.masses, groups)
         stepped, correction = (
@@ -54,6 +53,8 @@ def _two_level(dual: Dual, iterate: Iterate, groups: Indices) -> Iterate:
         n_failures += 1
         if iterate.error < goal:
             goal, n_failures = iterate.error / 2, 0
+        elif n_failures % 2 == 0:
+            groups = group_columns(iterate, dual.masses)  # other columns may be lonely by now
     return iterate
 
 

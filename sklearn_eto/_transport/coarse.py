@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from .._geometry.bisection import cells_of_width, main_coordinates
 from .._kernels import MAX_DRIFT, share_above
 from .._utils.typing import Floats, Indices
-from .._utils.weighted import totals_by
+from .._utils.weighted import lexicographic_ranks, totals_by
 from .dual import Iterate
 
 _GROUP_WIDTH = 1.5
@@ -36,10 +36,10 @@ def group_columns(iterate: Iterate, masses: Floats) -> Indices:
     coordinates = main_coordinates(geometry.cost.canonical(geometry.columns))
     groups = cells_of_width(coordinates, _GROUP_WIDTH * geometry.epsilon**0.5, budget)
     loops = plan.kernel.squares(masses / plan.row_sums**2) * plan.scaling**2
-    returns = loops / np.maximum(iterate.marginal, np.finfo(float).tiny)
-    lonely = np.argsort(-returns, kind="stable")[:budget]
-    lonely = lonely[returns[lonely] > _LONELY]
-    groups[lonely] = groups.max() + 1 + np.arange(len(lonely))
+    places = lexicographic_ranks(coordinates)
+    returns = totals_by(places, loops / np.maximum(iterate.marginal, np.finfo(float).tiny))
+    is_lonely = returns > max(_LONELY, np.sort(returns)[::-1][budget:].max(initial=0))
+    groups = np.where(is_lonely[places], groups.max() + 1 + places, groups)
     return np.unique(groups, return_inverse=True)[1]
 
 

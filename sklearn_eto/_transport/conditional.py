@@ -1,11 +1,12 @@
 """An entropic plan conditioned on one of its ends, which may be any point."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._geometry.costs import Cost
-from .._kernels import BlockwiseKernel, DenseKernel, Geometry
+from .._kernels import BlockwiseKernel, DenseKernel, Geometry, without_repeats
 from .._utils.storage import record
 from .._utils.typing import Floats
 
@@ -38,7 +39,8 @@ class ConditionalPlan:
 
     def moments(self, queries: Floats, values: Floats) -> tuple[Floats, Floats]:
         """``log_partition`` and ``expectation``, from one pass over the kernel."""
-        kernel = BlockwiseKernel(self.seen_from(queries), NEGLIGIBLE_DENSITY)
+        near_only = partial(BlockwiseKernel, cutoff=NEGLIGIBLE_DENSITY)
+        kernel = without_repeats(near_only, self.seen_from(queries))
         kernel.absorb(self.potential)
         sums = kernel.product(self.weights[:, None] * np.c_[np.ones(len(values)), values])
         return np.log(sums[:, 0]) + kernel.shifts, sums[:, 1:] / sums[:, :1]

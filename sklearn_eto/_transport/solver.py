@@ -4,17 +4,18 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain
 
 import numpy as np
 
+from .._geometry.distances import FEW_POINTS
 from .._kernels import Geometry, Kernel, diameter, spacing
 from .._utils.typing import Floats, ProgressCallback
 from .acceleration import accelerate
 from .dual import Dual, Finished
 from .plan import Plan
 from .sinkhorn import pot_sinkhorn
-from .start import cold_start
+from .start import coarsened, cold_start, extend
 
 _POT_SIZE = 300
 """Up to this size POT gets one round on the whole problem, before any acceleration."""
@@ -23,7 +24,7 @@ _POT_ROUND = 200
 
 _SCALING_FACTOR, _MAX_STAGES = 4.0, 30
 _STAGE_TOL, _STAGE_BUDGET = 1e-3, 300
-_MAX_ABSORPTIONS = 25
+_MAX_ABSORPTIONS = 15
 """A kernel that is built more often than this is chasing potentials that run away."""
 
 
@@ -36,8 +37,6 @@ class Solver:
     tol: float
     max_iter: int
     progress: ProgressCallback
-    can_widen: bool = True
-    """Whether the kernel still fits in memory at a far larger epsilon."""
 
     def __call__(self, geometry: Geometry, masses: Floats, start: Floats | None = None) -> Plan:
         """Transport ``masses`` on the geometry's rows to the weights on its columns.
@@ -45,9 +44,10 @@ class Solver:
         ``start`` is a guess of the column potential. Without one, an epsilon below the
         spacing of the points is approached in stages, each of which starts the next.
         """
+        if len(geometry.rows) * len(geometry.columns) <= FEW_POINTS**2:
+            geometry = geometry.holding_costs()
         largest = geometry.epsilon if start is not None else spacing(geometry)
-        max_absorptions = _MAX_ABSORPTIONS if self.can_widen else math.inf
-        plan = self._epsilon_scaling(geometry, masses, largest, start, max_absorptions)
+        plan = self._epsilon_scaling(geometry, masses, largest, start, _MAX_ABSORPTIONS)
         if plan.error <= self.tol or plan.n_iter >= self.max_iter:
             return plan
         # The potentials ran away, because mass has to cross a gap of very many epsilon.
@@ -81,30 +81,45 @@ class Solver:
 
         The potential is kept in units of cost from stage to stage (Schmitzer, arXiv:1610.06519).
         """
-        stages, n_iter = _stages(largest, geometry.epsilon), 0
-        if start is None:
-            start = cold_start(replace(geometry, epsilon=stages[0]), masses)
+        stages = _stages(largest, geometry.epsilon)
+        is_small = max(len(geometry.rows), len(geometry.columns)) <= _POT_SIZE
         # A stage has to place even a single point's mass, or its error grows with each next.
-        stage_tol = max(self.tol, min(_STAGE_TOL, 0.1 / len(masses)))
-        for epsilon, following in pairwise(stages):
-            if budget := min(_STAGE_BUDGET, (self.max_iter - n_iter) // 2):
-                rough = replace(self, tol=stage_tol, max_iter=budget)
-                plan = rough._maximize_dual(
-                    replace(geometry, epsilon=epsilon), masses, start, _MAX_ABSORPTIONS
-                )
-                start = plan.column_potential - np.median(plan.column_potential)
-                start, n_iter = start * (epsilon / following), n_iter + plan.n_iter
-                del plan  # frees its kernel
+        stage_tol, n_iter = max(self.tol, min(_STAGE_TOL, 0.1 / len(masses))), 0
+        problems = chain(
+            (coarsened(replace(geometry, epsilon=each), masses) for each in stages),
+            [(geometry, masses)],
+        )
+        stage, stage_masses = next(problems)
+        if start is None:
+            start = cold_start(stage, stage_masses)
+        for following, following_masses in problems:
+            budget = min(_STAGE_BUDGET, (self.max_iter - n_iter) // 2)
+            if not budget:
+                start = np.zeros(len(geometry.columns))
+                break
+            rough = replace(self, tol=stage_tol, max_iter=budget)
+            plan = rough._maximize_dual(stage, stage_masses, start, max_absorptions, is_small)
+            start = plan.column_potential
+            if stage.columns is not following.columns:
+                start = extend(stage, stage_masses, plan.row_potential, following.columns)
+            start = (start - np.median(start)) * (stage.epsilon / following.epsilon)
+            stage, stage_masses, n_iter = following, following_masses, n_iter + plan.n_iter
+            del plan  # frees its kernel
         rest = replace(self, max_iter=self.max_iter - n_iter)
-        plan = rest._maximize_dual(geometry, masses, start, max_absorptions)
+        plan = rest._maximize_dual(geometry, masses, start, max_absorptions, is_small)
         return replace(plan, n_iter=plan.n_iter + n_iter)
 
     def _maximize_dual(
-        self, geometry: Geometry, masses: Floats, start: Floats, max_absorptions: float
+        self,
+        geometry: Geometry,
+        masses: Floats,
+        start: Floats,
+        max_absorptions: float,
+        pot_first: bool,
     ) -> Plan:
         kernel = self.make_kernel(geometry)
         dual = Dual(kernel, masses, self.tol, self.max_iter, self.progress, max_absorptions)
-        pot_is_next, accelerated = not self.accelerated or _is_small(geometry), False
+        pot_is_next, accelerated = pot_first or not self.accelerated, False
         with suppress(Finished):
             iterate = dual(start)
             while pot_is_next:
@@ -117,14 +132,10 @@ class Solver:
         return replace(dual.plan(), accelerated=accelerated)
 
 
-def _is_small(geometry: Geometry) -> bool:
-    return max(len(geometry.rows), len(geometry.columns)) <= _POT_SIZE
-
-
 def _stages(largest: float, epsilon: float) -> list[float]:
-    """Falling values from ``largest`` to ``epsilon``; only the latter if they are close."""
+    """Falling values from ``largest`` towards ``epsilon``; none if the two are close."""
     span = math.log(max(largest, epsilon)) - math.log(epsilon)
     n_steps = int(span / math.log(_SCALING_FACTOR))
     # After so many stages the plan no longer changes, and the rest is one leap.
     stages = np.geomspace(max(largest, epsilon), epsilon, n_steps, endpoint=False)[:_MAX_STAGES]
-    return [*stages, epsilon]
+    return list(stages)

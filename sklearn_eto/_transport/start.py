@@ -4,14 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._geometry.bisection import cells_of_width, main_coordinates
+from .._geometry.bisection import MAX_AXES, cells_of_width, main_coordinates
+from .._geometry.cells import membership
+from .._geometry.costs import Euclidean
+from .._geometry.distances import FEW_POINTS
 from .._kernels import Geometry, spacing
 from .._utils.typing import Floats, Indices
-from .._utils.weighted import totals_by
+from .._utils.weighted import lexicographic_ranks, representatives, totals_by
 from .conditional import ConditionalPlan
 from .sinkhorn import pot_sinkhorn
 
 _POT_CELLS = 128
+_BOX_WIDTH = 0.5
+"""In units of √ε."""
 
 
 def cold_start(geometry: Geometry, masses: Floats) -> Floats:
@@ -20,40 +25,48 @@ def cold_start(geometry: Geometry, masses: Floats) -> Floats:
     Both clouds share the cells, which keep their masses. A random subsample would add an
     imbalance of its own, far larger than the one to be solved for.
     """
-    points = geometry.cost.canonical(np.vstack([geometry.rows, geometry.columns]))
-    cells = cells_of_width(main_coordinates(points), 0, _POT_CELLS)
-    coarse, masses = merged(geometry, masses, *np.split(cells, [len(masses)]))
+    cost = geometry.cost
+    coordinates = main_coordinates(cost.canonical(geometry.rows), cost.canonical(geometry.columns))
+    cells = np.split(cells_of_width(coordinates, 0, _POT_CELLS), [len(masses)])
+    rows, columns = (np.unique(each, return_inverse=True)[1] for each in cells)
+    weights = totals_by(columns, geometry.weights)
+    coarse = geometry.between(representatives(rows), representatives(columns), weights)
+    masses = totals_by(rows, masses)
     # At an epsilon that the cells cannot resolve, their potentials would be noise.
     coarse = replace(coarse, epsilon=max(geometry.epsilon, spacing(coarse)))
     potential, _ = pot_sinkhorn(coarse, masses, np.zeros(len(coarse.weights)), 1e-3, max_iter=30)
-    extended = extend(coarse, masses, potential, geometry.columns)[1]
+    targets = ConditionalPlan(coarse.columns, coarse.weights, potential, cost, coarse.epsilon)
+    extended = extend(coarse, masses, -targets.log_partition(coarse.rows), geometry.columns)
     # The cells misjudge remote columns. One Sinkhorn step mends a potential that is too low,
     # but not one that is too high.
     start: Floats = np.minimum(extended - np.median(extended), 10)
     return start
 
 
-def merged(
-    geometry: Geometry, masses: Floats, row_cells: Indices, column_cells: Indices
-) -> tuple[Geometry, Floats]:
-    """The problem in which the first point of each cell holds the cell's whole mass."""
-    _, rows, row_cells = np.unique(row_cells, return_index=True, return_inverse=True)
-    _, columns, column_cells = np.unique(column_cells, return_index=True, return_inverse=True)
-    coarse = replace(
-        geometry,
-        rows=geometry.rows[rows],
-        columns=geometry.columns[columns],
-        weights=totals_by(column_cells, geometry.weights),
-    )
-    return coarse, totals_by(row_cells, masses)
+def coarsened(geometry: Geometry, masses: Floats) -> tuple[Geometry, Floats]:
+    """The problem between the centroids of boxes too small for the kernel to resolve.
+
+    A row then reaches a bounded number of columns, however large epsilon is. Where boxes
+    save little, or mean nothing to the cost, this is the problem itself.
+    """
+    cost, width = geometry.cost, _BOX_WIDTH * geometry.epsilon**0.5
+    n_rows, n_features = geometry.rows.shape
+    if not isinstance(cost, Euclidean) or n_features > MAX_AXES or n_rows <= FEW_POINTS:
+        return geometry, masses
+    rows, row_masses = _centroids(cost.canonical(geometry.rows), masses, width)
+    if len(rows) > 0.8 * n_rows:
+        return geometry, masses
+    columns, weights = _centroids(cost.canonical(geometry.columns), geometry.weights, width)
+    return Geometry(rows, columns, weights, cost, geometry.epsilon), row_masses
 
 
-def extend(
-    geometry: Geometry, masses: Floats, potential: Floats, columns: Floats
-) -> tuple[ConditionalPlan, Floats]:
-    """The plan given a row, and the column potential that it implies at any ``columns``."""
-    cost, epsilon = geometry.cost, geometry.epsilon
-    targets = ConditionalPlan(geometry.columns, geometry.weights, potential, cost, epsilon)
-    row_potential = -targets.log_partition(geometry.rows)
-    sources = ConditionalPlan(geometry.rows, masses, row_potential, cost, epsilon)
-    return targets, -sources.log_partition(columns)
+def extend(geometry: Geometry, masses: Floats, row_potential: Floats, columns: Floats) -> Floats:
+    """The column potential that a row potential implies at any ``columns``."""
+    sources = ConditionalPlan(geometry.rows, masses, row_potential, geometry.cost, geometry.epsilon)
+    return -sources.log_partition(columns)
+
+
+def _centroids(points: Floats, weights: Floats, width: float) -> tuple[Floats, Floats]:
+    boxes: Indices = lexicographic_ranks(np.floor(points / width))
+    totals = totals_by(boxes, weights)
+    return membership(boxes, weights / totals[boxes], len(totals)) @ points, totals

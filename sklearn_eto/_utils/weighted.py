@@ -24,12 +24,17 @@ def totals_by(ids: Indices, weights: Floats, n_ids: int = 0) -> Floats:
     return np.bincount(ids, weights, n_ids).astype(float, copy=False)
 
 
+def representatives(ids: Indices) -> Indices:
+    """For each of the ids 0, 1, ..., one place where it stands."""
+    places = np.empty(ids.max() + 1, dtype=np.intp)
+    places[ids] = np.arange(len(ids))
+    return places
+
+
 def merge_repeats(points: Floats, weights: Floats) -> tuple[Indices, Floats]:
     """One index per distinct row, in lexicographic order, and that row's total weight."""
     ranks = lexicographic_ranks(points)
-    representatives = np.empty(ranks.max() + 1, dtype=np.intp)
-    representatives[ranks] = np.arange(len(points))
-    return representatives, totals_by(ranks, weights)
+    return representatives(ranks), totals_by(ranks, weights)
 
 
 def normalized(weights: Floats) -> Floats:

@@ -3,6 +3,8 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+from scipy.special import log_softmax, logsumexp
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
@@ -164,3 +166,23 @@ def test_a_few_heavy_pairs_among_many_light_ones(model):
     assert model.eigenvalues_[1] == pytest.approx(1 - 2 * 16 / 300, abs=0.03)
     # Landmarks from a sample that held a twentieth of the heavy pairs could not cover them.
     assert np.sum(model.states_ > 5) > len(model.states_) / 3
+
+
+@pytest.mark.parametrize("algorithm", ["dense", "landmark"])
+def test_score_from_near_transitions_is_the_sum_over_all(lorenz, algorithm):
+    X, Y = lorenz
+    chain = (
+        EntropicTransferOperator(epsilon=5, algorithm=algorithm, n_landmarks=900).fit(X, Y)._chain
+    )
+    starts, ends = X[:600] + 0.1, Y[:600].copy()
+    ends[:50] = Y[-50:]  # transitions that were never seen
+    starts[50:53] *= [[3], [1e4], [1e12]]
+
+    def log_chances(plan, queries):
+        costs = cdist(queries, plan.points, "sqeuclidean")
+        return log_softmax(np.log(plan.weights) + plan.potential - costs / 5, axis=1)
+
+    flows, densities = chain.flows.tocoo(), log_chances(chain.images, ends)
+    terms = log_chances(chain.assignment, starts)[:, flows.row] + densities[:, flows.col]
+    terms += np.log(flows.data / chain.states.weights[flows.row] / chain.images.weights[flows.col])
+    assert_allclose(chain.log_likelihoods(starts, ends), logsumexp(terms, axis=1), atol=1e-5)

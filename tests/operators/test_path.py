@@ -47,7 +47,7 @@ def test_default_grid_spans_the_scales_in_any_units(small, capsys):
 
 def test_a_failed_point_is_flagged_and_the_rest_kept(small):
     with pytest.warns(ConvergenceWarning, match=r"epsilon=0\.5;"):
-        path = epsilon_path(EntropicTransferOperator(max_iter=30), *small, epsilons=[0.5, 300])
+        path = epsilon_path(EntropicTransferOperator(max_iter=15), *small, epsilons=[0.5, 300])
     assert path.converged.tolist() == [False, True]
     assert np.isfinite(path.eigenvalues).all()
 

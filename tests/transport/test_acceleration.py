@@ -1,7 +1,11 @@
+import numpy as np
+import pytest
 from numpy.testing import assert_allclose
+from records import double_well
 from reference import pot_chain
 
 from sklearn_eto import EntropicTransferOperator
+from sklearn_eto._kernels import TiledKernel
 from sklearn_eto._transport import acceleration
 
 
@@ -19,3 +23,28 @@ def test_lbfgs_finishes_where_anderson_mixing_gives_up(monkeypatch, small):
     assert set(methods) == {"L-BFGS-B"}
     assert eto.n_iter_ < 100
     assert_allclose(eto.transition_matrix(), pot_chain(*small, 30), atol=1e-5)
+
+
+@pytest.mark.parametrize(("seed", "n_rows"), [(0, 5000), (1, 5000), (2, 19_000)])
+def test_a_slow_feature_takes_few_passes(seed, n_rows):
+    eto = EntropicTransferOperator(1, lag=1).fit(double_well(seed, n_rows))
+    assert eto.converged_
+    assert eto.n_iter_ <= 80
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")
+def test_sparse_kernel_crosses_a_wide_gap_without_filling_in(monkeypatch):
+    rng, sizes, absorb = np.random.default_rng(0), [], TiledKernel.absorb
+    X, Y = rng.random((2, 11_000, 1))
+    X[:5500] += 10
+    Y[:5000] += 10
+
+    def spy(kernel, potential):
+        absorb(kernel, potential)
+        sizes.append(sum(slab.entries.size for slab in kernel._slabs))
+
+    monkeypatch.setattr(TiledKernel, "absorb", spy)
+    eto = EntropicTransferOperator(1, epsilon=1e-4, algorithm="sparse").fit(X, Y)
+    assert np.abs(eto.propagate(X[:, 0] > 5) @ eto.weights_ - 0.5) <= 1e-6
+    assert np.abs(eto.weights_ @ eto.transition_matrix() - eto.weights_).sum() <= 1e-6
+    assert max(sizes) < 0.1 * len(X) ** 2
