@@ -1,4 +1,7 @@
-"""Find the metastable sets of the Lorenz system, or of your own trajectory."""
+"""Find the metastable sets of the Lorenz system, or of your own trajectory.
+
+The command `sklearn-eto` does this for most kinds of file, and adds the kinetics.
+"""
 
 import argparse
 

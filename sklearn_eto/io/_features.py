@@ -12,7 +12,7 @@ from ._cells import numbers
 from ._names import distinct, find, names_runs, tidy
 from ._raw import Fault, Options, RawTable, blaming, listed
 from ._runs import find_runs
-from ._step import time_step
+from ._step import absent_rows, time_step
 from ._time import find_clock, time_like
 
 _FILL_VALUE = re.compile(r"-99(\.0)?|-?9{2,}\.9+|-?9{3,}\.0|-?[\d.]+e\+[23]\d")
@@ -62,7 +62,7 @@ def runs_of(table: RawTable, source: str, options: Options) -> list[Run]:
     attrs = {
         "source": source,
         "time_columns": [names[position] for position in in_clock],
-        "time_unit": clock.unit if clock else "",
+        "time_unit": clock.unit if clock else "rows",
         "left_out": left_out,
         "periodic": table.periodic,
         "notes": table.notes,
@@ -97,8 +97,8 @@ def tables_of(runs: list[Run], *, chosen: bool) -> list[Any]:
     tables = [_table(run, names, useless) for run in runs]
     _check_same_step(tables)
     step, unit = time_step(tables)
-    for table in tables:
-        table.attrs |= {"time_step": step, "time_unit": unit}
+    for table, n_absent in zip(tables, absent_rows(tables), strict=True):
+        table.attrs |= {"time_step": step, "time_unit": unit, "n_absent": n_absent}
     return tables
 
 

@@ -79,6 +79,8 @@ def time_unit(name: str) -> str:
     """The unit that the name of a time column states, or an empty string."""
     if match := _BRACKETS.search(name):
         return match[1].strip()
+    if time_rank(name) == INDEX:
+        return "rows"
     last = "".join(words(name)[-1:])
     return last if re.fullmatch(_TIME_UNITS, last) else ""
 

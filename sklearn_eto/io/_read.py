@@ -59,14 +59,16 @@ def read_trajectory(
     Returns
     -------
     table : DataFrame
-        One float column per feature, with NaN for a missing value, which ``fit`` takes with
-        ``missing="skip"``. The index is named ``"time"`` and ascends; without a time it counts
+        One float column per feature, with NaN for a missing value. ``fit`` takes those, and
+        gaps in time, with ``missing="skip"``.
+        The index is named ``"time"`` and ascends; without a time it counts
         the rows. ``table.attrs`` holds:
 
         - ``"left_out"``: the reason for each column that is no feature.
         - ``"periodic"``: the period of each column that the file calls periodic, for ``boxsize``.
         - ``"notes"``: sentences on what was skipped or assumed.
         - ``"time_step"`` and ``"time_unit"``: the time between rows, for ``dt``.
+        - ``"n_absent"``: the number of time steps that have no row.
         - ``"source"`` and ``"time_columns"``: the file, and where its time came from.
 
     Raises

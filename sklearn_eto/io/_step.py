@@ -11,20 +11,24 @@ _FIXED_UNITS = {"days": _DAY, "h": 3600, "min": 60}
 _CALENDAR_UNITS = {"years": 365.25 * _DAY, "months": 365.25 * _DAY / 12}
 
 
+def absent_rows(tables: list[Any]) -> list[int]:
+    """How many steps have no row in each table. Uneven times have no steps to miss."""
+    try:
+        grids = time_steps([table.index for table in tables])
+    except IrregularTimes:
+        return [0] * len(tables)
+    return [0 if steps is None else int(steps[-1]) + 1 - len(steps) for steps in grids]
+
+
 def time_step(tables: list[Any]) -> tuple[float, str]:
     """The step that the tables share, and its unit. Uneven times give their mean."""
     indexes, unit = [table.index for table in tables], tables[0].attrs["time_unit"]
-    try:
-        grids = time_steps(indexes)
-    except IrregularTimes:
-        grids = [None] * len(indexes)
     is_dated = indexes[0].dtype.kind == "M"
     runs = [np.asarray((i - i[0]).total_seconds() if is_dated else i, float) for i in indexes]
     intervals = np.concatenate([np.diff(times) for times in runs])
     if not len(intervals):
         return 1.0, unit
-    n_steps = sum(len(t) - 1 if g is None else g[-1] for t, g in zip(runs, grids, strict=True))
-    step = float(intervals.sum() / n_steps)
+    step = float(intervals.sum() / (len(intervals) + sum(absent_rows(tables))))
     if not is_dated:
         return float(f"{step:.10g}"), unit
     if np.median(intervals) == _DAY and abs(step / _DAY - 7 / 5) < 0.1:

@@ -135,7 +135,7 @@ def test_files_get_the_same_columns(tmp_path):
 def test_the_time_step_is_that_between_gaps(save, frequency, step):
     dates = pd.date_range("2001-01-01", periods=44, freq=frequency).delete([7, 8, 20, 31])
     attrs = read_trajectory(save("date", dates.strftime("%Y-%m-%d %H:%M:%S.%f"))).attrs
-    assert (attrs["time_step"], attrs["time_unit"]) == step
+    assert (attrs["time_step"], attrs["time_unit"], attrs["n_absent"]) == (*step, 4)
 
 
 def test_fit_sees_the_gaps_whatever_the_time_was_called(save):

@@ -1,0 +1,58 @@
+"""The reader beside pandas.read_csv, on a million rows of ten columns."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from harness import in_new_process, machine, report, table, timed_with_peak
+
+from sklearn_eto.io import read_trajectory
+
+N_ROWS, N_COLUMNS, N_DISTINCT = 1_000_000, 10, 1000
+NAMES = ["time", *(f"x{i}" for i in range(1, N_COLUMNS))]
+FILES = {
+    "CSV": (",".join(NAMES), ",", {}),
+    "COLVAR": (
+        "#! FIELDS " + " ".join(NAMES),
+        " ",
+        {"sep": r"\s+", "comment": "#", "names": NAMES},
+    ),
+}
+
+
+def write(path, header, separator):
+    values = np.random.default_rng(0).normal(size=(N_DISTINCT, N_COLUMNS - 1))
+    rows = [separator.join(f"{value:f}" for value in row) for row in values]
+    with path.open("w") as file:
+        file.write(header + "\n")
+        file.writelines(f"{i / 2}{separator}{rows[i % N_DISTINCT]}\n" for i in range(N_ROWS))
+
+
+def measure(reader, path, options):
+    """The time and the CPU time of a first read, and the memory that it adds at its peak."""
+    before = psutil.Process().memory_info().rss
+    start = time.process_time()
+    seconds, peak, n_rows = timed_with_peak(lambda: len(reader(path, **options)))
+    cpu_seconds = time.process_time() - start
+    assert n_rows == N_ROWS
+    return [f"{seconds:.2f} s", f"{cpu_seconds:.2f} s", f"{(peak - before) / 2**20:.0f} MiB"]
+
+
+def main():
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "record")
+        for name, (header, separator, options) in FILES.items():
+            write(path, header, separator)
+            for reader, arguments in (read_trajectory, {}), (pd.read_csv, options):
+                figures = in_new_process(measure, reader, path, arguments)
+                rows.append([name, f"`{reader.__name__}`", *figures])
+    header = ["file", "reader", "time", "CPU time", "peak memory"]
+    report("command-line.md", "reading", f"{table(header, rows)}\n\n{machine('pandas')}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The parts of the command: a thin layer on the public API."""

@@ -1,0 +1,56 @@
+"""The number of metastable sets, from the gap in the timescales."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._utils.typing import Floats, Mask
+from ..kinetics import SlowModes
+
+_CLEAR_RATIO = 4.0
+"""A single well has the timescales 1, 1/2, 1/3, …, and their errors make ratios of 3 common."""
+_NOISE_TIMESCALE = 1 / 2
+"""In lags. A mode that is lost in the noise is taken to have the eigenvalue e⁻²."""
+_MIN_SHARE = 0.005
+"""A mode on less of the weight than this makes no set."""
+
+
+class Gap(NamedTuple):
+    """K sets that are left slowly give K − 1 slow modes that are no cycles, and then a gap."""
+
+    n_sets: int
+    is_clear: bool
+
+
+def is_cycle(timescales: Floats, periods: Floats) -> Mask:
+    """Whether modes turn by over a radian before they decay. Hops between sets turn less."""
+    return periods < 2 * np.pi * timescales
+
+
+def relaxation_times(modes: SlowModes) -> Floats:
+    """The timescales of the modes that are no cycles, with a conjugate pair twice."""
+    counts = ~is_cycle(modes.timescales, modes.periods) * (1 + (modes.eigenvalues.imag != 0))
+    return np.repeat(modes.timescales, counts)
+
+
+def widest_gap(modes: SlowModes, operator: Any, duration: float) -> Gap:
+    """After a mode that outlasts the lag, in a record that is ``duration`` long."""
+    times = np.minimum(relaxation_times(modes), duration)
+    if not (is_slow := times > modes.lag_time).any():
+        return Gap(1, is_clear=True)
+    ratios = times / np.append(times[1:], _NOISE_TIMESCALE * modes.lag_time)
+    # The list may end for lack of data or of components, so the chain must confirm that gap.
+    ratios[-1] = min(ratios[-1], _ratio_in_chain(operator, len(times)))
+    # A gap that is narrower than the spread above it is only the end of a ladder.
+    is_clear = is_slow & (ratios >= np.maximum(_CLEAR_RATIO, times[0] / times))
+    return Gap(int(np.argmax(ratios * is_clear)) + 2, bool(is_clear.any()))
+
+
+def _ratio_in_chain(operator: Any, n_modes: int) -> float:
+    """Of the chain's timescales after so many modes that are no cycles."""
+    timescales, is_spread = operator.timescales(), operator.participation_[1:] >= _MIN_SHARE
+    counts = is_spread & ~is_cycle(timescales, operator.periods())
+    times = np.clip(timescales[counts], 1e-9, 1e18)
+    if len(times) > n_modes:
+        return float(times[n_modes - 1] / times[n_modes])
+    return 1.0 if len(times) < n_modes or counts[-1] else np.inf

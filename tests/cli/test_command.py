@@ -1,0 +1,254 @@
+"""The command, run as a user runs it."""
+
+import contextlib
+import io
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy.signal import lfilter
+from sklearn.metrics import adjusted_rand_score
+
+from sklearn_eto.__main__ import main
+
+N = 800
+RNG = np.random.default_rng(0)
+STATES = np.cumsum(RNG.random(N) < 0.04) % 2
+NOISE = RNG.normal(size=(N, 2))
+WELLS = pd.DataFrame({"x": 2 * STATES + 0.2 * NOISE[:, 0], "y": 0.2 * NOISE[:, 1]})
+RESULTS = Path("eto-results")
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def run(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as end:
+            status = end.code
+    return Result(status, " ".join(out.getvalue().split()), err.getvalue())
+
+
+def run_on(table, *flags):
+    table.to_csv("run.csv", index=table.index.name is not None)
+    return run("run.csv", *flags)
+
+
+def written(name):
+    return pd.read_csv(RESULTS / f"{name}.csv")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    """Works in an empty folder, and renders no picture, which is the slow part."""
+    monkeypatch.chdir(tmp_path)
+
+    def keep(figure, path, **options):
+        path.touch()
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+
+
+@pytest.fixture
+def drawing(monkeypatch, tmp_path):
+    monkeypatch.undo()
+    monkeypatch.chdir(tmp_path)
+
+
+def test_three_wells_are_found_in_the_units_of_the_file():
+    matrix = np.array([[0.98, 0.02, 0], [0.02, 0.95, 0.03], [0, 0.06, 0.94]])
+    rng, states = np.random.default_rng(0), [0]
+    for _ in range(2999):
+        states.append(rng.choice(3, p=matrix[states[-1]]))
+    points = rng.normal(np.array([[0, 0], [1, 0], [1, 1]])[states], 0.1)
+    rows = np.c_[2 * np.arange(3000), points, np.zeros(3000)]
+    np.savetxt("COLVAR", rows, header="! FIELDS time p.x p.y p.z", comments="#")
+
+    status, out, err = run("COLVAR")
+    assert (status, err) == (0, "")
+    for part in ("3,000 rows", "used: p.x, p.y", "p.z (constant)", "step: 2,", "Chose 3 sets"):
+        assert part in out
+    assert "passage time" in out
+    labels, modes = written("labels"), written("modes")[:2]
+    assert list(labels) == ["file", "row", "time", "label"]
+    np.testing.assert_array_equal(labels[["row", "time"]], np.arange(3000)[:, None] * [1, 2])
+    assert adjusted_rand_score(states, labels["label"]) > 0.99
+    exact = -2 / np.log(np.sort(np.linalg.eigvals(matrix))[1::-1])
+    assert ((modes["timescale_low"] < exact) & (exact < modes["timescale_high"])).all()
+
+
+def test_the_demo_finds_the_two_wings(drawing):
+    status, out, err = run("--demo")
+    assert (status, err) == (0, "")
+    assert "Chose 2 sets" in out
+    assert 0.4 < written("labels")["label"].mean() <= 0.5
+    assert (RESULTS / "summary.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_noise_has_no_slow_mode():
+    status, out, err = run_on(pd.DataFrame(NOISE, columns=["a", "b"]))
+    assert (status, err) == (0, "")
+    assert "no slow mode" in out
+    assert written("modes").empty
+    assert set(written("labels")["label"]) == {0}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_single_well_has_no_clear_gap(seed):
+    noise = np.random.default_rng(seed).normal(size=3000)
+    assert "no clear gap" in run_on(pd.DataFrame({"x": lfilter([1], [1, -0.9], noise)})).out
+
+
+def test_a_dated_signal_with_gaps_gives_its_period_in_days():
+    signal = np.sin(2 * np.pi * np.arange(N) / 23.7) + 0.1 * NOISE[:, 0]
+    series = pd.Series(signal, pd.date_range("2020", periods=N, freq="2D", name="date"), name="x")
+    series = series.drop(series.index[5::7])
+    assert "use --delays" in run_on(series).out
+    out = run_on(series, "--delays", 0, 6).out
+    assert "gaps: 114" in out
+    assert "all cycles" in out
+    modes, labels = written("modes"), written("labels")
+    assert modes["period"].max() == pytest.approx(47.4, rel=0.02)
+    assert set(modes["unit"]) == {"days"}
+    assert labels.iloc[0].tolist() == ["run.csv", 0, "2020-01-01", -1]
+
+
+def test_files_are_separate_runs_and_angles_wrap():
+    angles = ((90 * WELLS["x"] + 180) % 360 - 180).rename("Phi")  # one well lies on the seam
+    angles[:500].to_csv("a.csv", index=False)
+    angles[500:].to_csv("b.csv", index=False)
+    assert "--periodic Phi=360" in run("a.csv", "--periodic", "phi").err
+    for scale in ("none", "slow"):
+        flags = "--periodic", "phi=360", "--dt", "0.5ps", "--skip", 10, "--scale", scale
+        assert "Times are in ps" in run("a.csv", "b.csv", *flags).out
+        labels = written("labels")
+        assert labels.iloc[502].tolist() == ["b.csv", 2, 1.0, -1]
+        is_used = labels["row"] >= 10
+        assert adjusted_rand_score(STATES[is_used], labels["label"][is_used]) > 0.98
+
+
+def test_units_do_not_hide_the_sets():
+    _, out, err = run_on(WELLS * [1, 1000])
+    assert ("scaled by their slowness" in out, err) == (True, "")
+    assert adjusted_rand_score(STATES, written("labels")["label"]) > 0.98
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "cure"),
+    [
+        (WELLS * [1, 1000], ["--scale", "none"], r"--scale slow"),
+        (WELLS.assign(y=WELLS["y"] + np.linspace(0, 4, N)), [], r"--detrend"),
+        (WELLS[:150], ["--epsilon", "1e-4"], r"Use (--epsilon [\d.]*\d)"),
+    ],
+    ids=["units", "trend", "epsilon"],
+)
+def test_the_flag_that_a_warning_names_cures_it(table, flags, cure):
+    warning = " ".join(run_on(table, *flags).err.split())
+    assert warning.startswith("Warning: ")
+    assert not re.search(r"\w=|\w_\w|\(\)", warning)
+    flag = re.findall(cure, warning)[0]
+    assert run_on(table, *flag.split())[::2] == (0, "")
+
+
+def test_text_from_a_file_stays_text(drawing, monkeypatch):
+    drawn, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: (drawn.append(f), save(f, *a, **k)))
+    table = WELLS.set_axis([r"$\nonsense_$", "角度\x1b[2J"], axis=1).rename_axis("time (=1+1)")
+    table.to_csv("=$x^$.csv")
+    status, out, err = run("=$x^$.csv")
+    assert (status, err, "\x1b" in out) == (0, "", False)
+    assert set(written("labels")["file"]) == {"'=$x^$.csv"}
+    assert set(written("modes")["unit"]) == {"'=1+1"}
+    assert r"\$\nonsense_\$" in [ax.get_xlabel() for ax in drawn[0].axes]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv"], "absent.csv: No such file"),
+        (["flawed.csv"], "flawed.csv, line 4: 'oops' in column y .* Use --columns"),
+        (["dates.csv"], "dates.csv, line 3: .* Use --dayfirst or --monthfirst"),
+        (["run.csv", "--columns", "z"], "run.csv: it has no column 'z'"),
+        (["run.csv", "--periodic", "z"], "run.csv: 'z' is not among the columns"),
+        (["run.csv", "--lag", "900"], "run.csv: --lag 900 leaves no pair.* shorter --lag"),
+        (["run.csv", "--skip", "795"], "run.csv: --skip 795 leaves only 5"),
+        (["run.csv", "--max-gib", "1e-6"], "run.csv: .* Use --max-gib"),
+        (["run.csv", "--output", "run.csv"], "run.csv: it is not a folder"),
+        (["run.csv", "--lag", "0"], "--lag: '0' is not a whole number of at least 1"),
+        (["run.csv", "--dt", "nan"], "--dt: 'nan' is not a positive number"),
+        ([], "name a FILE"),
+    ],
+)
+def test_bad_input_ends_with_one_line_and_no_output(arguments, message):
+    WELLS.to_csv("run.csv", index=False)
+    Path("flawed.csv").write_text("x,y\n1,2\n2,1\n3,oops\n1,4\n5,5\n")
+    Path("dates.csv").write_text("date,x\n01/01/2020,1\n01/02/2020,3\n01/03/2020,2\n")
+    status, _, err = run(*arguments)
+    assert status != 0
+    assert re.fullmatch(f"sklearn-eto: .*{message}.*\n", err)
+    assert not RESULTS.exists()
+
+
+def test_an_input_is_never_overwritten():
+    WELLS.to_csv("labels.csv")
+    before = Path("labels.csv").read_bytes()
+    assert "would replace it" in run(Path("labels.csv").resolve(), "--output", ".").err
+    assert Path("labels.csv").read_bytes() == before
+
+
+def test_a_failure_while_writing_leaves_the_earlier_results(monkeypatch):
+    def fill_the_disk(*arguments, **options):
+        raise OSError(28, "No space left on device")
+
+    run_on(WELLS[:200])
+    before = {path: path.read_bytes() for path in RESULTS.iterdir()}
+    monkeypatch.setattr(Figure, "savefig", fill_the_disk)
+    assert run_on(WELLS[:300]).status == 1
+    assert {path: path.read_bytes() for path in RESULTS.iterdir()} == before
+
+
+def test_a_terminal_gets_a_progress_bar(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    WELLS[:200].to_csv("run.csv")
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    assert main(["run.csv"]) == 0
+    assert "stage 2 of 4" in sys.stderr.getvalue()
+
+
+@pytest.mark.parametrize("package", ["pandas", "matplotlib"])
+def test_a_missing_extra_is_named(package, monkeypatch):
+    monkeypatch.setitem(sys.modules, package, None)
+    assert "sklearn-eto[cli]" in run("--demo").err
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "sklearn_eto", "--help"]
+    root = Path(sys.modules["sklearn_eto"].__file__).parents[1]
+    result = subprocess.run(command, capture_output=True, text=True, check=True, cwd=root)
+    assert "--lag N" in result.stdout
+    assert "argparse" in result.stderr
+    assert "numpy" not in result.stderr
+
+
+@pytest.mark.parametrize("n_wells", [3, 5])
+def test_wells_whose_eigenvalues_coincide_or_turn_a_little_are_all_found(n_wells):
+    rng = np.random.default_rng(1)
+    hops = 1 if n_wells == 3 else rng.integers(1, n_wells, 1500)  # three in a one-way ring
+    states = np.cumsum((rng.random(1500) < 0.05) * hops) % n_wells
+    run_on(pd.DataFrame({"x": rng.normal(states, 0.08)}))
+    assert adjusted_rand_score(states, written("labels")["label"]) > 0.99
