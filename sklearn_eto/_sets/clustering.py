@@ -11,10 +11,11 @@ from sklearn.utils.metaestimators import available_if
 from .._input import Table, check_features, read_queries, read_tables, read_weights, stacked
 from .._utils.checks import check_choice, check_count, check_positive, reproducible_rng, warn
 from .._utils.storage import StoredMixin, all_or_nothing, public
-from .._utils.typing import Data, Floats, Indices, Seed
+from .._utils.typing import Data, Floats, Indices, Mask, Seed
 from .._utils.weighted import merge_repeats, normalized, participation, totals_by
 from .condensing import condensed
 from .pcca import membership_map
+from .seba import LEAST_SCORE, scaled_to_peak, sparse_vectors
 
 _RESOLUTION = 1e-5
 """Embedded points count as one if they differ by less than this share of their spread."""
@@ -22,17 +23,22 @@ _RESOLUTION = 1e-5
 
 @public("sklearn_eto")
 class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
-    """Group the rows of a spectral embedding into metastable sets.
+    """Group the rows of a spectral embedding into metastable or coherent sets.
 
     Parameters
     ----------
     n_clusters : int, default=2
-        Number of sets. The first ``n_clusters − 1`` usable columns define them.
-    method : {"kmeans", "sign", "pcca"}, default="kmeans"
+        Number of sets. The first ``n_clusters − 1`` usable columns define them, or more
+        for ``"seba"``.
+    method : {"kmeans", "sign", "pcca", "seba"}, default="kmeans"
         ``"kmeans"`` makes do with fewer columns. ``"sign"`` takes the sign patterns of
         ``log2(n_clusters)`` columns. ``"pcca"`` is PCCA+, and adds :meth:`predict_proba`.
         Its objective here has a volume term, which favours a small simplex. That decides
         around a cycle, where crispness cannot, and moves other memberships slightly.
+        ``"seba"`` is for coherent sets, and leaves a background between them. It rotates the
+        constant and the leading columns into sparse vectors, and keeps those whose minimum is
+        least negative beside their maximum. It takes as many columns as give clean sets, since
+        more would cut them up. A row below half the maximum of each vector is background.
     min_share : float, default=0.005
         A column is usable if it varies and lives on at least this share of the weight.
         That keeps an isolated point or a rare excursion from taking a whole set; 0 lets it.
@@ -43,18 +49,24 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
     ----------
     labels_ : ndarray of shape (n_samples,)
         The set of each row. Set 0 is the heaviest, set 1 the next, and so on. A row of NaN,
-        which an operator gives where it has no state, is labelled −1.
+        which an operator gives where it has no state, is labelled −1, and so is the background.
     columns_ : ndarray of int
         The columns that were used.
     n_features_in_ : int
         Number of columns in the embedding.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they had any.
 
     See Also
     --------
     EntropicTransferOperator : The step before, which makes the embedding.
+    CoherentSetOperator : The step before, for a flow that changes in time.
     sklearn_eto.kinetics.set_kinetics : Populations of the sets, and passage times between them.
+
+    References
+    ----------
+    PCCA+: Röblitz and Weber, Adv. Data Anal. Classif. 7 (2013). The sparse eigenbasis
+    approximation: Froyland, Rock and Sakellariou, Commun. Nonlinear Sci. Numer. Simul. 77 (2019).
 
     Examples
     --------
@@ -110,8 +122,15 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
             self.columns_ = self._choose_columns(points, masses)
             self._method = self.method
             self._affine = self._fit_affine(*condensed(points[:, self.columns_], masses))
+            if self.method == "seba":
+                is_needed = self._affine[1:].any(axis=1)
+                self.columns_, vectors = (
+                    self.columns_[is_needed],
+                    self._affine[np.r_[True, is_needed]],
+                )
+                self._affine = scaled_to_peak(vectors, points[:, self.columns_])
             labels = self._labels(embedding)
-            sizes = totals_by(labels[used], masses, self.n_clusters)
+            sizes = totals_by(labels[used] + 1, masses, self.n_clusters + 1)[1:]
             order = np.argsort(-sizes.round(12), kind="stable")
             self._affine = self._affine[:, order]
             self.labels_: Indices = self._labels(embedding)
@@ -175,7 +194,7 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
 
     def _check_parameters(self) -> None:
         check_count("n_clusters", self.n_clusters)
-        check_choice("method", self.method, ("kmeans", "sign", "pcca"))
+        check_choice("method", self.method, ("kmeans", "sign", "pcca", "seba"))
         check_positive("min_share", self.min_share, or_zero=True)
         if self.min_share > 1:
             raise ValueError(f"min_share is a share from 0 to 1; got {self.min_share!r}.")
@@ -187,9 +206,10 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
 
     def _choose_columns(self, points: Floats, masses: Floats) -> Indices:
         wanted = int(np.log2(self.n_clusters)) if self.method == "sign" else self.n_clusters - 1
-        usable, n_constant = [], 0
+        usable: list[int] = []
+        n_constant = 0
         for index in range(points.shape[1]):
-            if len(usable) == wanted:
+            if len(usable) == wanted and self.method != "seba":
                 break
             column = points[:, index].copy()
             if np.ptp(column) <= 1e-12 * np.abs(column).max():
@@ -211,7 +231,7 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
     def _fit_affine(self, points: Floats, masses: Floats) -> Floats:
         """Every method gives a row to the set with the highest of some affine scores."""
         n_clusters, n_columns = int(self.n_clusters), points.shape[1]
-        if n_clusters == 1:
+        if not n_columns:
             return np.ones((1, 1))
         distinct, masses = merge_repeats(points, masses)
         points = points[distinct]
@@ -228,25 +248,47 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
         if self.method == "sign":
             bits = np.arange(n_clusters) >> np.arange(n_columns)[:, None] & 1
             return np.vstack([np.zeros(n_clusters), (2 * bits - 1) / spread[:, None]])
+        if self.method == "kmeans":
+            kmeans = KMeans(n_clusters, n_init=10, random_state=reproducible_rng(self.random_state))
+            centres = kmeans.fit(points, sample_weight=masses).cluster_centers_
+            middle = centres.mean(axis=0)
+            slopes = centres - middle
+            return np.vstack([-np.sum(slopes * (slopes / 2 + middle), axis=1), slopes.T])
+        is_independent = _is_independent((points - points[0]) / spread)
+        if is_independent.sum() < n_clusters - 1:
+            raise ValueError(
+                f"method={self.method!r} needs {n_clusters - 1} independent usable columns, but "
+                f"the columns {self.columns_.tolist()} are collinear. Lower n_clusters, or use "
+                "'kmeans'."
+            )
         if self.method == "pcca":
-            if np.linalg.matrix_rank((points - points[0]) / spread, 1e-8) < n_columns:
-                raise ValueError(
-                    f"method='pcca' needs {n_columns} independent usable columns, but the columns "
-                    f"{self.columns_.tolist()} are collinear. Lower n_clusters, or use 'kmeans'."
-                )
             return membership_map(points, masses)
-        kmeans = KMeans(n_clusters, n_init=10, random_state=reproducible_rng(self.random_state))
-        centres = kmeans.fit(points, sample_weight=masses).cluster_centers_
-        middle = centres.mean(axis=0)
-        slopes = centres - middle
-        return np.vstack([-np.sum(slopes * (slopes / 2 + middle), axis=1), slopes.T])
+        affine = np.zeros((1 + n_columns, n_clusters))
+        vectors = sparse_vectors(points[:, is_independent], masses, n_clusters, self.min_share)
+        affine[np.flatnonzero(np.r_[True, is_independent])[: len(vectors)]] = vectors
+        return affine
 
     def _labels(self, embedding: Floats) -> Indices:
-        return np.where(np.isnan(embedding[:, 0]), -1, self._scores(embedding).argmax(axis=1))
+        scores = self._scores(embedding)
+        best, is_outside = scores.argmax(axis=1), np.isnan(embedding[:, 0])
+        if self._method == "seba":
+            is_outside |= np.take_along_axis(scores, best[:, None], axis=1)[:, 0] < LEAST_SCORE
+        return np.where(is_outside, -1, best)
 
     def _scores(self, embedding: Floats) -> Floats:
-        scores: Floats = self._affine[0] + embedding[:, self.columns_] @ self._affine[1:]
+        # Zeros for the other columns cost less than a copy without them.
+        slopes = np.zeros((embedding.shape[1], self._affine.shape[1]))
+        slopes[self.columns_] = self._affine[1:]
+        scores: Floats = embedding @ slopes
+        scores += self._affine[0]
         return scores
+
+
+def _is_independent(columns: Floats) -> Mask:
+    """Whether each column lies outside the span of those before it."""
+    triangle = np.asarray(np.linalg.qr(columns, mode="r"))
+    ranks = [np.linalg.matrix_rank(triangle[:, : k + 1], 1e-8) for k in range(columns.shape[1])]
+    return np.diff(ranks, prepend=0) > 0
 
 
 def _read_embedding(tables: list[Table]) -> Floats:

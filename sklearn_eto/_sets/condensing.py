@@ -3,31 +3,23 @@
 import numpy as np
 
 from .._utils.typing import Floats
-from .._utils.weighted import totals_by
+from .._utils.weighted import normalized, systematic_sample
 
-_MOST_POINTS = 25_000
-_CELLS_PER_SPREAD = 128
+_MOST_POINTS, _SAMPLE_SIZE = 25_000, 10_000
 
 
 def condensed(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    """The centres of mass of the cells of a fine grid and their masses, if there are many points.
+    """A reweighted sample that stands in for the points, if there are many.
 
-    Unlike a sample, this keeps rare states and does not depend on the order of the rows.
+    Half of it follows the mass and half the squared distance from the mean, which keeps rare
+    states (the lightweight coreset of Bachem, Lucic and Krause, KDD 2018). It is spaced evenly
+    along one direction, so it does not depend on the order of the rows.
     """
     if len(points) <= _MOST_POINTS or not points.shape[1]:
         return points, masses
-    columns = np.ascontiguousarray(points.T)
-    centred = columns - (columns @ masses)[:, None]
-    coordinates = centred * (_CELLS_PER_SPREAD / np.sqrt(centred**2 @ masses))[:, None]
-    # Summing the coordinates with random factors, modulo 2⁶⁴, gives each cell a number.
-    factors = np.random.default_rng(0).integers(2**62, size=len(columns))
-    while True:
-        numbers = factors @ np.floor(coordinates).astype(np.int64)
-        if len(occupied := np.unique(numbers)) <= _MOST_POINTS:
-            break
-        coordinates /= 2
-        if np.abs(coordinates).max() < 1:  # so many columns that no grid helps
-            return points, masses
-    cells = np.searchsorted(occupied, numbers)
-    totals = totals_by(cells, masses)
-    return np.column_stack([totals_by(cells, masses * each) / totals for each in columns]), totals
+    centred = points - masses @ points
+    squares = np.einsum("ij,ij->i", centred, centred)
+    boosts = 1 + squares / (masses @ squares)
+    order = np.argsort(centred @ np.exp(-np.arange(points.shape[1])))
+    picks, shares = systematic_sample((masses * boosts)[order], _SAMPLE_SIZE)
+    return points[order[picks]], normalized(shares / boosts[order[picks]])

@@ -11,6 +11,8 @@ from .._operators.access import OperatorAccess
 from .._utils.typing import Array, Data, Floats
 from ._style import COLORS, MARKERS, axes
 
+_BACKGROUND = {"label": "no set", "color": "#CCCCCC", "marker": "o"}
+
 
 class EmbeddingDisplay:
     """Points coloured by an eigenfunction or by their set.
@@ -20,7 +22,7 @@ class EmbeddingDisplay:
     coordinates : array-like of shape (n_samples, 2) or (n_samples, 3)
         Where to draw the points. A list of arrays is stacked.
     values : array-like of shape (n_samples,)
-        Integers are sets, and floats are an eigenfunction.
+        Integers are sets, with −1 for none, and floats are an eigenfunction.
     names : sequence of str, default=None
         Labels of the axes.
     value_name : str, default="eigenfunction"
@@ -30,6 +32,21 @@ class EmbeddingDisplay:
     ----------
     ax_, figure_, scatters_ : matplotlib objects
         The axes, their figure and a list of the points: one entry per set, or just one.
+
+    See Also
+    --------
+    SpectrumDisplay : The eigenvalues that belong to the eigenfunctions.
+    sklearn_eto.MetastableClustering : Makes the sets. Its label −1 is drawn in grey.
+
+    Examples
+    --------
+    >>> from sklearn_eto import EntropicTransferOperator
+    >>> from sklearn_eto.datasets import make_lorenz
+    >>> from sklearn_eto.plot import EmbeddingDisplay
+    >>> X, Y = make_lorenz(300)
+    >>> eto = EntropicTransferOperator().fit(X, Y)
+    >>> EmbeddingDisplay.from_estimator(eto, X, features=(0, 2)).ax_.get_ylabel()
+    'feature 2'
     """
 
     def __init__(
@@ -149,8 +166,8 @@ class EmbeddingDisplay:
         scatters = []
         for label in np.unique(labels).astype(int):
             look = {"color": COLORS[label % len(COLORS)], "marker": MARKERS[label % len(MARKERS)]}
-            members = points[labels == label]
-            scatters.append(ax.scatter(*members.T, **{"label": f"set {label}", **look, **style}))
+            look = {"label": f"set {label}", **look} if label >= 0 else _BACKGROUND
+            scatters.append(ax.scatter(*points[labels == label].T, **{**look, **style}))
         ax.legend(markerscale=2, fontsize="small")
         return scatters
 

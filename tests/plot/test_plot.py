@@ -75,3 +75,9 @@ def test_sets_and_eigenfunctions(sets, small):
 def test_refusals(sets, small, options, message):
     with pytest.raises(ValueError, match=message):
         EmbeddingDisplay.from_estimator(sets, small[0], **options)
+
+
+def test_the_background_is_grey_and_under_the_sets():
+    display = EmbeddingDisplay(np.eye(3)[:, :2], [0, -1, 1]).plot()
+    assert [each.get_label() for each in display.scatters_] == ["no set", "set 0", "set 1"]
+    assert np.ptp(display.scatters_[0].get_facecolor()[0, :3]) == 0

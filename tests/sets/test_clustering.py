@@ -1,14 +1,18 @@
+import warnings
+
 import numpy as np
 import pytest
 from deeptime.markov import pcca
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import wells
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering
 from sklearn_eto.datasets import make_torus_shift
 
+METHODS = ["kmeans", "sign", "pcca", "seba"]
 CORNERS = np.repeat([[1.0, 1], [-1, 1], [1, -1], [-1, -1]], [10, 40, 20, 30], axis=0)
 
 
@@ -50,18 +54,56 @@ def test_localised_columns_are_skipped(method):
     assert np.flatnonzero(model.labels_).tolist() == [0] or method == "sign"
 
 
-@pytest.mark.parametrize("method", ["kmeans", "sign", "pcca"])
+@pytest.mark.parametrize("method", METHODS)
 def test_one_cluster(method):
     assert not MetastableClustering(1, method=method).fit_predict(np.zeros((5, 2))).any()
 
 
-@pytest.mark.parametrize("method", ["kmeans", "sign", "pcca"])
+@pytest.mark.parametrize("method", METHODS)
 def test_repeats_order_and_zero_weights(method):
     rng = np.random.default_rng(0)
     points, counts = rng.normal(size=(80, 3)), rng.integers(0, 4, 80)
     model = MetastableClustering(4, method=method)
     repeated = model.fit(rng.permutation(points.repeat(counts, axis=0))).predict(points)
     assert_array_equal(model.fit_predict(points, sample_weight=counts * 1e-30), repeated)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rows_of_nan_belong_to_no_set(method):
+    points = np.random.default_rng(0).normal(size=(80, 3))
+    gappy, model = (
+        np.insert(points, [0, 40], np.nan, axis=0),
+        MetastableClustering(4, method=method),
+    )
+    expected = np.insert(model.fit_predict(points), [0, 40], -1)
+    assert_array_equal(model.fit_predict(gappy), expected)
+    assert_array_equal(model.predict(gappy), expected)
+
+
+@pytest.mark.parametrize("method", ["kmeans", "pcca", "seba"])
+def test_a_long_record_keeps_its_rare_state_in_any_order(method):
+    rng = np.random.default_rng(0)
+    truth = np.repeat([0, 1, 2], [40_000, 20_000, 2])
+    points = np.array([[-0.7, 0], [1.4, 0], [0, 170]])[truth] + rng.normal(0, 0.05, (60_002, 2))
+    model = MetastableClustering(3, method=method, min_share=0)
+    labels, order = model.fit_predict(points), rng.permutation(len(points))
+    assert_array_equal(labels[labels >= 0], truth[labels >= 0])
+    assert labels[-2:].tolist() == [2, 2]
+    assert_array_equal(model.fit_predict(points[order]), labels[order])
+
+
+def test_pcca_warns_whenever_two_wells_leave_one_of_six_sets_empty():
+    n_empty = []
+    for seed in range(8):
+        frames, _ = wells(400, seed, centres=((-3, 0), (3, 0)))
+        embedding = EntropicTransferOperator(lag=1).fit_transform(frames[:, :1])
+        model = MetastableClustering(6, method="pcca", min_share=0)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            n_empty.append(6 - len(set(model.fit_predict(embedding))))
+        found = [(each.category, str(each.message).partition(" sets")[0]) for each in caught]
+        expected = (ConvergenceWarning, f"{n_empty[-1]} of the n_clusters=6")
+        assert found == [expected] * (n_empty[-1] > 0)
+    assert any(n_empty), n_empty
 
 
 def test_pcca_agrees_with_deeptime_on_a_reversible_chain():

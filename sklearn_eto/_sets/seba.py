@@ -1,0 +1,77 @@
+"""The sparse eigenbasis approximation: separate sets, and a background, from an embedding.
+
+Froyland, Rock and Sakellariou, Commun. Nonlinear Sci. Numer. Simul. 77 (2019).
+"""
+
+import numpy as np
+from scipy import linalg
+
+from .._utils.typing import Floats
+from .._utils.weighted import participation
+
+LEAST_SCORE = 0.5
+"""A row that scores less for every set is background."""
+
+_THRESHOLD = 0.99
+"""Just under the value of a constant of unit norm, so that no vector vanishes."""
+_CLEAN = 0.15
+"""A vector that dips no further below 0, relative to its peak, is one set."""
+_LEAST_DIP = 0.25
+"""Shallower dips count as this deep, so that a small set comes before a flawless background."""
+_TOL, _MAX_ITER = 1e-6, 500
+
+
+def sparse_vectors(points: Floats, masses: Floats, n_sets: int, min_share: float) -> Floats:
+    """The matrix M for which the columns of ``[1, points] @ M`` each mark one set.
+
+    A vector that dips far below 0 mixes several sets, so those that dip least are kept. Too
+    few columns leave such mixtures, and too many cut a set into pieces. So each number r of
+    leading vectors is rotated, and the one that minimises ``√r · max(deepest dip, 0.15)`` wins.
+    M has no rows for the columns beyond it. The columns must be independent.
+    """
+    lifted = np.column_stack([np.ones(len(points)), points])
+    whitening = np.linalg.inv(np.linalg.qr(np.sqrt(masses)[:, None] * lifted, mode="r"))
+    basis = lifted @ whitening
+    least, best = np.inf, whitening[:1, :1]
+    for size in range(max(n_sets, 2), basis.shape[1] + 1):
+        if size**0.5 * _CLEAN >= least:
+            break
+        rotation = _sparsest_rotation(np.asfortranarray(basis[:, :size]), masses)
+        vectors = basis[:, :size] @ rotation
+        # Before the threshold, since after it most minima tie at 0.
+        dips = np.maximum(-vectors.min(axis=0), _LEAST_DIP) / vectors.max(axis=0)
+        dips += participation(_shrunk(vectors), masses) < min_share
+        kept = np.argsort(dips, kind="stable")[:n_sets]
+        if (cost := size**0.5 * max(dips[kept].max(), _CLEAN)) < least:
+            least, best = cost, whitening[:size, :size] @ rotation[:, kept]
+    return best
+
+
+def scaled_to_peak(vectors: Floats, points: Floats) -> Floats:
+    """The affine scores that equal each thresholded vector where it is positive, with peak 1."""
+    shifted = np.vstack([vectors[0] - _THRESHOLD, vectors[1:]])
+    scores: Floats = shifted / (shifted[0] + (shifted[1:].T @ points.T).max(axis=1))
+    return scores
+
+
+def _sparsest_rotation(basis: Floats, masses: Floats) -> Floats:
+    """The R that minimises ``½ ‖V R − S‖² + μ ‖S‖₁`` over S with unit columns, in L²(masses).
+
+    S and R are found in turn, by a soft threshold and by a polar decomposition. The start
+    points each vector at one of the most distinct rows (Damle, Minden and Ying, Inf. Inference
+    8, 2019), since the identity is a fixed point for a symmetric embedding.
+    """
+    corners = linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
+    rotation, weighted = linalg.polar(basis[corners].T)[0], masses * basis.T
+    for _ in range(_MAX_ITER):
+        sparse = _shrunk(basis @ rotation)
+        previous = rotation
+        rotation = linalg.polar(weighted @ sparse / np.sqrt(masses @ sparse**2))[0]
+        if np.abs(rotation - previous).max() < _TOL:
+            break
+    oriented: Floats = rotation * np.where(masses @ sparse < 0, -1, 1)
+    return oriented
+
+
+def _shrunk(values: Floats) -> Floats:
+    return values - np.clip(values, -_THRESHOLD, _THRESHOLD)
