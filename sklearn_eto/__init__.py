@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from . import baselines, datasets, exceptions, kinetics, metrics, plot, preprocessing
     from . import io as io
     from ._input import lagged_pairs
+    from ._operators.coherent import CoherentSetOperator
     from ._operators.entropic import EntropicTransferOperator
     from ._operators.path import EpsilonPath, epsilon_path
     from ._sets.clustering import MetastableClustering
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CoherentSetOperator",
     "EntropicTransferOperator",
     "EpsilonPath",
     "MetastableClustering",
@@ -30,6 +32,7 @@ __all__ = [
 
 # Each name is imported on first use, so that the command line can answer without scikit-learn.
 _DEFINED_IN = {
+    "CoherentSetOperator": "._operators.coherent",
     "EntropicTransferOperator": "._operators.entropic",
     "EpsilonPath": "._operators.path",
     "MetastableClustering": "._sets.clustering",

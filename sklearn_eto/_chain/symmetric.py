@@ -1,0 +1,132 @@
+"""The symmetric chain ``B_0 · mean_t(B_t) · B_0`` on the particles of a flow.
+
+B_t is the entropic plan of the cloud at time t onto itself, so it blurs a function of the
+particles over those that are close at that time. What every blur leaves nearly unchanged is
+coherent (Koltai, von Lindheim, Neumayer and Steidl, arXiv:2006.16085).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._input.tracks import Tracks
+from .._kernels import Geometry, entry_dtype, expected_entries
+from .._spectrum import Operator
+from .._transport import Plan, Solver
+from .._utils.memory import check_memory, fits
+from .._utils.typing import Floats, Mask
+from .._utils.weighted import normalized, quantile
+
+ALGORITHMS = ("auto", "dense", "sparse", "blockwise")
+
+_ALWAYS_DENSE = 1000
+_ENOUGH_FOLLOWED = 0.75
+"""A region leaks if it is followed for less than this share of the usual time."""
+
+
+@dataclass(frozen=True)
+class SymmetricChain:
+    """A Markov operator that is its own adjoint in L²(m), with its kernels in memory."""
+
+    start: Plan
+    """That of B_0."""
+    later: Operator
+    """The mean of the later blurs."""
+    error: float
+    """The largest L1 error of a marginal."""
+    n_iter: int
+
+    def all_but_last_blur(self, values: Floats) -> Floats:
+        """``mean_t(B_t) B_0 values``, which B_0's rows carry on to any starting point."""
+        return self.later(self.start.average(values))
+
+    def __call__(self, values: Floats) -> Floats:
+        """Apply the operator to each column."""
+        return self.start.average(self.all_but_last_blur(values))
+
+
+def choose_algorithm(requested: str, start: Geometry, n_kernels: int, tol: float) -> str:
+    """Resolve ``"auto"``, and refuse kernels that cannot fit. Every algorithm is exact."""
+    size = len(start.rows)
+    entry_bytes = n_kernels * np.dtype(entry_dtype(size**2, start, tol)).itemsize
+    needs = {"dense": entry_bytes * size**2, "sparse": entry_bytes * expected_entries(start, tol)}
+    if requested == "auto":
+        candidates = ("dense", "sparse") if size <= _ALWAYS_DENSE else ("sparse",)
+        return next((each for each in candidates if fits(needs[each])), "blockwise")
+    check_memory(
+        needs.get(requested, 0),
+        f"algorithm={requested!r} on {size:,} particles at {n_kernels} times",
+        "Use algorithm='auto', or fewer times.",
+    )
+    return requested
+
+
+def fit_symmetric_chain(tracks: Tracks, start: Geometry, solver: Solver) -> SymmetricChain:
+    """Solve the plan of each cloud onto itself. Every particle must be seen again."""
+    is_seen, weights = tracks.is_seen, start.weights
+    first = solver.onto_itself(start)
+    plans = []
+    for positions, seen in zip(tracks.later, is_seen, strict=True):
+        cloud = positions[seen]
+        geometry = replace(start, rows=cloud, columns=cloud, weights=normalized(weights[seen]))
+        plans.append(solver.onto_itself(geometry))
+    error = max(plan.error for plan in [first, *plans])
+    n_iter = max(plan.n_iter for plan in [first, *plans])
+    if is_seen.all():
+        return SymmetricChain(first, _mean(plans), error, n_iter)
+    exchange = _exchange(plans, is_seen, weights, _leaks(first, is_seen, weights))
+    later, scaling_error = _rescaled(exchange, weights, solver)
+    return SymmetricChain(first, later, max(error, scaling_error), n_iter)
+
+
+def _mean(plans: list[Plan]) -> Operator:
+    return lambda values: np.asarray(sum(plan.average(values) for plan in plans)) / len(plans)
+
+
+def _exchange(plans: list[Plan], is_seen: Mask, weights: Floats, leaks: Floats) -> Operator:
+    """The mean of the blurs where tracks have gaps: self-adjoint, but not yet Markov.
+
+    Each particle averages its row over the n times at which it is seen, and a pair takes the
+    mean of its two averages. With l the leaks, the entry for particles i and j is::
+
+        (1 / n_i + 1 / n_j) / 2 · Σ_t B_t[i, j] + (l_i + l_j) m_j
+
+    An identity row for a missing particle would instead make every gap a coherent set.
+    """
+    halves, leaks = 0.5 / is_seen.sum(axis=0)[:, None], leaks[:, None]
+    sightings = [np.flatnonzero(seen) for seen in is_seen]
+
+    def exchange(values: Floats) -> Floats:
+        both = np.hstack([values, halves * values])
+        sums = np.zeros_like(both)
+        for plan, seen in zip(plans, sightings, strict=True):
+            sums[seen] += plan.average(both[seen])
+        own, others = np.hsplit(sums, 2)
+        leaked = leaks * (weights @ values) + weights @ (leaks * values)
+        return np.asarray(halves * own + others + leaked)
+
+    return exchange
+
+
+def _leaks(start: Plan, is_seen: Mask, weights: Floats) -> Floats:
+    """The rate at which each particle is mixed into the whole cloud, for want of evidence.
+
+    Any patch holds together for a short while. So a region whose tracks all end early would
+    look coherent, if it were judged only by the times at which it is seen.
+    """
+    followed = 1 - is_seen[::-1].argmax(axis=0) / len(is_seen)
+    nearby = start.average(followed[:, None])[:, 0]
+    return np.maximum(_ENOUGH_FOLLOWED * quantile(nearby, weights, 0.9) / nearby - 1, 0)
+
+
+def _rescaled(exchange: Operator, weights: Floats, solver: Solver) -> tuple[Operator, float]:
+    """The Markov operator ``s · exchange · s`` and its L1 error, by symmetric Sinkhorn."""
+    scaling = np.ones((len(weights), 1))
+    sums = exchange(scaling)
+    for _ in range(solver.max_iter):
+        solver.progress()
+        scaling = np.sqrt(scaling / sums)
+        sums = exchange(scaling)
+        if (error := float(weights @ np.abs(scaling * sums - 1)[:, 0])) <= solver.tol:
+            break
+    return lambda values: exchange(scaling * values) / sums, error

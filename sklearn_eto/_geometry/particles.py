@@ -1,0 +1,30 @@
+"""The automatic epsilon for the particles of a flow."""
+
+import numpy as np
+
+from .._input.tracks import Tracks
+from .bandwidth import SPARSEST_SHARE, Neighborhoods
+from .costs import Cost
+
+_NEIGHBORS = 15.0
+"""Enough to join a random cloud up. The √N of the stationary operator blurs vortices away."""
+
+
+def particle_epsilon(start: Neighborhoods, tracks: Tracks, cost: Cost) -> float:
+    """The least epsilon that leaves few particles short of neighbours, at the start or later.
+
+    A particle with none stays where it is under every blur, and so looks coherent.
+    """
+    typical = min(_NEIGHBORS, start.n_states**0.5)
+    epsilon = _raised(start.epsilon_for(typical), start, typical / 2, SPARSEST_SHARE)
+    # Gaps and spreading thin the cloud out. The time of median attendance stands for all.
+    is_seen = tracks.is_seen
+    time = np.argsort(is_seen @ tracks.weights, kind="stable")[len(is_seen) // 2]
+    later = Neighborhoods(tracks.later[time, is_seen[time]], tracks.weights[is_seen[time]], cost)
+    return _raised(epsilon, later, min(typical, later.n_states**0.5) / 2, 0.5)
+
+
+def _raised(epsilon: float, cloud: Neighborhoods, count: float, share: float) -> float:
+    if cloud.count(epsilon, share) >= count:
+        return epsilon
+    return max(epsilon, cloud.epsilon_for(count, share))
