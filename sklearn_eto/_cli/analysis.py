@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def analyse(record: Record, options: Options, begin: Callable[[str], None], bar:
             warnings.warn(each.message, stacklevel=1)
 
     begin("Slow modes")
-    modes = kinetics.slow_modes(operator, X, dt=record.dt)
+    modes = _without_notes_on_blur(kinetics.slow_modes(operator, X, dt=record.dt))
     begin("Implied timescales")
     implied = kinetics.implied_timescales(operator, X, _lags(record, options, modes), dt=record.dt)
     begin("Sets")
@@ -93,6 +93,12 @@ def _on_circles(run: Any, periods: dict[str, float]) -> Any:
         for function in (np.cos, np.sin)
     ]
     return pd.concat([run.drop(columns=list(periods)), *parts], axis=1) if parts else run
+
+
+def _without_notes_on_blur(modes: kinetics.SlowModes) -> kinetics.SlowModes:
+    """Those are for whoever reads the operator's own timescales. A ``BlurWarning`` remains."""
+    notes = (note.partition("Most of the chain's decay")[0].strip() for note in modes.notes)
+    return replace(modes, notes=tuple(notes))
 
 
 def _lags(record: Record, options: Options, modes: kinetics.SlowModes) -> list[int]:

@@ -10,7 +10,7 @@ from ..kinetics import SlowModes
 _CLEAR_RATIO = 4.0
 """A single well has the timescales 1, 1/2, 1/3, …, and their errors make ratios of 3 common."""
 _NOISE_TIMESCALE = 1 / 2
-"""In lags. A mode that is lost in the noise is taken to have the eigenvalue e⁻²."""
+"""In lags. No mode counts as faster than this, even if it is lost in the noise."""
 _MIN_SHARE = 0.005
 """A mode on less of the weight than this makes no set."""
 
@@ -38,7 +38,7 @@ def widest_gap(modes: SlowModes, operator: Any, duration: float) -> Gap:
     times = np.minimum(relaxation_times(modes), duration)
     if not (is_slow := times > modes.lag_time).any():
         return Gap(1, is_clear=True)
-    ratios = times / np.append(times[1:], _NOISE_TIMESCALE * modes.lag_time)
+    ratios = times / np.maximum(np.append(times[1:], 0), _NOISE_TIMESCALE * modes.lag_time)
     # The list may end for lack of data or of components, so the chain must confirm that gap.
     ratios[-1] = min(ratios[-1], _ratio_in_chain(operator, len(times)))
     # A gap that is narrower than the spread above it is only the end of a ladder.

@@ -3,12 +3,10 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..kinetics import SlowModes
 from .analysis import Analysis
 from .arguments import Options
 from .record import Record
@@ -71,20 +69,11 @@ def what_was_found(record: Record, options: Options, analysis: Analysis) -> str:
     model.append(f"Times are in {record.unit or f'the units of {clock}'}.")
     parts = [paragraph(" ".join(model))]
     if len(analysis.modes):
-        parts += [_modes(analysis.modes), paragraph(_about_the_lag(record, options, analysis))]
+        parts += [with_flags(str(analysis.modes)), paragraph(_about_the_lag(record, options, analysis))]
     parts.append(paragraph(_about_the_number(options, analysis)))
     if analysis.sets is not None:
         parts += [with_flags(str(analysis.sets)), _typical_frames(record, analysis)]
     return "\n\n".join(filter(None, parts))
-
-
-def _modes(modes: SlowModes) -> str:
-    """The blur matters to the command only where it roughens the sets, so not for a cycle."""
-    notes = tuple(
-        note.partition("Most of the chain's decay")[0].strip() if np.isfinite(period) else note
-        for note, period in zip(modes.notes, modes.periods, strict=True)
-    )
-    return with_flags(str(replace(modes, notes=notes)))
 
 
 def _about_the_lag(record: Record, options: Options, analysis: Analysis) -> str:

@@ -15,7 +15,7 @@ _MODEL_FLAGS = {
     r",? or (lower n_components|min_share)|the operator's n_components or ": "",
     r"\bn_clusters\b": "sets",
     r"\b(epsilon|lag|stride|sets)=": r"--\1 ",
-    r"\b([Rr]aise|[Ll]ower|shorter|fewer) (epsilon|lag|delays|sets)\b": r"\1 --\2",
+    r"\b([Rr]aise|[Ll]ower|shorter|fewer)(\s+)(epsilon|lag|delays|sets)\b": r"\1\2--\3",
     r"the index of X": "the time",
     r"In X, ": "The ",
 }

@@ -1,7 +1,7 @@
 """The public readers, and the choice of a format by a file's first bytes."""
 
-import codecs
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -151,7 +151,10 @@ def read_trajectories(
 def _read(paths: list[File], options: Options) -> list[Any]:
     _check(options)
     runs = []
-    for path in [os.fspath(path) for path in paths]:
+    names = [os.fspath(path) for path in paths]
+    if twice := [name for name, n in Counter(map(os.path.realpath, names)).items() if n > 1]:
+        raise ValueError(f"{twice[0]}: it is named twice, so its rows would count double.")
+    for path in names:
         with blaming(path):
             runs += [
                 run for raw in _raw(Path(path), options) for run in runs_of(raw, path, options)
@@ -166,7 +169,7 @@ def _check(options: Options) -> None:
     if isinstance(options.columns, str):
         raise TypeError(f"columns must be a list. Pass columns=[{options.columns!r}].")
     try:
-        codecs.lookup(options.encoding or "utf-8")
+        "text".encode(options.encoding or "utf-8")
     except LookupError:
         raise ValueError(
             f"{options.encoding!r} is not a known encoding. Pass encoding= with one like cp1252."

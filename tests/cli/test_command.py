@@ -186,6 +186,8 @@ def test_text_from_a_file_stays_text(drawing, monkeypatch):
         (["run.csv", "--skip", "795"], "run.csv: --skip 795 leaves only 5"),
         (["run.csv", "--max-gib", "1e-6"], "run.csv: .* Use --max-gib"),
         (["run.csv", "--output", "run.csv"], "run.csv: it is not a folder"),
+        (["run.csv", "./run.csv"], "run.csv: it is named twice"),
+        (["run.csv", "--encoding", "hex"], "'hex' is not a known encoding. Use --encoding"),
         (["run.csv", "--lag", "0"], "--lag: '0' is not a whole number of at least 1"),
         (["run.csv", "--dt", "nan"], "--dt: 'nan' is not a positive number"),
         ([], "name a FILE"),
