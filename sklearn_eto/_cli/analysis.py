@@ -51,7 +51,11 @@ def analyse(record: Record, options: Options, begin: Callable[[str], None], bar:
             warnings.warn(each.message, stacklevel=1)
 
     begin("Slow modes")
-    modes = _without_notes_on_blur(kinetics.slow_modes(operator, X, dt=record.dt))
+    modes = kinetics.slow_modes(operator, X, dt=record.dt)
+    if 2 * modes.n_localized >= operator.n_components:  # outliers may have crowded out a mode
+        operator.set_params(n_components=operator.n_components + 2 * modes.n_localized).fit(X)
+        modes = kinetics.slow_modes(operator, X, dt=record.dt)
+    modes = _without_notes_on_blur(modes)
     begin("Implied timescales")
     implied = kinetics.implied_timescales(operator, X, _lags(record, options, modes), dt=record.dt)
     begin("Sets")

@@ -20,6 +20,8 @@ class Gap(NamedTuple):
 
     n_sets: int
     is_clear: bool
+    others: tuple[int, ...] = ()
+    """The numbers of sets at other wide gaps."""
 
 
 def is_cycle(timescales: Floats, periods: Floats) -> Mask:
@@ -41,9 +43,12 @@ def widest_gap(modes: SlowModes, operator: Any, duration: float) -> Gap:
     ratios = times / np.maximum(np.append(times[1:], 0), _NOISE_TIMESCALE * modes.lag_time)
     # The list may end for lack of data or of components, so the chain must confirm that gap.
     ratios[-1] = min(ratios[-1], _ratio_in_chain(operator, len(times)))
+    is_wide = is_slow & (ratios >= _CLEAR_RATIO)
     # A gap that is narrower than the spread above it is only the end of a ladder.
-    is_clear = is_slow & (ratios >= np.maximum(_CLEAR_RATIO, times[0] / times))
-    return Gap(int(np.argmax(ratios * is_clear)) + 2, bool(is_clear.any()))
+    is_clear = is_wide & (ratios >= times[0] / times)
+    n_sets = int(np.argmax(ratios * is_clear)) + 2
+    others = tuple(int(n) for n in np.flatnonzero(is_wide) + 2 if n != n_sets)
+    return Gap(n_sets, bool(is_clear.any()), others)
 
 
 def _ratio_in_chain(operator: Any, n_modes: int) -> float:

@@ -39,6 +39,10 @@ def draw(path: Path, record: Record, analysis: Analysis) -> None:
 def _draw_timescales(ax: Any, record: Record, analysis: Analysis) -> None:
     unit = f" ({_as_text(record.unit)})" * bool(record.unit)
     ImpliedTimescalesDisplay(analysis.implied).plot(ax)
+    ax.set_xticks(analysis.implied.lags[:: 1 + len(analysis.implied.lags) // 7] * record.dt)
+    ax.tick_params(which="minor", bottom=False, labelbottom=False, labelleft=False)
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_formatter("{x:.4g}")
     ax.legend(loc="lower right", fontsize="x-small", ncols=2, columnspacing=1)
     ax.set(title="Implied timescales", xlabel=f"lag{unit}", ylabel=f"timescale{unit}")
 

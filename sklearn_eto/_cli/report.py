@@ -69,7 +69,10 @@ def what_was_found(record: Record, options: Options, analysis: Analysis) -> str:
     model.append(f"Times are in {record.unit or f'the units of {clock}'}.")
     parts = [paragraph(" ".join(model))]
     if len(analysis.modes):
-        parts += [with_flags(str(analysis.modes)), paragraph(_about_the_lag(record, options, analysis))]
+        parts += [
+            with_flags(str(analysis.modes)),
+            paragraph(_about_the_lag(record, options, analysis)),
+        ]
     parts.append(paragraph(_about_the_number(options, analysis)))
     if analysis.sets is not None:
         parts += [with_flags(str(analysis.sets)), _typical_frames(record, analysis)]
@@ -98,7 +101,10 @@ def _about_the_number(options: Options, analysis: Analysis) -> str:
                 "There is no clear gap in the timescales, so 2 sets were cut along the slowest "
                 "mode that is no cycle. They may be slices of a continuum."
             )
-        return "" if options.sets else f"{choice} Use --sets for another number."
+        cure = "Use --sets for another number."
+        if gap.others:
+            cure = f"Another gap suggests --sets {' or '.join(map(str, gap.others))}."
+        return "" if options.sets else f"{choice} {cure}"
     if (modes.timescales > modes.lag_time).any():
         finding, cure = "The slow modes are all cycles", "Use --sets to cut a cycle into phases."
     else:

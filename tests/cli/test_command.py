@@ -254,3 +254,11 @@ def test_wells_whose_eigenvalues_coincide_or_turn_a_little_are_all_found(n_wells
     states = np.cumsum((rng.random(1500) < 0.05) * hops) % n_wells
     run_on(pd.DataFrame({"x": rng.normal(states, 0.08)}))
     assert adjusted_rand_score(states, written("labels")["label"]) > 0.99
+
+
+def test_the_second_gap_of_nested_wells_is_named():
+    rng = np.random.default_rng(0)
+    outer, inner = (np.cumsum(rng.random(4000) < rate) % 2 for rate in (0.004, 0.1))
+    out = run_on(pd.DataFrame({"x": outer, "y": outer * inner})).out
+    assert "Chose 2 sets" in out
+    assert "Another gap suggests --sets 3" in out
