@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from .._geometry.bandwidth import SPARSEST_SHARE, Neighborhoods, auto_epsilon, visit_weight
+from .._geometry.bandwidth import (
+    ISOLATED,
+    SMALLEST_REGION,
+    SPARSEST_SHARE,
+    Neighborhoods,
+    auto_epsilon,
+    visit_weight,
+)
 from .._geometry.costs import Cost, gaussian
 from .._input import Pairs, Snapshots
 from .._utils.typing import Floats
@@ -19,10 +26,6 @@ from ..exceptions import ResolutionWarning
 from .record import is_lagged
 
 _LEAST_NEIGHBORS = 3.0
-_ISOLATED = 1.5
-"""A state with fewer effective neighbours than this is isolated."""
-_SMALLEST_REGION = 0.02
-"""The share of the weight from which a region of isolated states matters."""
 _MOST_OWN_VISIT = 0.5
 _MOST_LANDMARK_ERROR = 0.05
 
@@ -70,20 +73,14 @@ def sampling_resolution(
 def _isolated_weight(
     sample: Pairs, cost: Cost, epsilon: float, neighbors: Floats, weights: Floats
 ) -> list[Warning]:
-    """Warn where part of the states have no neighbours, however many the typical one has.
-
-    Outliers are isolated too, and do no harm. So a small share counts only if the record stays
-    there from one row to the next.
-    """
-    is_isolated = neighbors < _ISOLATED
-    share = float(normalized(weights) @ is_isolated)
-    stays = np.sum(is_isolated[1:] & is_isolated[:-1]) > max(is_isolated.sum() / 2, 10)
-    if share < (_SMALLEST_REGION if stays else SPARSEST_SHARE):
+    """Warn where part of the states have no neighbours, however many the typical one has."""
+    share = float(normalized(weights) @ (neighbors < ISOLATED))
+    if share < SMALLEST_REGION:
         return []
     neighborhoods = Neighborhoods(sample.X, sample.weights, cost, visit_weight(sample, cost))
-    enough = neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon)
-    if enough is None and stays:
-        enough = neighborhoods.enough_for(share / 2, 4 * epsilon)
+    enough = neighborhoods.enough_for_stranded(sample, 4 * epsilon)
+    if share >= SPARSEST_SHARE:
+        enough = neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon) or enough
     if enough is None:
         return []
     return _too_small(

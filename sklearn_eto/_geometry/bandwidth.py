@@ -1,12 +1,14 @@
 """Values of epsilon that follow from the data: the automatic one, and a grid."""
 
+from copy import copy
 from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
 
 from .._input import Pairs
-from .._utils.typing import Floats
+from .._utils.threads import spans
+from .._utils.typing import Floats, Mask
 from .._utils.weighted import (
     lexicographic_ranks,
     merge_repeats,
@@ -19,8 +21,13 @@ from .costs import Cost, gaussian
 
 SPARSEST_SHARE = 0.1
 """The share of the weight that may be short of neighbours, as the tails of any law are."""
+SMALLEST_REGION = 0.015
+"""The share of the weight from which a region without neighbours matters."""
+ISOLATED = 1.5
+"""A state with fewer effective neighbours than this is isolated."""
 
 _N_PROBES = 128
+_N_SEARCHED, _LEAST_STRANDED = 512, 8
 _FEW_NEIGHBORS = 5.0
 _FEW_VISITS = 4.0
 _NO_BLUR = 12.0
@@ -42,20 +49,17 @@ class Neighborhoods:
         states, self._weights = states[distinct], normalized(weights)
         self._squares = self._weights**2 / (np.maximum(weights / visit, 1) if visit else 1)
         self.n_states = float(1 / self._squares.sum())
-        costs_from = cost.to(states)
-        # Probes spread by distance from the middle depend on neither order nor orientation.
+        self._cost, self._costs_from = cost, cost.to(states)
         deviations = states - self._weights @ states
-        middle = states[np.einsum("ij,ij->i", deviations, deviations).argmin()]
-        outward = np.argsort(costs_from(middle[None])[0], kind="stable")
+        self._middle = states[np.einsum("ij,ij->i", deviations, deviations).argmin()]
+        outward = np.argsort(self._costs_from(self._middle[None])[0], kind="stable")
+        # Probes spread by distance from the middle depend on neither order nor orientation.
         picks, self.probe_weights = systematic_sample(self._weights[outward], _N_PROBES)
-        self._costs = costs_from(states[outward[picks]])
+        self._costs = self._costs_from(states[outward[picks]])
 
     def counts(self, epsilon: float) -> Floats:
         """The effective neighbours of some probes, which stand for ``probe_weights``."""
-        bumps = gaussian(self._costs, epsilon)
-        totals = bumps @ self._weights
-        counts: Floats = totals**2 / (np.square(bumps, out=bumps) @ self._squares)
-        return counts
+        return self._counts(self._costs, epsilon)
 
     def count(self, epsilon: float, share: float = 0.5) -> float:
         """The number of effective neighbours that ``share`` of the weight falls short of."""
@@ -78,8 +82,32 @@ class Neighborhoods:
 
     def enough_for(self, share: float, least: float) -> float | None:
         """The epsilon that gives all but ``share`` a few neighbours, unless ``least`` does."""
-        few = min(_FEW_NEIGHBORS, self.n_states**0.5 / 4)
+        few = self._few
         return max(self.epsilon_for(few, share), least) if self.count(least, share) < few else None
+
+    def enough_for_stranded(self, sample: Pairs, least: float) -> float | None:
+        """The epsilon for a small region whose states are isolated even at ``least``, if any.
+
+        An outlier is isolated too, but the record leaves it at once. So a pair counts only if
+        its image is isolated as well.
+        """
+        if self._few <= ISOLATED or self.count(least, SMALLEST_REGION / 2) >= ISOLATED:
+            return None
+        distinct, weights = merge_repeats(np.c_[sample.X, sample.Y], sample.weights)
+        radii = self._cost.to(sample.X[distinct])(self._middle[None])[0]
+        outward = np.argsort(radii, kind="stable")
+        picks, weights = systematic_sample(weights[outward], _N_SEARCHED)
+        X, Y = (side[distinct[outward[picks]]] for side in (sample.X, sample.Y))
+        is_isolated = self._are_isolated(X, least)
+        is_stranded = is_isolated.copy()
+        is_stranded[is_isolated] = self._are_isolated(Y[is_isolated], least)
+        least_share = max(SMALLEST_REGION, weights @ is_isolated / 2)
+        if is_stranded.sum() < _LEAST_STRANDED or weights @ is_stranded < least_share:
+            return None
+        region = copy(self)
+        picks, region.probe_weights = systematic_sample(weights[is_stranded], _N_PROBES)
+        region._costs = self._costs_from(X[is_stranded][picks])
+        return max(region.epsilon_for(self._few), least)
 
     def spacing(self) -> float:
         """The cost from a state to the next one, where the states lie closest."""
@@ -87,6 +115,24 @@ class Neighborhoods:
         apart = self._costs > 1e-24 * self._costs.max()
         nearest = self._costs.min(axis=1, where=apart, initial=np.inf)
         return quantile(nearest, self.probe_weights, SPARSEST_SHARE)
+
+    @property
+    def _few(self) -> float:
+        return float(min(_FEW_NEIGHBORS, self.n_states**0.5 / 4))
+
+    def _counts(self, costs: Floats, epsilon: float) -> Floats:
+        bumps = gaussian(costs, epsilon)
+        totals = bumps @ self._weights
+        counts: Floats = totals**2 / (np.square(bumps, out=bumps) @ self._squares)
+        return counts
+
+    def _are_isolated(self, points: Floats, epsilon: float) -> Mask:
+        is_isolated = np.empty(len(points), dtype=bool)
+        for rows in spans(len(points), _N_PROBES):
+            costs = self._costs_from(points[rows])
+            costs -= costs.min(axis=1, keepdims=True)  # an image may be far from every state
+            is_isolated[rows] = self._counts(costs, epsilon) < ISOLATED
+        return is_isolated
 
 
 def auto_epsilon(sample: Pairs, cost: Cost) -> float:
@@ -100,7 +146,8 @@ def auto_epsilon(sample: Pairs, cost: Cost) -> float:
     else:
         epsilon = neighborhoods.epsilon_for(typical)
     # A diffuse state beside a tight one asks for many times more. Mere tails ask for a little.
-    return neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon) or epsilon
+    epsilon = neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon) or epsilon
+    return neighborhoods.enough_for_stranded(sample, 4 * epsilon) or epsilon
 
 
 def visit_weight(sample: Pairs, cost: Cost) -> float | None:
