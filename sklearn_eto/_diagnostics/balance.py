@@ -9,9 +9,10 @@ from .._utils.typing import Floats, Indices
 from .._utils.weighted import effective_count, normalized
 from .sketch import Sketch
 
-_FALSE_ALARMS = 0.003
+_FALSE_ALARMS, _FALSE_ALARMS_OF_RUNS = 0.003, 0.01
+"""Bonferroni bounds, so the true rates are lower. Many runs are suspect from the start."""
 _LEAST_PAIRS = 8
-_MANY_RUNS, _N_BATCHES = 64, 128
+_SEVERAL_RUNS, _MANY_RUNS, _N_BATCHES = 10, 64, 128
 _N_WAVY, _WAVENUMBERS = 3, (1.5, 3.0)
 _GROSS_GAP, _CERTAIN_GAP = 0.3, 1.5
 """In standard deviations. The first can be chance where the pairs are strongly correlated."""
@@ -42,7 +43,8 @@ def find_imbalance(
     steps = after - before
     drifts = np.abs(steps @ weights)
     spreads = np.sqrt((_variances(before, weights) + _variances(after, weights)) / 2) + 1e-4
-    by_chance = -ndtri(_FALSE_ALARMS / (2 * len(steps)))
+    level = _FALSE_ALARMS if len(run_lengths) < _SEVERAL_RUNS else _FALSE_ALARMS_OF_RUNS
+    by_chance = -ndtri(level / (2 * len(steps)))
 
     gaps = drifts / spreads
     is_gross = bool(gaps.max() > max(_GROSS_GAP, (by_chance + 1) * np.sqrt(2 / n_pairs)))
@@ -81,16 +83,17 @@ def _variances(values: Floats, weights: Floats) -> Floats:
 
 
 def _standard_errors(terms: Floats, run_lengths: Indices) -> Floats:
-    """Of each row's sum if its mean is 0: from the runs' sums, or from batches of few runs."""
-    if has_many_runs := len(run_lengths) >= _MANY_RUNS:
-        starts = np.cumsum(run_lengths) - run_lengths
-    else:
+    """Of each row's sum if its mean is 0: from the sums over runs, or over batches of pairs."""
+    variances = np.full(len(terms), np.inf)
+    if len(run_lengths) >= _SEVERAL_RUNS:
+        sums = np.add.reduceat(terms, np.cumsum(run_lengths) - run_lengths, axis=1).astype(float)
+        variances = np.sum(sums**2, axis=1)
+    if len(run_lengths) < _MANY_RUNS:
         starts = np.unique(np.arange(_N_BATCHES) * terms.shape[1] // _N_BATCHES)
-    sums = np.add.reduceat(terms, starts, axis=1).astype(float)
-    variances = np.sum(sums**2, axis=1)
-    if not has_many_runs:
+        sums = np.add.reduceat(terms, starts, axis=1).astype(float)
         # Pairs overlap if the lag is long, and then the batches are correlated too.
-        variances *= variance_inflation(sums - sums.mean(axis=1, keepdims=True))
+        inflation = variance_inflation(sums - sums.mean(axis=1, keepdims=True))
+        variances = np.minimum(variances, inflation * np.sum(sums**2, axis=1))
     errors: Floats = np.sqrt(variances) + 1e-6
     return errors
 

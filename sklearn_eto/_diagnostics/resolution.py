@@ -78,9 +78,8 @@ def _isolated_weight(
     if share < SMALLEST_REGION:
         return []
     neighborhoods = Neighborhoods(sample.X, sample.weights, cost, visit_weight(sample, cost))
-    enough = neighborhoods.enough_for_stranded(sample, 4 * epsilon)
-    if share >= SPARSEST_SHARE:
-        enough = neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon) or enough
+    enough = neighborhoods.enough_for_sparsest(epsilon) if share >= SPARSEST_SHARE else None
+    enough = enough or neighborhoods.enough_for_stranded(sample, epsilon)
     if enough is None:
         return []
     return _too_small(

@@ -29,6 +29,8 @@ ISOLATED = 1.5
 _N_PROBES = 128
 _N_SEARCHED, _LEAST_STRANDED = 512, 8
 _FEW_NEIGHBORS = 5.0
+_MARGIN = 4 / 3
+"""In many dimensions, the last isolated states join the others only a little later."""
 _FEW_VISITS = 4.0
 _NO_BLUR = 12.0
 """States at a cost of this many epsilons exchange exp(−12) = 6e-6 of their weight."""
@@ -80,16 +82,43 @@ class Neighborhoods:
             return float(np.median(positive))
         return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
 
-    def enough_for(self, share: float, least: float) -> float | None:
-        """The epsilon that gives all but ``share`` a few neighbours, unless ``least`` does."""
-        few = self._few
-        return max(self.epsilon_for(few, share), least) if self.count(least, share) < few else None
+    def enough_for_sparsest(self, epsilon: float) -> float | None:
+        """A larger epsilon, if this one leaves a tenth of the weight far short of neighbours.
 
-    def enough_for_stranded(self, sample: Pairs, least: float) -> float | None:
-        """The epsilon for a small region whose states are isolated even at ``least``, if any.
+        Mere tails fall a little short. In few dimensions a diffuse state asks for a multiple of
+        epsilon; in many it asks for less, but has next to no neighbours.
+        """
+        has, doubled = (self.count(each, SPARSEST_SHARE) for each in (epsilon, 2 * epsilon))
+        if doubled >= self._few and has >= 0.4 * self._few:
+            return None
+        return _MARGIN * max(self.epsilon_for(self._few, SPARSEST_SHARE), epsilon)
 
-        An outlier is isolated too, but the record leaves it at once. So a pair counts only if
-        its image is isolated as well.
+    def enough_for_stranded(self, sample: Pairs, epsilon: float) -> float | None:
+        """A larger epsilon, if this one leaves a small region that the record stays in isolated.
+
+        A heavy tail is such a region too, and not worth a great deal more blur. So a large rise
+        needs a region that is still isolated at a multiple of epsilon.
+        """
+        enough = self._joining_stranded(sample, 1.5 * epsilon)
+        if enough and enough > 8 * epsilon:
+            return self._joining_stranded(sample, 4 * epsilon)
+        return enough
+
+    def spacing(self) -> float:
+        """The cost from a state to the next one, where the states lie closest."""
+        # Copies of one state may differ by rounding.
+        apart = self._costs > 1e-24 * self._costs.max()
+        nearest = self._costs.min(axis=1, where=apart, initial=np.inf)
+        return quantile(nearest, self.probe_weights, SPARSEST_SHARE)
+
+    @property
+    def _few(self) -> float:
+        return float(min(_FEW_NEIGHBORS, self.n_states**0.5 / 4))
+
+    def _joining_stranded(self, sample: Pairs, least: float) -> float | None:
+        """The epsilon for the states that are isolated at ``least``, if their images are too.
+
+        An outlier is isolated as well, but the record leaves it at once.
         """
         if self._few <= ISOLATED or self.count(least, SMALLEST_REGION / 2) >= ISOLATED:
             return None
@@ -107,18 +136,7 @@ class Neighborhoods:
         region = copy(self)
         picks, region.probe_weights = systematic_sample(weights[is_stranded], _N_PROBES)
         region._costs = self._costs_from(X[is_stranded][picks])
-        return max(region.epsilon_for(self._few), least)
-
-    def spacing(self) -> float:
-        """The cost from a state to the next one, where the states lie closest."""
-        # Copies of one state may differ by rounding.
-        apart = self._costs > 1e-24 * self._costs.max()
-        nearest = self._costs.min(axis=1, where=apart, initial=np.inf)
-        return quantile(nearest, self.probe_weights, SPARSEST_SHARE)
-
-    @property
-    def _few(self) -> float:
-        return float(min(_FEW_NEIGHBORS, self.n_states**0.5 / 4))
+        return _MARGIN * max(region.epsilon_for(self._few), least)
 
     def _counts(self, costs: Floats, epsilon: float) -> Floats:
         bumps = gaussian(costs, epsilon)
@@ -145,9 +163,8 @@ def auto_epsilon(sample: Pairs, cost: Cost) -> float:
         epsilon = sharp  # a state's own repeats are neighbours enough
     else:
         epsilon = neighborhoods.epsilon_for(typical)
-    # A diffuse state beside a tight one asks for many times more. Mere tails ask for a little.
-    epsilon = neighborhoods.enough_for(SPARSEST_SHARE, 2 * epsilon) or epsilon
-    return neighborhoods.enough_for_stranded(sample, 4 * epsilon) or epsilon
+    epsilon = neighborhoods.enough_for_sparsest(epsilon) or epsilon
+    return neighborhoods.enough_for_stranded(sample, epsilon) or epsilon
 
 
 def visit_weight(sample: Pairs, cost: Cost) -> float | None:

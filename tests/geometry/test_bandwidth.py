@@ -6,6 +6,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
 from sklearn_eto.datasets import make_lorenz, make_three_state_chain
+from sklearn_eto.exceptions import ResolutionWarning
 
 
 def counted_timescale(states):
@@ -37,6 +38,40 @@ def test_diffuse_state_beside_a_tight_one(seed):
     frames, states = records.tight_beside_diffuse(seed)
     sets = make_pipeline(EntropicTransferOperator(lag=1), MetastableClustering(2))
     assert adjusted_rand_score(states, sets.fit_predict(frames)) > 0.9
+
+
+def folding(share, contrast, n=1200):
+    """A state that is wider by ``contrast`` holds ``share`` of the frames, in 20 features."""
+    rng = np.random.default_rng(0)
+    states = np.arange(n) % 300 < 300 * share
+    return (
+        rng.normal(size=(n, 20)) / np.where(states, 1, contrast)[:, None] + 2 * states[:, None]
+    ), states
+
+
+@pytest.mark.parametrize(("share", "contrast"), [(0.04, 12), (0.05, 1.6), (0.2, 1.4)])
+def test_diffuse_state_that_is_rare_or_little_wider(share, contrast):
+    frames, states = folding(share, contrast)
+    sets = make_pipeline(EntropicTransferOperator(lag=1), MetastableClustering(2))
+    assert adjusted_rand_score(states, sets.fit_predict(frames)) > 0.9
+
+
+@pytest.mark.parametrize("share", [0.04, 0.25])
+def test_isolated_weight_warns_though_the_median_has_neighbors(share):
+    frames, states = folding(share, 12)
+    sets = make_pipeline(EntropicTransferOperator(lag=1, epsilon=0.05), MetastableClustering(2))
+    with pytest.warns(ResolutionWarning, match=f"{share:.0%} of the weight") as caught:
+        sets.fit(frames)
+    assert sets[0].effective_neighbors_ > 10
+    sets[0].set_params(epsilon=caught[0].message.epsilon)
+    assert adjusted_rand_score(states, sets.fit_predict(frames)) > 0.9
+
+
+def test_outliers_are_no_diffuse_state():
+    frames = records.two_states(0, 1000)[0]
+    frames[::25] = 30 * np.random.default_rng(0).normal(size=(40, 2))
+    epsilon = EntropicTransferOperator(1, lag=1).fit(frames).epsilon_
+    assert np.median(neighbors(frames, epsilon)) == pytest.approx(1000**0.5, rel=0.2)
 
 
 @pytest.mark.parametrize("record", [records.four_states, contacts, rounded])
