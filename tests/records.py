@@ -145,3 +145,14 @@ def damped_spiral(seed, n=5000):
     shocks = np.random.default_rng(seed).normal(size=(n, 2)) @ [1, 1j]
     path = autoregression(np.exp(-1 / 20 + 2j * np.pi / PERIOD), shocks)
     return np.column_stack([path.real, path.imag])
+
+
+def noisy_relaxation(seed, n=5000):
+    """One feature with timescale 20, seen through white noise of half its variance."""
+    rng = np.random.default_rng(seed)
+    return rng.normal(_ornstein_uhlenbeck([20], n, rng)[0], np.sqrt(0.5))[:, None]
+
+
+def clockwork(seed, n=3000, dwell=20):
+    """Two states that swap every ``dwell`` rows exactly, so not a Markov chain."""
+    return np.random.default_rng(seed).normal(np.arange(n) // dwell % 2 * 2 - 1, 0.25)[:, None]

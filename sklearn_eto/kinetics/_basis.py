@@ -11,7 +11,7 @@ from .._input import Pairs
 from .._operators.access import OperatorAccess
 from .._spectrum import real_columns
 from .._transport import ConditionalPlan
-from .._utils.typing import Floats
+from .._utils.typing import Complexes, Floats
 from .._utils.weighted import effective_count, normalized
 from ._eigenproblem import whitened
 from ._record import Record
@@ -27,27 +27,23 @@ _CROWDED = 50
 class SmoothedModes:
     """``φ(x) = Σ_j p(j | x) h_j``: the eigenvectors h, averaged over the states near x.
 
-    The term of x itself is left out. The eigenvector at a state was computed from its
-    predecessor, so with that term even white noise would seem to have a memory.
+    The nearest state, which for training data is x itself, is left out. Its eigenvector was
+    computed from x's predecessor, so with it even white noise would seem to have a memory.
     """
 
     plan: ConditionalPlan
     eigenvectors: Floats
-    frame_weight: float | None
-    """A frame's part in the weight of its landmark. None where the states are frames."""
+    frame_weight: float
+    """The most weight to leave out: of a landmark, only one frame's part."""
 
     def __call__(self, points: Floats) -> Floats:
         plan = self.plan
         log_partition, means = plan.moments(points, self.eigenvectors)
-        if self.frame_weight and self.frame_weight * len(plan.points) * _CROWDED < 1:
+        if self.frame_weight * len(plan.points) * _CROWDED < 1:
             return means
         nearest, costs = plan.cost.nearest(points, plan.points)
-        weights, exponents = plan.weights[nearest], costs / plan.epsilon
-        if self.frame_weight:
-            weights = np.minimum(weights, self.frame_weight)
-        else:
-            weights = weights * (exponents < 1e-9)
-        densities = np.minimum(plan.potential[nearest] - exponents - log_partition, 700)
+        weights = np.minimum(plan.weights[nearest], self.frame_weight)
+        densities = np.minimum(plan.potential[nearest] - costs / plan.epsilon - log_partition, 700)
         own = np.minimum(weights * np.exp(densities), 1)[:, None]
         # An isolated frame has nothing else to go by, and gets the mean, 0.
         others: Floats = (means - own * self.eigenvectors[nearest]) / np.maximum(1 - own, 1e-3)
@@ -105,9 +101,11 @@ def _unrolled(points: Floats, periods: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Basis:
-    """One column for each of the operator's components, and then the linear modes."""
+    """The operator's components, and then the linear modes."""
 
     access: OperatorAccess
+    eigenvalues: Complexes
+    """One for each of the first columns. Half a conjugate pair would pass for a real mode."""
     smoothed: SmoothedModes | None
     """None for an operator on cells, whose eigenfunctions are averages already."""
     linear: LinearModes | None
@@ -117,22 +115,31 @@ class Basis:
         """The basis for the operator that has read ``record``."""
         access, snapshots, smoothed = record.access, record.snapshots, None
         values, vectors = access.operator.eigenvalues_[1:], access.operator.eigenvectors_[:, 1:]
-        if (plan := access.smoothing) is not None:
+        is_cut = values[-1].imag > 0
+        if (plan := access.smoothing) is None:
+            values = values[: max(len(values) - is_cut, 1)]
+        else:
+            if is_cut:
+                values, vectors = (
+                    np.r_[values, values[-1].conj()],
+                    np.c_[vectors, vectors[:, -1].conj()],
+                )
             on_landmarks = access.chain is not None and access.chain.algorithm == "landmark"
-            frame_weight = 1 / len(snapshots) if on_landmarks else None
+            frame_weight = 1 / len(snapshots) if on_landmarks else 1
             smoothed = SmoothedModes(plan, real_columns(values, vectors), frame_weight)
         size = min(max(_SAMPLE_ENTRIES // len(snapshots.input_columns), 1000), 25_000)
-        return cls(access, smoothed, LinearModes.of(snapshots.load(size), access.cost, len(values)))
+        linear = LinearModes.of(snapshots.load(size), access.cost, len(values))
+        return cls(access, values, smoothed, linear)
 
     @property
     def n_components(self) -> int:
-        """The columns that come from the operator."""
+        """Those that the operator was asked for."""
         return len(self.access.operator.eigenvalues_) - 1
 
     @property
     def width(self) -> int:
         """All columns."""
-        return self.n_components + (self.linear.coefficients.shape[1] if self.linear else 0)
+        return len(self.eigenvalues) + (self.linear.coefficients.shape[1] if self.linear else 0)
 
     def noise_level(self, n_pairs: float) -> float:
         """The largest eigenvalue that these functions show on pairs without any memory.
@@ -146,5 +153,5 @@ class Basis:
         return float(2 * np.sqrt(n_free / n_pairs))
 
     def __call__(self, points: Floats) -> Floats:
-        modes = (self.smoothed or self.access.embed)(points)
+        modes = (self.smoothed or self.access.embed)(points)[:, : len(self.eigenvalues)]
         return np.hstack([modes, self.linear(points)]) if self.linear else modes

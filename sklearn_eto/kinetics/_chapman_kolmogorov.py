@@ -141,7 +141,7 @@ def chapman_kolmogorov(
     # A difference comes from brief visits, each seen by about half the pairs that span it. If the
     # record has none by chance, the blocks agree and the jackknife sees no error. The deviance
     # of that empty Poisson count, twice its mean, gives the variance then.
-    visit = np.maximum(record.lag * steps / access.pairing.stride / 2, 1)[:, None, None]
+    visit = record.lag * steps[:, None, None] / 2
     least_variance = np.abs(differences[0]) * visit / np.maximum(n_starts, 1) / 2
     errors = np.maximum(standard_error(differences), np.sqrt(least_variance))
     n_sets = counts.shape[-1]

@@ -9,12 +9,14 @@ from .._input import SAMPLE_SIZE
 from .._utils.typing import Floats
 from .._utils.weighted import normalized, participation, systematic_sample
 from ._basis import Basis
-from ._covariances import LaggedSums
+from ._covariances import LaggedSums, earlier_values
 from ._eigenproblem import CLEAR, Mode, improved, solve, solve_from_earlier, whitened
 from ._jackknife import critical_value, standard_error
 from ._record import Record
 
 MIN_SHARE = 0.005
+_N_LEADS = 3
+"""The earlier test function is a mean over so many lags, which averages its own noise out."""
 
 
 class Selected(NamedTuple):
@@ -34,7 +36,7 @@ class Decay:
     present: dict[int, LaggedSums]
     """By lag, with x as the test state."""
     earlier: dict[int, LaggedSums]
-    """Likewise with a test state a lag before x, and clear of its delays. Empty for pairs."""
+    """Likewise with test states before x, and clear of its delays. Empty for pairs."""
     sample: Floats
     """The basis at some of the states."""
     sample_weights: Floats
@@ -42,17 +44,22 @@ class Decay:
     @classmethod
     def measure(cls, record: Record, lags: set[int]) -> Self:
         """Evaluate the basis once at each frame."""
-        basis, lead = Basis.of(record), max(record.lag, record.history + 1)
+        basis, leads = Basis.of(record), [record.lag * k for k in range(1, _N_LEADS + 1)]
+        if record.history:
+            leads = [max(record.lag, record.history + 1)]
         present: dict[int, LaggedSums] = {}
         earlier: dict[int, LaggedSums] = {}
         samples, masses = [], []
-        for stretch in record.stretches(basis, basis.width, back=lead, ahead=max(lags)):
-            for sums, steps_back in [(present, 0), (earlier, lead)][: 1 + record.in_time]:
+        for stretch in record.stretches(basis, basis.width, back=max(leads), ahead=max(lags)):
+            sides = [(present, stretch.values)]
+            if record.in_time:
+                sides.append((earlier, earlier_values(stretch, leads)))
+            for sums, tests in sides:
                 for lag in lags:
-                    part = LaggedSums.of(stretch, lag, steps_back)
+                    part = LaggedSums.of(stretch, lag, tests)
                     sums[lag] = sums[lag] + part if lag in sums else part
-            if (starts := np.flatnonzero(stretch.is_start)).size:
-                size = 1 + SAMPLE_SIZE * len(starts) // len(record.snapshots)
+            if (starts := np.flatnonzero(stretch.weights)).size:
+                size = 1 + SAMPLE_SIZE * len(starts) // len(record.weights)
                 picks, shares = systematic_sample(stretch.weights[starts], size)
                 samples.append(stretch.values[starts[picks]])
                 masses.append(shares * stretch.weights[starts].sum())
@@ -68,42 +75,50 @@ class Decay:
         white = whitened(np.eye(len(variance)), variance)
         clear, n_noise, n_localized = [], 0, 0
         for mode in solve(sums, white, white):
-            if self._share(mode) < MIN_SHARE:
+            if (share := self._share(mode)) < MIN_SHARE:
                 n_localized += room > 0
             elif not self._is_clear(mode, lag):
                 n_noise += room > 0
             else:
-                clear.append(mode)
+                clear.append(replace(mode, share=share))
             room -= mode.n_dimensions
         if self.earlier:
             rivals = solve_from_earlier(self.earlier[lag], clear, variance)
-            clear = improved(clear, rivals, variance)
+            level = self._noise_level(sums)
+            clear = [mode for mode in improved(clear, rivals, variance) if abs(mode.value) > level]
         if self.record.access.operator.real_only:
             clear = [mode for mode in clear if mode.n_dimensions == 1]
+        # Among undamped cycles, the fundamental comes before its harmonics.
+        clear.sort(key=lambda mode: (-timescale(mode)[0], -period(mode)[0]))
         before = np.cumsum([0, *(mode.n_dimensions for mode in clear)])[:-1]
         return Selected(
             clear[: int(np.sum(before < self.basis.n_components))], n_noise, n_localized
         )
 
-    def at_lag(self, mode: Mode, own_lag: int, lag: int) -> Mode | None:
+    def at_lag(self, mode: Mode, lag: int) -> Mode | None:
         """The same functions at another lag, if enough pairs are that long."""
-        sums = (self.present if mode.sums is self.present[own_lag] else self.earlier)[lag]
+        sums = (self.present if mode.sums is self.present[mode.sums.lag] else self.earlier)[lag]
         return replace(mode, sums=sums) if sums.n_blocks > 1 else None
 
     def chain_eigenvalue(self, mode: Mode) -> complex:
         """That of the operator's component that is most like the mode; 0 if none is."""
-        variance, n = self.present[self.record.lag].covariances[0][0], self.basis.n_components
-        spreads = np.sqrt(np.maximum(variance.diagonal()[:n], 1e-300))
-        likeness = np.abs(variance[:n] @ mode.function) / spreads
-        values = self.record.access.operator.eigenvalues_[1:]
+        variance, values = self.present[self.record.lag].covariances[0][0], self.basis.eigenvalues
+        spreads = np.sqrt(np.maximum(variance.diagonal(), 1e-300))
+        likeness = (np.abs(variance @ mode.function) / spreads)[: len(values)]
         return complex(values[likeness.argmax()]) if likeness.max() > 0.3 else 0
 
     def _share(self, mode: Mode) -> float:
         values = self.sample @ mode.function[:, None]
         return float(participation(values - self.sample_weights @ values, self.sample_weights)[0])
 
+    def _noise_level(self, sums: LaggedSums) -> float:
+        # The pairs that a stride has kept from the fit may overlap those that it has seen.
+        return self.basis.noise_level(
+            sums.n_pairs / min(self.record.access.pairing.stride, sums.lag)
+        )
+
     def _is_clear(self, mode: Mode, lag: int) -> bool:
-        level = self.basis.noise_level(mode.sums.n_pairs)
+        level = self._noise_level(mode.sums)
         # Without the block that holds a rare state, its mode is noise. That is not held against it.
         error = min(mode.error, CLEAR / np.sqrt(mode.sums.n_pairs))
         if abs(mode.value) <= max(level, CLEAR * error):
@@ -117,21 +132,23 @@ class Decay:
         return bool(abs(correlations[0]) > max(level, CLEAR * standard_error(correlations)))
 
 
-def timescale(mode: Mode, confidence: float) -> tuple[float, float, float]:
-    """``−1 / log|λ|`` in lags, and the ends of its interval. inf if no decay is clear.
+def timescale(mode: Mode, confidence: float = 0.95) -> tuple[float, float, float]:
+    """``−1 / log|λ|`` in lags, and the ends of its interval.
 
     A rate rests on a count of events, so its root has a nearly constant variance.
     """
     modulus = max(abs(mode.value), 1e-300)
     rate, error = -np.log(modulus), mode.error / modulus
     margin = critical_value(confidence, mode.values) * error
-    if rate <= max(error, 1e-12):
-        return np.inf, 1 / max(max(rate, 0) + 2 * margin, 1e-12), np.inf
+    if not mode.is_seen_to_decay:
+        # A record without a single event still allows this many on average.
+        unseen = -np.log((1 - confidence) / 2) / mode.n_lags
+        return np.inf, 1 / (max(rate, 0) + max(2 * margin, unseen)), np.inf
     low, high = (1 + margin / rate / 2) ** 2, max(1 - margin / rate / 2, 0) ** 2
     return 1 / rate, 1 / (rate * low), 1 / (rate * high) if high else np.inf
 
 
-def period(mode: Mode, confidence: float) -> tuple[float, float, float]:
+def period(mode: Mode, confidence: float = 0.95) -> tuple[float, float, float]:
     """``2π / |arg λ|`` in lags, and the ends of its interval."""
     angle, margin = abs(np.angle(mode.value)), 0.0
     if mode.n_dimensions == 2:

@@ -10,7 +10,7 @@ With ψ = φ(z) at an earlier state z, an instrumental variable, such noise canc
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,8 @@ class Mode:
     function: Array
     test: Array
     sums: LaggedSums
+    share: float = 1.0
+    """The share of the weight that f lives on."""
 
     @cached_property
     def covariances(self) -> tuple[Array, Array]:
@@ -56,6 +58,25 @@ class Mode:
     def error(self) -> float:
         """The standard error of its modulus."""
         return float(standard_error(np.abs(self.values)))
+
+    @property
+    def n_lags(self) -> float:
+        """The length of the record."""
+        return self.sums.n_pairs / self.sums.lag
+
+    @property
+    def is_seen_to_decay(self) -> bool:
+        """Whether the decay exceeds its error, and the record is long enough to show it."""
+        start, end = self.covariances
+        # To first order: without the block that holds most of a rare state, λ itself is noise.
+        changes = (end - self.value * start) / (start[0] or 1)
+        error = standard_error((changes * np.exp(-1j * np.angle(self.value))).real)
+        n_relaxations = (1 - abs(self.value)) * self.n_lags
+        # A state of weight p has the share p(1 − p) / (1 − 3p(1 − p)), and is entered p(1 − p)
+        # times per relaxation.
+        n_visits = n_relaxations * self.share / (1 + 3 * self.share)
+        n_events = n_visits if self.n_dimensions == 1 else n_relaxations
+        return bool(1 - abs(self.value) > error and n_events > 1)
 
     @property
     def n_dimensions(self) -> int:
@@ -145,7 +166,7 @@ def improved(modes: list[Mode], rivals: list[Mode], variance: Floats) -> list[Mo
         mode, rival = modes[old], rivals[new]
         is_efficient = _information(rival) >= _EFFICIENCY * _information(mode)
         if overlaps[old][new] > 0.3 and (is_efficient or _differ(mode, rival)):
-            chosen[old] = rival
+            chosen[old] = replace(rival, share=mode.share)
     return _slowest_first(chosen)
 
 

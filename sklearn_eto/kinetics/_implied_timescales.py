@@ -128,14 +128,12 @@ def implied_timescales(
     access = OperatorAccess.of(estimator)
     record = Record.read_in_time(access, X, sample_weight, "implied_timescales")
     record.check_reach(steps[-1], "The longest of lags")
-    decay, own_lag = Decay.measure(record, {record.lag, *steps}), record.lag
-    if not (modes := decay.modes(own_lag).modes):
-        modes = decay.modes(own_lag := steps[0]).modes
-    modes.sort(key=lambda mode: -timescale(mode, confidence)[0])
+    decay = Decay.measure(record, {record.lag, *steps})
+    modes = decay.modes(record.lag).modes or decay.modes(steps[0]).modes
     table = np.full((len(steps), len(modes), 3), np.nan)
     for row, lag in zip(table, steps, strict=True):
         for cell, mode in zip(row, modes, strict=True):
-            if (moved := decay.at_lag(mode, own_lag, lag)) and _outlasts(mode, moved):
+            if (moved := decay.at_lag(mode, lag)) and _outlasts(mode, moved):
                 cell[:] = lag * float(dt) * np.array(timescale(moved, confidence))
     return ImpliedTimescales(
         lags=np.array(steps),

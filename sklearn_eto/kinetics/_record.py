@@ -25,8 +25,6 @@ class Stretch(NamedTuple):
     times: Indices
     weights: Floats
     """0 in the margins, whose frames belong to the neighbouring stretches."""
-    is_start: Mask
-    """Whether the weight and the stride let a pair start here."""
     blocks: Indices
 
     def after(self, frames: Indices, n_steps: int) -> Indices:
@@ -37,7 +35,7 @@ class Stretch(NamedTuple):
 
     def pairs(self, lag: int) -> tuple[Indices, Indices]:
         """The first and the second frame of each pair."""
-        starts = np.flatnonzero(self.is_start)
+        starts = np.flatnonzero(self.weights)
         ends = self.after(starts, lag)
         return starts[ends >= 0], ends[ends >= 0]
 
@@ -57,7 +55,10 @@ class _Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
-    """The data of a kinetics function, read as the operator's ``fit`` reads it."""
+    """The data of a kinetics function, read as the operator's ``fit`` reads it.
+
+    But every pair counts: a stride only spares the fit, and would miss rare crossings.
+    """
 
     access: OperatorAccess
     snapshots: Snapshots
@@ -144,9 +145,7 @@ class Record:
     def _evaluate(
         self, task: Callable[[Floats], Floats], width: int, windows: list[_Window]
     ) -> Iterator[Stretch]:
-        times, weights, is_start, rows = map(
-            np.concatenate, zip(*map(self._layout, windows), strict=True)
-        )
+        times, weights, rows = map(np.concatenate, zip(*map(self._layout, windows), strict=True))
 
         def values_of(sides: list[Trajectory]) -> Floats:
             parts = [
@@ -159,20 +158,19 @@ class Record:
 
         values = values_of([window.segment.X for window in windows])
         blocks = np.searchsorted(self._block_rows, rows, side="right")
-        stretch = Stretch(values, times, weights, is_start, blocks)
+        stretch = Stretch(values, times, weights, blocks)
         if not self.in_time:
             images = values_of([window.segment.Y for window in windows])
             stretch = _interleaved(stretch, images)
         if (has_state := ~np.isnan(stretch.values[:, 0])).any():
             yield stretch if has_state.all() else stretch.select(has_state)
 
-    def _layout(self, window: _Window) -> tuple[Indices, Floats, Mask, Indices]:
+    def _layout(self, window: _Window) -> tuple[Indices, Floats, Indices]:
         segment, own, rows, start_time = window
         steps, local = _steps(segment.X, rows), np.arange(rows.start, rows.stop)
         stacked = segment.first_row + local
         weights = self.weights[stacked] * ((local >= own.start) & (local < own.stop))
-        is_start = (weights > 0) & ((steps - self.history) % self.access.pairing.stride == 0)
-        return start_time + steps, weights, is_start, stacked
+        return start_time + steps, weights, stacked
 
     @cached_property
     def _has_unused_rows(self) -> bool:
@@ -203,7 +201,7 @@ def _steps(trajectory: Trajectory, rows: slice) -> Indices:
 def _interleaved(states: Stretch, images: Floats) -> Stretch:
     """Each state followed by its image, and then by a gap."""
     both = states.select(np.repeat(np.arange(len(images)), 2))
-    both.values[1::2], both.weights[1::2], both.is_start[1::2] = images, 0, False
+    both.values[1::2], both.weights[1::2] = images, 0
     return both._replace(times=3 * both.times + np.arange(len(both.times)) % 2)
 
 

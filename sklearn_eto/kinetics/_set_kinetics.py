@@ -166,7 +166,7 @@ def set_kinetics(
     occupancies = frames / np.maximum(frames.sum(axis=1, keepdims=True), 1e-300)
     passage_times = lag_time * np.array(list(map(_passage_times, matrices)))
     # Pairs that overlap in time see the same crossing.
-    events = counts[0] / unit * min(access.pairing.stride / record.lag, 1)
+    events = counts[0] / unit / record.lag
     n_starts, n_events = events.sum(axis=1, keepdims=True), events.sum()
     return SetKinetics(
         populations=populations[0],

@@ -144,6 +144,7 @@ def slow_modes(
         bounds the number of modes, with a conjugate pair counted twice.
     X, y : array-like
         As in the operator's ``fit``: the training data or new data. Keep pairs in time order.
+        Every pair is used, whatever ``stride`` is.
     dt : float, default=1.0
         With ``lag``, the time between rows. Without, the time from a state to its image.
     confidence : float, default=0.95
@@ -181,7 +182,6 @@ def slow_modes(
     record = Record.read(OperatorAccess.of(estimator), X, y, sample_weight)
     decay, lag_time = Decay.measure(record, {record.lag}), record.lag * float(dt)
     modes, n_noise, n_localized = decay.modes(record.lag)
-    modes.sort(key=lambda mode: -timescale(mode, confidence)[0])
     timescales, periods = (
         lag_time * np.reshape([estimate(mode, confidence) for mode in modes], (-1, 3))
         for estimate in (timescale, period)
@@ -203,8 +203,7 @@ def slow_modes(
 
 def _notes(mode: Mode, decay: Decay) -> list[str]:
     record, notes = decay.record, []
-    lifetime, turn = timescale(mode, 0.95)[0], period(mode, 0.95)[0]
-    n_lags = mode.sums.n_pairs * min(record.access.pairing.stride / record.lag, 1)
+    lifetime, turn = timescale(mode)[0], period(mode)[0]
     # A rate from n events has a relative error of 1 / √n.
     is_rough = (mode.error / abs(mode.value) * lifetime) ** 2 > 1 / _FEW_EVENTS
     if np.isinf(lifetime) and np.isfinite(turn):
@@ -214,7 +213,7 @@ def _notes(mode: Mode, decay: Decay) -> list[str]:
             "Barely sampled: the record crosses this mode once or never, so the timescale has "
             "only a lower bound. It may be a rare event, a drift, or runs that never meet."
         )
-    elif is_rough or n_lags < _FEW_EVENTS * lifetime:
+    elif is_rough or mode.n_lags < _FEW_EVENTS * lifetime:
         notes.append(
             "Barely sampled: the timescale rests on a few events, and its interval is rough. "
             "A longer record would settle it."

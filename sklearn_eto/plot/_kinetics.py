@@ -36,7 +36,7 @@ class ImpliedTimescalesDisplay:
     >>> from sklearn_eto import EntropicTransferOperator
     >>> from sklearn_eto.datasets import make_lorenz
     >>> from sklearn_eto.plot import ImpliedTimescalesDisplay
-    >>> X = make_lorenz(500)[0]
+    >>> X = make_lorenz(20_000)[0][:500]  # one trajectory, 0.1 apart
     >>> eto = EntropicTransferOperator(lag=1).fit(X)
     >>> ImpliedTimescalesDisplay.from_estimator(eto, X, [1, 2, 4]).result.lags.tolist()
     [1, 2, 4]
@@ -138,7 +138,7 @@ class ChapmanKolmogorovDisplay:
     >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering
     >>> from sklearn_eto.datasets import make_lorenz
     >>> from sklearn_eto.plot import ChapmanKolmogorovDisplay
-    >>> X = make_lorenz(500)[0]
+    >>> X = make_lorenz(20_000)[0][:500]  # one trajectory, 0.1 apart
     >>> sets = make_pipeline(EntropicTransferOperator(lag=1), MetastableClustering(2)).fit(X)
     >>> len(ChapmanKolmogorovDisplay.from_estimator(sets, X).lines_)
     2
