@@ -77,12 +77,6 @@ class OperatorAccess:
         """The kernel's law over ``states_``, given any point; None for an operator on cells."""
         return self.chain.states if self.chain else getattr(self.operator, "_gaussians", None)
 
-    @property
-    def clustered_columns(self) -> Indices | slice:
-        """The columns of the embedding on which the clusterer's sets depend."""
-        is_direct = len(self.later_steps) == 1 and hasattr(self.clusterer, "columns_")
-        return self.clusterer.columns_ if is_direct else slice(None)
-
     def read_pairs(self, X: Data, y: Data = None, sample_weight: Data = None) -> Snapshots:
         """Pairs of points, formed as in ``fit``. Earlier steps map the images too."""
         if y is not None and self.pairing.lag is None:

@@ -147,7 +147,9 @@ class Basis:
         Functions that were picked among K to fit N such pairs reach about ``√(K / N)``, by the
         circular law. A kernel with √N neighbours, which is the default, has K = √N.
         """
-        n_free = max(np.sqrt(n_pairs), self.linear.n_regressors if self.linear else 0)
+        n_free = max(
+            np.sqrt(n_pairs), self.n_components + 1, self.linear.n_regressors if self.linear else 0
+        )
         if self.smoothed is None:
             n_free = max(n_free, len(self.access.operator.states_))
         return float(2 * np.sqrt(n_free / n_pairs))

@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.checks import check_count, check_positive
 from .._utils.storage import public
 from .._utils.typing import Data, Floats, Mask
-from ._cores import Cores, access_to_sets, count_sets, transition_matrices
+from ._cores import access_to_sets, count_sets, transition_matrices
 from ._jackknife import check_confidence, critical_value, standard_error
 from ._record import Record
 from ._report import REWEIGHTED, Report, Table, number, percent, with_interval
@@ -125,10 +125,9 @@ def chapman_kolmogorov(
     check_confidence(confidence)
     access = access_to_sets(pipeline, "chapman_kolmogorov")
     record = Record.read_in_time(access, X, sample_weight, "chapman_kolmogorov")
-    steps, sample = np.arange(1, n_steps + 1), record.snapshots.sample
+    steps = np.arange(1, n_steps + 1)
     record.check_reach(n_steps * record.lag, f"n_steps={n_steps} at lag={record.lag}")
-    cores = Cores.of(access, access.embed(sample.X), sample.weights)
-    counts, _, unit = count_sets(record, cores, (record.lag * steps).tolist())
+    counts, _, unit = count_sets(record, (record.lag * steps).tolist())
     if not (counts[0, 0] - np.diag(counts[0, 0].diagonal())).any():
         raise ValueError(
             "The record never moves from one set to another, so there is nothing to test. Use a "

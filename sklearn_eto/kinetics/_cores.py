@@ -10,15 +10,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._operators.access import OperatorAccess
-from .._utils.typing import Floats, Indices, Mask
+from .._utils.threads import all_cores
+from .._utils.typing import Floats, Indices
 from .._utils.weighted import normalized, quantile, totals_by
+from ._basis import Basis
 from ._jackknife import N_BLOCKS, stacked_sums
 from ._record import Record, Stretch
 
-_REACH = 0.15
-"""A core ends this far along the way from its set's centre to that of another."""
+_TOLERANCE = 0.01
+"""In a core, the chance to stay is at most this much below the mean of the set."""
+_TIE = 1e-4
+"""Keeps the frames of one discrete state together, whatever the rounding."""
 _LEAST_CORE = 0.25
-"""It holds at least this share of its set, whatever the shape of that."""
+"""A core holds at least this share of its set."""
 
 
 def access_to_sets(pipeline: Any, name: str) -> OperatorAccess:
@@ -39,47 +43,61 @@ def access_to_sets(pipeline: Any, name: str) -> OperatorAccess:
 
 @dataclass(frozen=True)
 class Cores:
-    """The inner part of each set, in the columns of the embedding that define the sets."""
+    """The part of each set in which a frame has committed to it.
+
+    A frame's *hold* on a set is its chance to be there a lag later, by regression on the basis.
+    """
 
     access: OperatorAccess
-    centres: Floats
-    """NaN for a set that the record does not visit."""
-    reaches: Floats
+    basis: Basis
+    slopes: Floats
+    intercepts: Floats
+    """With the slopes, from the basis to the hold on each set."""
+    least_holds: Floats
+    """Where each core ends."""
 
     @classmethod
-    def of(cls, access: OperatorAccess, embedding: Floats, weights: Floats) -> Self:
-        """From a sample of the frames."""
-        labels, n_sets = access.label(embedding), access.clusterer.n_clusters
-        coordinates = embedding[:, access.clustered_columns]
-        members = {int(k): labels == k for k in np.unique(labels[labels >= 0])}
-        cores = cls(access, np.full((n_sets, coordinates.shape[1]), np.nan), np.zeros(n_sets))
-        for k, own in members.items():
-            cores.centres[k] = normalized(weights[own]) @ coordinates[own]
-        for k, own in members.items():
-            progress = cores._progress(coordinates[own], k)
-            cores.reaches[k] = max(_REACH, quantile(progress, weights[own], _LEAST_CORE))
-        return cores
-
-    def classify(self, embedding: Floats) -> tuple[Indices, Mask]:
-        """The set of each row, and whether the row lies in its core."""
-        labels, is_core = self.access.label(embedding), np.zeros(len(embedding), dtype=bool)
-        coordinates = embedding[:, self.access.clustered_columns]
-        for k, reach in enumerate(self.reaches):
-            is_core[labels == k] = self._progress(coordinates[labels == k], k) <= reach
-        return labels, is_core
+    def of(cls, record: Record) -> Self:
+        """From a sample of the pairs."""
+        access, basis, sample = record.access, Basis.of(record), record.snapshots.sample
+        sets, weights = np.arange(access.clusterer.n_clusters), normalized(sample.weights)
+        starts, ends = (access.label(access.embed(side)) for side in (sample.X, sample.Y))
+        with all_cores():
+            states, images = basis(sample.X), basis(sample.Y)
+        roots = np.sqrt(weights)[:, None]
+        arrivals = roots * (ends[:, None] == sets)
+        slopes = np.linalg.lstsq(roots * (states - weights @ states), arrivals, rcond=1e-4)[0]
+        intercepts = weights @ ((ends[:, None] == sets) - states @ slopes)
+        least_holds = np.full(len(sets), -np.inf)
+        for k in np.intersect1d(sets, starts):
+            now, later = (
+                intercepts[k] + side[starts == k] @ slopes[:, k] for side in (states, images)
+            )
+            least_holds[k] = _least_hold(now, later, normalized(weights[starts == k]))
+        return cls(access, basis, slopes, intercepts, least_holds)
 
     def __call__(self, points: Floats) -> Floats:
-        """``classify`` for points, as two columns; NaN for a point in no set."""
-        labels, is_core = self.classify(self.access.embed(points))
-        return np.where(labels[:, None] < 0, np.nan, np.c_[labels, is_core])
+        """Each point's set, whether it is in the core, and whether it holds that set best."""
+        labels = self.access.label(self.access.embed(points))
+        holds = self.intercepts + self.basis(points) @ self.slopes
+        is_core = holds[np.arange(len(labels)), labels] > self.least_holds[labels]
+        columns = np.c_[labels, is_core, holds.argmax(axis=1) == labels]
+        return np.where(labels[:, None] < 0, np.nan, columns)
 
-    def _progress(self, coordinates: Floats, k: int) -> Floats:
-        """How far rows of set k are on the way to another centre, from 0 at their own to 1."""
-        ways = self.centres - self.centres[k]
-        ways = ways[np.sum(ways**2, axis=1) > 0]
-        along = (coordinates - self.centres[k]) @ ways.T / np.sum(ways**2, axis=1)
-        furthest: Floats = along.max(axis=1, initial=0)
-        return furthest
+
+def _least_hold(now: Floats, later: Floats, weights: Floats) -> float:
+    """The hold below which the frames of a set are clearly on their way out of it.
+
+    The loosest frames are cut off as far as their images fall short of the usual hold. Scatter
+    that says nothing about the next frame, as in a well apart from the others, cuts off none.
+    """
+    inward, shortfalls = np.argsort(now), weights @ later - later
+    totals = np.cumsum((weights * (shortfalls - _TOLERANCE))[inward])
+    last = int(totals.argmax())
+    error = np.sqrt(weights @ shortfalls**2 * np.sum(weights[inward[: last + 1]] ** 2))
+    if totals[last] <= 2 * error:
+        return -np.inf
+    return min(float(now[inward[last]]) + _TIE, quantile(now, weights, 1 - _LEAST_CORE) - _TIE)
 
 
 class SetCounts(NamedTuple):
@@ -93,13 +111,13 @@ class SetCounts(NamedTuple):
     """The weight of a typical pair."""
 
 
-def count_sets(record: Record, cores: Cores, lags: list[int]) -> SetCounts:
+def count_sets(record: Record, lags: list[int]) -> SetCounts:
     """Count in one pass. Pairs have no past, so they keep their crisp labels."""
-    n_sets = len(cores.centres)
+    cores, n_sets = Cores.of(record), record.access.clusterer.n_clusters
     transitions = np.zeros((N_BLOCKS, len(lags), n_sets, n_sets))
     frames, moments = np.zeros((N_BLOCKS, n_sets)), np.zeros(2)
     previous: tuple[Indices, Indices] = np.empty(0, dtype=int), np.empty(0, dtype=int)
-    for stretch in record.stretches(cores, 2, ahead=max(lags)):
+    for stretch in record.stretches(cores, 3, ahead=max(lags)):
         crisp: Indices = stretch.values[:, 0].astype(np.intp)
         labels = crisp
         if record.in_time:
@@ -108,6 +126,8 @@ def count_sets(record: Record, cores: Cores, lags: list[int]) -> SetCounts:
         frames += _tally(frames.shape, stretch.weights, stretch.blocks, crisp)
         for index, lag in enumerate(lags):
             starts, ends = stretch.pairs(lag)
+            is_assigned = (labels[starts] >= 0) & (labels[ends] >= 0)
+            starts, ends = starts[is_assigned], ends[is_assigned]
             cells = stretch.blocks[starts], labels[starts], labels[ends]
             shape = N_BLOCKS, n_sets, n_sets
             transitions[:, index] += _tally(shape, stretch.weights[starts], *cells)
@@ -119,9 +139,13 @@ def count_sets(record: Record, cores: Cores, lags: list[int]) -> SetCounts:
 
 
 def _last_core(stretch: Stretch, earlier_times: Indices, earlier_labels: Indices) -> Indices:
-    """After a start or a gap, the first frame's own set stands in until a core is reached."""
-    labels, is_anchor = stretch.values[:, 0].astype(np.intp), stretch.values[:, 1] > 0
-    is_anchor |= np.r_[True, np.diff(stretch.times) > 1]
+    """After a start or a gap, the first frame's set stands in until a core is reached.
+
+    If that frame is likelier to go on in another set, those frames get −1.
+    """
+    is_core, holds_best = stretch.values[:, 1:].T > 0
+    labels = np.where(is_core | holds_best, stretch.values[:, 0].astype(np.intp), -1)
+    is_anchor = is_core | np.r_[True, np.diff(stretch.times) > 1]
     if (overlap := np.flatnonzero(earlier_times == stretch.times[0])).size:
         labels[0] = earlier_labels[overlap[0]]
     last: Indices = np.maximum.accumulate(np.where(is_anchor, np.arange(len(labels)), 0))

@@ -44,18 +44,16 @@ class Decay:
     @classmethod
     def measure(cls, record: Record, lags: set[int]) -> Self:
         """Evaluate the basis once at each frame."""
-        basis, leads = Basis.of(record), [record.lag * k for k in range(1, _N_LEADS + 1)]
-        if record.history:
-            leads = [max(record.lag, record.history + 1)]
+        basis, back = Basis.of(record), max(_leads(record, max(lags)))
         present: dict[int, LaggedSums] = {}
         earlier: dict[int, LaggedSums] = {}
         samples, masses = [], []
-        for stretch in record.stretches(basis, basis.width, back=max(leads), ahead=max(lags)):
-            sides = [(present, stretch.values)]
-            if record.in_time:
-                sides.append((earlier, earlier_values(stretch, leads)))
-            for sums, tests in sides:
-                for lag in lags:
+        for stretch in record.stretches(basis, basis.width, back=back, ahead=max(lags)):
+            for lag in lags:
+                sides = [(present, stretch.values)]
+                if record.in_time:
+                    sides.append((earlier, earlier_values(stretch, _leads(record, lag))))
+                for sums, tests in sides:
                     part = LaggedSums.of(stretch, lag, tests)
                     sums[lag] = sums[lag] + part if lag in sums else part
             if (starts := np.flatnonzero(stretch.weights)).size:
@@ -121,7 +119,7 @@ class Decay:
         level = self._noise_level(mode.sums)
         # Without the block that holds a rare state, its mode is noise. That is not held against it.
         error = min(mode.error, CLEAR / np.sqrt(mode.sums.n_pairs))
-        if abs(mode.value) <= max(level, CLEAR * error):
+        if min(abs(mode.value), 1) <= max(level, CLEAR * error):
             return False
         if self.record.history < lag:
             return True
@@ -130,6 +128,18 @@ class Decay:
             return False
         correlations = Mode(mode.function, mode.function, self.earlier[lag]).covariances[0]
         return bool(abs(correlations[0]) > max(level, CLEAR * standard_error(correlations)))
+
+
+def _leads(record: Record, lag: int) -> list[int]:
+    """How many steps before x the earlier test states lie.
+
+    They are a fitted lag apart. At a much longer lag they spread over half of it, so that a
+    timescale levels off once the faster modes have died, and not just as 1 / lag.
+    """
+    spacing = max(record.lag, lag // (2 * _N_LEADS))
+    if record.history:  # delays have averaged the noise already
+        return [max(2 * spacing - record.lag, record.history + 1)]
+    return [spacing * k for k in range(1, _N_LEADS + 1)]
 
 
 def timescale(mode: Mode, confidence: float = 0.95) -> tuple[float, float, float]:

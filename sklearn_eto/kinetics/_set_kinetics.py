@@ -13,7 +13,7 @@ from .._utils.storage import public
 from .._utils.threads import spans
 from .._utils.typing import Data, Floats, Indices, Mask
 from .._utils.weighted import systematic_sample
-from ._cores import Cores, access_to_sets, count_sets, transition_matrices
+from ._cores import access_to_sets, count_sets, transition_matrices
 from ._jackknife import check_confidence, critical_value, interval, standard_error
 from ._record import Record
 from ._report import REWEIGHTED, Report, Table, number, percent, with_interval
@@ -155,10 +155,8 @@ def set_kinetics(
     check_confidence(confidence)
     access = access_to_sets(pipeline, "set_kinetics")
     record = Record.read(access, X, y, sample_weight)
-    sample, lag_time = record.snapshots.sample, record.lag * float(dt)
-    embedding = access.embed(sample.X)
-    cores = Cores.of(access, embedding, sample.weights)
-    transitions, frames, unit = count_sets(record, cores, [record.lag])
+    lag_time = record.lag * float(dt)
+    transitions, frames, unit = count_sets(record, [record.lag])
 
     counts = transitions[:, 0]
     matrices = transition_matrices(counts)
@@ -177,7 +175,7 @@ def set_kinetics(
         transition_intervals=_share_intervals(matrices, n_starts, confidence),
         passage_times=passage_times[0],
         passage_time_intervals=_time_intervals(passage_times, confidence),
-        representatives=_representatives(record, cores, embedding, n_representatives),
+        representatives=_representatives(record, n_representatives),
         markov_model=_markov_model(counts[0] / unit, record.lag),
         notes=tuple(_notes(events, populations[0]) + [REWEIGHTED] * record.is_reweighted),
         lag_time=lag_time,
@@ -247,10 +245,11 @@ def _time_intervals(times: Floats, confidence: float) -> Floats:
     return ends
 
 
-def _representatives(record: Record, cores: Cores, embedding: Floats, size: int) -> Indices:
-    """The frames nearest on average to the others of their set, with those of the core first."""
-    sample, (labels, is_core) = record.snapshots.sample, cores.classify(embedding)
-    frames = np.full((len(cores.centres), size, 2), -1)
+def _representatives(record: Record, size: int) -> Indices:
+    """The frames nearest on average to the others of their set."""
+    sample = record.snapshots.sample
+    labels = record.access.label(record.access.embed(sample.X))
+    frames = np.full((record.access.clusterer.n_clusters, size, 2), -1)
     for k in np.unique(labels[labels >= 0]):
         members = np.flatnonzero(labels == k)
         picks, weights = systematic_sample(sample.weights[members], _REFERENCE_FRAMES)
@@ -259,7 +258,7 @@ def _representatives(record: Record, cores: Cores, embedding: Floats, size: int)
             np.sqrt(costs_from(sample.X[members[rows]])) @ weights
             for rows in spans(len(members), block_rows(len(picks)))
         ]
-        best = members[np.lexsort((np.concatenate(distances), ~is_core[members]))[:size]]
+        best = members[np.argsort(np.concatenate(distances), kind="stable")[:size]]
         frames[k, : len(best)] = record.locate(sample.rows[best])
     return frames
 

@@ -1,0 +1,193 @@
+"""Every form of input gives the same kinetics, and bad input names its cause."""
+
+import pickle
+import tracemalloc
+from functools import cache
+from pathlib import Path
+
+import dask.array
+import numpy as np
+import pandas as pd
+import pytest
+import records
+from numpy.testing import assert_allclose
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
+from sklearn_eto.datasets import make_lorenz
+from sklearn_eto.kinetics import (
+    _record,
+    chapman_kolmogorov,
+    implied_timescales,
+    set_kinetics,
+    slow_modes,
+)
+from sklearn_eto.kinetics._jackknife import block_edges
+
+X = records.double_well(3, 1200, n_noisy=1)
+
+
+def sets(*before, **parameters):
+    operator = EntropicTransferOperator(**{"lag": 2, **parameters})
+    return make_pipeline(*before, operator, MetastableClustering(2))
+
+
+@cache
+def plain(**parameters):
+    return sets(**parameters).fit(X)
+
+
+def estimates(pipeline, X, **options):
+    """Numbers from all four functions that do not depend on the blocks."""
+    kinetics = set_kinetics(pipeline, X, **options)
+    return np.r_[
+        slow_modes(pipeline, X, **options).timescales[0],
+        implied_timescales(pipeline, X, [1, 5], **options).timescales[:, 0],
+        np.sort(kinetics.occupancies),
+        np.sort(kinetics.passage_times.ravel()),
+        np.sort(chapman_kolmogorov(pipeline, X, **options).observed[-1].diagonal()),
+    ]
+
+
+@pytest.mark.parametrize(
+    "pipeline",
+    [
+        sets(algorithm="sparse"),
+        sets(algorithm="blockwise"),
+        sets(algorithm="landmark", n_landmarks=400),
+        sets(blur="double"),
+        sets(stride=3),
+        sets(metric="manhattan"),
+        sets(preprocessor=StandardScaler()),
+        sets(StandardScaler()),
+    ],
+    ids=lambda pipeline: " ".join(map(str, pipeline[:-1])),
+)
+def test_settings_of_the_operator_hardly_matter(pipeline):
+    assert_allclose(estimates(pipeline.fit(X), X), estimates(plain(), X), rtol=0.2)
+
+
+def test_periodic_coordinates_may_be_wrapped_anywhere():
+    angles = np.angle(records.noisy_rotation(0, 800) @ [1, 1j])[:, None]
+    operator = EntropicTransferOperator(lag=1, boxsize=2 * np.pi).fit(angles)
+    modes, turned = (slow_modes(operator, each) for each in (angles, angles % (2 * np.pi)))
+    assert_allclose(modes.eigenvalues, turned.eigenvalues, atol=1e-5)
+    assert modes.timescales[0] == pytest.approx(50, rel=0.2)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"delays": (0, 3), "missing": "skip"}])
+def test_containers_and_stretches_change_nothing(parameters, tmp_path, monkeypatch):
+    pipeline, frames = plain(**parameters), X.copy()
+    if parameters:
+        frames[::37] = np.nan
+    expected, intervals = (
+        estimates(pipeline, frames),
+        slow_modes(pipeline, frames).timescale_intervals,
+    )
+    np.save(tmp_path / "X.npy", frames)
+    monkeypatch.setattr(_record, "_ROWS", 97)
+    monkeypatch.setattr(_record, "_LAZY_ROWS", 500)
+    for data in np.load(tmp_path / "X.npy", mmap_mode="r"), dask.array.from_array(frames, (350, 1)):
+        assert_allclose(estimates(pipeline, data), expected, rtol=1e-4)
+        assert_allclose(slow_modes(pipeline, data).timescale_intervals, intervals, rtol=1e-4)
+
+
+def test_lazy_pairs_are_those_in_memory():
+    pairs = lagged_pairs(X, 2)
+    pipeline = sets(lag=None).fit(*pairs)
+    lazy = [
+        dask.array.from_array(side, (size, 2)) for side, size in zip(pairs, (300, 500), strict=True)
+    ]
+    assert_allclose(*(slow_modes(pipeline, *each).timescales for each in (pairs, lazy)), rtol=1e-4)
+    assert_allclose(*(set_kinetics(pipeline, *each).passage_times for each in (pairs, lazy)))
+
+
+def test_a_gap_is_the_end_of_a_trajectory():
+    pipeline, holed = plain(missing="skip"), X.copy()
+    holed[500:520] = np.nan
+    dated = pd.DataFrame(holed, pd.date_range("2000", periods=len(X))).dropna()
+    expected = estimates(pipeline, [X[:500], X[520:]])
+    assert_allclose(estimates(pipeline, holed), expected, rtol=1e-4)
+    assert_allclose(estimates(pipeline, dated), expected, rtol=1e-4)
+
+
+def test_weights_count_as_repeats():
+    states, images = lagged_pairs(X, 2)
+    pipeline, counts = sets(lag=None).fit(states, images), np.arange(len(states)) % 3
+    repeated = [np.repeat(side, counts, axis=0) for side in (states, images)]
+    states[counts == 0] = np.nan  # as in fit, such a row is never read
+    weighted = slow_modes(pipeline, states, images, sample_weight=counts)
+    assert weighted.timescales[0] == pytest.approx(
+        slow_modes(pipeline, *repeated).timescales[0], 1e-4
+    )
+    assert weighted.reweighted
+    matrix = set_kinetics(pipeline, states, images, sample_weight=counts).transition_matrix
+    assert_allclose(matrix, set_kinetics(pipeline, *repeated).transition_matrix)
+
+
+def test_blocks_keep_short_runs_whole_and_cut_long_ones_evenly():
+    assert block_edges([2000]).tolist() == list(range(100, 2000, 100))
+    assert np.all(block_edges([7] * 333) % 7 == 0)
+    assert 1030 in block_edges([1030, 970])
+
+
+def test_memory_does_not_grow_with_the_record(monkeypatch):
+    monkeypatch.setattr(_record, "_ROWS", 4096)
+    operator, peaks = EntropicTransferOperator(lag=1).fit(X[:100]), []
+    for n_copies in (50, 250):
+        frames = np.tile(X, (n_copies, 1))
+        tracemalloc.start()
+        slow_modes(operator, frames)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < frames.nbytes / 2
+
+
+@pytest.mark.parametrize("name", ["dense", "sparse_double", "landmark", "gaussian", "ulam"])
+def test_models_stored_in_format_1_work(name):
+    stored = Path(__file__).parents[1] / "stored" / "format1" / f"{name}.pickle"
+    modes = slow_modes(pickle.loads(stored.read_bytes()), *make_lorenz(2000))
+    # The Lorenz system circles a wing in about 0.75 time units.
+    assert 0.1 * modes.periods.min() == pytest.approx(0.75, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: slow_modes(sets(), X), NotFittedError, "not fitted"),
+        (lambda: slow_modes(StandardScaler().fit(X), X), TypeError, "no operator"),
+        (lambda: slow_modes(plain(), X[:, :1]), ValueError, "features"),
+        (lambda: slow_modes(plain(), np.where(X > 1, np.nan, X)), ValueError, "NaN"),
+        (lambda: slow_modes(plain(), X, dt=0), ValueError, "dt must"),
+        (lambda: slow_modes(plain(), X, confidence=95), ValueError, "confidence must"),
+        (lambda: slow_modes(plain(), X, sample_weight=[1, 2]), ValueError, "one weight per row"),
+        (lambda: implied_timescales(plain(), X, 5), ValueError, "lags must"),
+        (lambda: implied_timescales(plain(), X, [0, 1]), ValueError, "lags must"),
+        (lambda: implied_timescales(plain(), X, [1.5]), ValueError, "lags must"),
+        (lambda: implied_timescales(plain(), X, [1, 1200]), ValueError, "has 1,200 rows"),
+        (lambda: set_kinetics(plain()[0], X), TypeError, "ends in a clusterer"),
+        (lambda: set_kinetics(plain(), X, n_representatives=0), ValueError, "n_representatives"),
+        (lambda: chapman_kolmogorov(plain(), X, 1), ValueError, "n_steps must"),
+        (lambda: chapman_kolmogorov(plain(), X, 600), ValueError, "n_steps=600 at lag=2"),
+    ],
+)
+def test_bad_input_names_its_cause(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
+
+
+def test_checks_of_the_lag_refuse_pairs():
+    pipeline = sets(lag=None).fit(*lagged_pairs(X[:300], 1))
+    with pytest.raises(ValueError, match="fitted on pairs"):
+        implied_timescales(pipeline, X, [1, 2])
+    with pytest.raises(ValueError, match="fitted on pairs"):
+        chapman_kolmogorov(pipeline, X)
+
+
+@pytest.mark.parametrize("function", [set_kinetics, chapman_kolmogorov])
+def test_sets_with_a_background_are_refused(function):
+    pipeline = make_pipeline(plain()[0], MetastableClustering(2, method="seba"))
+    with pytest.raises(ValueError, match="background"):
+        function(pipeline, X)
