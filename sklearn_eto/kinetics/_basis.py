@@ -125,7 +125,7 @@ class Basis:
                     np.c_[vectors, vectors[:, -1].conj()],
                 )
             on_landmarks = access.chain is not None and access.chain.algorithm == "landmark"
-            frame_weight = 1 / len(snapshots) if on_landmarks else 1
+            frame_weight = access.pairing.stride / len(snapshots) if on_landmarks else 1
             smoothed = SmoothedModes(plan, real_columns(values, vectors), frame_weight)
         size = min(max(_SAMPLE_ENTRIES // len(snapshots.input_columns), 1000), 25_000)
         linear = LinearModes.of(snapshots.load(size), access.cost, len(values))

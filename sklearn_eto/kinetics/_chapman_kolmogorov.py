@@ -127,7 +127,7 @@ def chapman_kolmogorov(
     record = Record.read_in_time(access, X, sample_weight, "chapman_kolmogorov")
     steps = np.arange(1, n_steps + 1)
     record.check_reach(n_steps * record.lag, f"n_steps={n_steps} at lag={record.lag}")
-    counts, _, unit = count_sets(record, (record.lag * steps).tolist())
+    counts, _, unit, _ = count_sets(record, (record.lag * steps).tolist())
     if not (counts[0, 0] - np.diag(counts[0, 0].diagonal())).any():
         raise ValueError(
             "The record never moves from one set to another, so there is nothing to test. Use a "

@@ -109,13 +109,15 @@ class SetCounts(NamedTuple):
     """Of shape (stack, n_sets), by their crisp labels."""
     unit: float
     """The weight of a typical pair."""
+    loose_crossings: float
+    """Of pairs without a past, the weight of the crossings that start or end outside a core."""
 
 
 def count_sets(record: Record, lags: list[int]) -> SetCounts:
     """Count in one pass. Pairs have no past, so they keep their crisp labels."""
     cores, n_sets = Cores.of(record), record.access.clusterer.n_clusters
     transitions = np.zeros((N_BLOCKS, len(lags), n_sets, n_sets))
-    frames, moments = np.zeros((N_BLOCKS, n_sets)), np.zeros(2)
+    frames, moments, loose_crossings = np.zeros((N_BLOCKS, n_sets)), np.zeros(2), 0.0
     previous: tuple[Indices, Indices] = np.empty(0, dtype=int), np.empty(0, dtype=int)
     for stretch in record.stretches(cores, 3, ahead=max(lags)):
         crisp: Indices = stretch.values[:, 0].astype(np.intp)
@@ -123,6 +125,10 @@ def count_sets(record: Record, lags: list[int]) -> SetCounts:
         if record.in_time:
             labels = _last_core(stretch, *previous)
             previous = stretch.times, labels
+        else:
+            starts, ends = stretch.pairs(1)
+            is_loose = stretch.values[starts, 1] * stretch.values[ends, 1] == 0
+            loose_crossings += stretch.weights[starts] @ (is_loose & (crisp[starts] != crisp[ends]))
         frames += _tally(frames.shape, stretch.weights, stretch.blocks, crisp)
         for index, lag in enumerate(lags):
             starts, ends = stretch.pairs(lag)
@@ -134,7 +140,10 @@ def count_sets(record: Record, lags: list[int]) -> SetCounts:
         moments += stretch.weights.sum(), stretch.weights @ stretch.weights
     is_used = frames.any(axis=1)
     return SetCounts(
-        stacked_sums(transitions[is_used]), stacked_sums(frames[is_used]), moments[1] / moments[0]
+        stacked_sums(transitions[is_used]),
+        stacked_sums(frames[is_used]),
+        moments[1] / moments[0],
+        loose_crossings,
     )
 
 

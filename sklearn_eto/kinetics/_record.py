@@ -70,7 +70,15 @@ class Record:
         """Check the input, and load none of it."""
         snapshots = access.read_pairs(X, y, sample_weight)
         lengths = [len(segment.X) for segment in snapshots.segments]
-        return cls(access, snapshots, read_weights(sample_weight, lengths))
+        weights = read_weights(sample_weight, lengths)
+
+        def unthinned(segment: Segment) -> Segment:
+            own = weights[segment.first_row :][: len(segment.X)]
+            return Segment.between(segment.X, segment.Y, own, segment.lag, 1, segment.first_row)
+
+        if access.pairing.stride > 1:
+            snapshots = replace(snapshots, segments=list(map(unthinned, snapshots.segments)))
+        return cls(access, snapshots, weights)
 
     @classmethod
     def read_in_time(cls, access: OperatorAccess, X: Data, sample_weight: Data, name: str) -> Self:

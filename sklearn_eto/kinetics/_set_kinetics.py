@@ -156,7 +156,7 @@ def set_kinetics(
     access = access_to_sets(pipeline, "set_kinetics")
     record = Record.read(access, X, y, sample_weight)
     lag_time = record.lag * float(dt)
-    transitions, frames, unit = count_sets(record, [record.lag])
+    transitions, frames, unit, loose_crossings = count_sets(record, [record.lag])
 
     counts = transitions[:, 0]
     matrices = transition_matrices(counts)
@@ -166,6 +166,9 @@ def set_kinetics(
     # Pairs that overlap in time see the same crossing.
     events = counts[0] / unit / record.lag
     n_starts, n_events = events.sum(axis=1, keepdims=True), events.sum()
+    notes = (
+        _notes(events, populations[0], loose_crossings / unit) + [REWEIGHTED] * record.is_reweighted
+    )
     return SetKinetics(
         populations=populations[0],
         population_intervals=_share_intervals(populations, n_events, confidence),
@@ -177,7 +180,7 @@ def set_kinetics(
         passage_time_intervals=_time_intervals(passage_times, confidence),
         representatives=_representatives(record, n_representatives),
         markov_model=_markov_model(counts[0] / unit, record.lag),
-        notes=tuple(_notes(events, populations[0]) + [REWEIGHTED] * record.is_reweighted),
+        notes=tuple(notes),
         lag_time=lag_time,
         confidence=float(confidence),
     )
@@ -263,7 +266,7 @@ def _representatives(record: Record, size: int) -> Indices:
     return frames
 
 
-def _notes(events: Floats, populations: Floats) -> list[str]:
+def _notes(events: Floats, populations: Floats, n_loose: float) -> list[str]:
     crossings, notes = events - np.diag(events.diagonal()), []
     is_visited = events.any(axis=0) | events.any(axis=1)
     is_rare = np.minimum(crossings.sum(axis=0), crossings.sum(axis=1)) < _FEW_CROSSINGS
@@ -278,5 +281,10 @@ def _notes(events: Floats, populations: Floats) -> list[str]:
         notes.append(
             f"Barely sampled: the record enters or leaves set(s) {rare} under {_FEW_CROSSINGS} "
             "times, so the rates and their intervals are rough."
+        )
+    if n_loose > crossings.sum() / 2:
+        notes.append(
+            "Most crossings start or end near a border, and pairs cannot tell them from flickers. "
+            "Passage times are likely too short. Trajectories, with lag=, count from core to core."
         )
     return notes

@@ -87,6 +87,7 @@ def test_passage_times_run_from_core_to_core():
     assert_allclose(set_kinetics(fitted(short), X).passage_times, [[0, 86], [86, 0]], rtol=0.12)
     crisp = set_kinetics(fitted(*lagged_pairs(short, 1)), *lagged_pairs(X, 1))
     assert crisp.passage_times.max() < 70
+    assert "flickers" in crisp.notes[0]
 
 
 def test_representatives_are_central_and_located():
