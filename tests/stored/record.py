@@ -9,9 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sklearn_eto import EntropicTransferOperator, MetastableClustering, baselines
+from sklearn_eto import (
+    CoherentSetOperator,
+    EntropicTransferOperator,
+    MetastableClustering,
+    baselines,
+)
 from sklearn_eto._utils.storage import FORMAT_VERSION
 from sklearn_eto.datasets import make_lorenz
+from sklearn_eto.preprocessing import SlowFeatures
 
 RELEASED = {1}
 
@@ -33,12 +39,19 @@ MODELS = {
     "kmeans": MetastableClustering(3),
     "sign": MetastableClustering(4, method="sign"),
     "pcca": MetastableClustering(3, method="pcca"),
+    "seba": MetastableClustering(2, method="seba"),
+    "delays": EntropicTransferOperator(3, lag=1, delays=[0, 2], missing="skip"),
+    "slow": SlowFeatures(2),
+    "projected": EntropicTransferOperator(3, preprocessor=SlowFeatures(2)),
+    "coherent": CoherentSetOperator(3),
 }
 
 
 def fit(name):
-    model = MODELS[name]
-    return model.fit(X, None if getattr(model, "lag", None) else Y)
+    model, states = MODELS[name], X.copy()
+    if getattr(model, "missing", None) == "skip":
+        states[:, 1] = states[7] = np.nan
+    return model.fit(states, None if getattr(model, "lag", None) else Y)
 
 
 def results(model, queries, images):

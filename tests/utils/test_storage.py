@@ -136,7 +136,7 @@ def test_older_formats_migrate_and_newer_ones_are_refused(monkeypatch):
 @pytest.mark.parametrize("name", record.MODELS)
 @pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
 def test_interrupted_refit_changes_nothing(monkeypatch, name, error):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise error
 
     model = record.fit(name)
@@ -145,6 +145,7 @@ def test_interrupted_refit_changes_nothing(monkeypatch, name, error):
     with monkeypatch.context() as patch:
         patch.setattr(base, "participation", interrupt)
         patch.setattr("sklearn_eto._sets.clustering.merge_repeats", interrupt)
+        patch.setattr("sklearn_eto.preprocessing.check_features", interrupt)
         for each in (model, fresh):
             with pytest.raises(error):
                 each.fit(other[0], None if getattr(each, "lag", None) else other[1])
