@@ -1,0 +1,72 @@
+"""Imports follow the flow of the data, and the architecture page names every part."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FLOW = [
+    "exceptions",
+    "_utils",
+    "_spectrum",
+    "_input",
+    "_geometry",
+    "preprocessing",
+    "_kernels",
+    "_transport",
+    "_chain",
+    "_diagnostics",
+    "_operators",
+    "_sets",
+    "baselines",
+    "metrics",
+    "kinetics",
+    "datasets",
+    "io",
+    "plot",
+    "_cli",
+    "__main__",
+]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "sklearn_eto").rglob("*.py")
+    if path != ROOT / "sklearn_eto" / "__init__.py"
+}
+
+
+def imported_by(module):
+    """The modules of the package that one imports, also inside its functions."""
+    path, found = MODULES[module], set()
+    package = module if path.stem == "__init__" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            members = (f"{source}.{alias.name}" for alias in node.names)
+            found |= {member if member in MODULES else source for member in members}
+    return found & set(MODULES)
+
+
+IMPORTS = {module: imported_by(module) for module in MODULES}
+
+
+def stage(module):
+    return FLOW.index(module.split(".")[1])
+
+
+def test_no_part_imports_one_further_along():
+    edges = [(module, other) for module in IMPORTS for other in IMPORTS[module]]
+    assert len(edges) > len(MODULES)
+    assert [edge for edge in edges if stage(edge[1]) > stage(edge[0])] == []
+
+
+def test_imports_have_no_cycle():
+    assert set(TopologicalSorter(IMPORTS).static_order()) == set(MODULES)
+
+
+@pytest.mark.parametrize("part", FLOW)
+def test_the_architecture_page_names_the_part(part):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert f"`{part}/`" in page or f"`{part}.py`" in page
