@@ -2,6 +2,9 @@ import os
 
 # Without this, set before SciPy loads, scikit-learn skips one of its estimator checks.
 os.environ["SCIPY_ARRAY_API"] = "1"
+# Parallel workers share the cores. Tests of threaded code ask for two_threads.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import matplotlib
 import numpy as np

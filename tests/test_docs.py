@@ -18,10 +18,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = sorted((ROOT / "docs" / "examples").glob("*.py"))
 NEEDS_DATA = {
-    "guide.md": "heavy_atoms",
+    "from-deeptime.md": "heavy_atoms",
     "alanine.py": "backbone",
     "choosing_epsilon.py": "convection",
     "convection.py": "convection",
+    "fetch_alanine_dipeptide": "backbone",
+    "fetch_convection": "convection",
 }
 
 
@@ -79,10 +81,20 @@ def test_quickstart_takes_a_trajectory(features, run, capsys):
     assert "eigenvalues: 1.0000 0.8" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("member", list(public_objects()), ids=lambda member: member.__name__)
-def test_public_names_are_documented(member):
+@pytest.mark.parametrize(
+    "member",
+    [*public_objects(), *public_objects(sklearn_eto.io)],
+    ids=lambda member: member.__name__,
+)
+def test_public_names_are_documented(member, request, run):
+    name = member.__name__
     if not (inspect.isclass(member) and issubclass(member, Warning)):
         for parameter in inspect.signature(member).parameters:
             assert re.search(rf"\b{parameter}\b", member.__doc__)
-    example = doctest.DocTestParser().get_doctest(member.__doc__, {}, member.__name__, None, 0)
-    assert doctest.DocTestRunner().run(example).failed == 0
+    assert "See Also" in member.__doc__
+    if name in NEEDS_DATA:
+        request.getfixturevalue(NEEDS_DATA[name])
+    example = doctest.DocTestParser().get_doctest(member.__doc__, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted
+    assert not failed
