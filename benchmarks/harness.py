@@ -9,6 +9,7 @@ import threading
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -17,6 +18,10 @@ from threadpoolctl import threadpool_info
 
 DOCS = Path(__file__).parents[1] / "docs"
 WRITE = "--write" in sys.argv
+
+sys.path.append(str(DOCS.parent / "tests"))
+records = import_module("records")
+"""The tests' records with a known answer."""
 
 
 def timed(function, repeats=1):

@@ -61,6 +61,8 @@ class Chain:
 
     def push(self, densities: Floats) -> Floats:
         """Push densities on the states forward to the images, by the adjoint of A."""
+        if self.algorithm != "landmark":
+            return densities  # each state has an image of its own
         pushed: Floats = self.flows.T @ densities / self.images.weights[:, None]
         return pushed
 

@@ -12,7 +12,7 @@ from .._input import SAMPLE_SIZE, Pairs, Snapshots
 from .._spectrum import SORT_KEYS, Eigenpairs
 from .._utils.checks import reproducible_rng
 from .._utils.threads import all_cores
-from .._utils.typing import Floats, ProgressCallback, Seed
+from .._utils.typing import Floats, Indices, ProgressCallback, Seed
 from .._utils.weighted import merge_repeats
 from .fitting import ChainFitter, Transitions
 from .warm_starts import WarmStarts
@@ -50,17 +50,28 @@ class _Counter:
     encode: Callable[[Pairs], Floats]
     reach: float
     """Caps a displacement: an outlier moves far, but takes only its own weight along."""
+    lag: int
 
     def __call__(self, pairs: Pairs) -> _Counts:
         with all_cores():
             starts, moved_x = self.cost.nearest(pairs.X, self.states)
-            ends, moved_y = self.cost.nearest(pairs.Y, self.images)
+            ends, moved_y = self._snap_images(pairs, starts, moved_x)
         shape = len(self.states), len(self.images)
         return _Counts(
             count_transitions(starts, ends, pairs.weights, shape),
             membership(starts, pairs.weights, shape[0]) @ self.encode(pairs),
             float(np.minimum([moved_x, moved_y], self.reach).mean(axis=0) @ pairs.weights),
         )
+
+    def _snap_images(self, pairs: Pairs, starts: Indices, moved: Floats) -> tuple[Indices, Floats]:
+        """Along a trajectory, most images are later states, which have been snapped already."""
+        if not (self.lag and np.array_equal(self.images, self.states)):
+            return self.cost.nearest(pairs.Y, self.images)
+        later = np.minimum(np.searchsorted(pairs.rows, pairs.rows + self.lag), len(starts) - 1)
+        ends, moved = starts[later], moved[later]
+        if (is_new := (pairs.X.take(later, axis=0) != pairs.Y).any(axis=1)).any():
+            ends[is_new], moved[is_new] = self.cost.nearest(pairs.Y[is_new], self.images)
+        return ends, moved
 
 
 def landmark_transitions(
@@ -80,7 +91,7 @@ def landmark_transitions(
         images = place_centres(pool.Y, pool.weights, n_landmarks, cost, rng, _LLOYD_ROUNDS)
     gaps = cost.nearest(states[::2], states[1::2])[1] if len(states) > 1 else np.array([np.inf])
     reach = 10 * float(np.sort(gaps)[int(0.95 * (len(gaps) - 1))])
-    counts = snapshots.sum(_Counter(states, images, cost, encode, reach), progress)
+    counts = snapshots.sum(_Counter(states, images, cost, encode, reach, snapshots.lag), progress)
     totals, reached = counts.flows.sum(axis=1), np.flatnonzero(counts.flows.sum(axis=0))
     return Transitions(
         states=states,

@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._utils.threads import parallel_map, spans
 from .._utils.typing import Floats, Indices
 from .._utils.weighted import merge_repeats, totals_by
 from .costs import Cost, Euclidean
+from .distances import LARGEST
+
+_SEEDS_PER_TASK = 16
 
 
 def place_centres(
@@ -47,11 +51,14 @@ def _seeds(
 ) -> Indices:
     """k-means++ in growing batches. Drawing by squared distance finds rare, remote states."""
     seeds, gaps, odds = np.empty(0, dtype=np.intp), np.full(len(points), np.inf), weights
+    costs_from = cost.to(points)
     while len(seeds) < n_seeds and (candidates := np.flatnonzero(odds)).size:
         batch = min(max(len(seeds) // 5, 1), n_seeds - len(seeds))
         draws = np.log(rng.exponential(size=len(points))[candidates]) - np.log(odds[candidates])
         new = candidates[np.argsort(draws)[:batch]]
-        gaps = np.minimum(gaps, cost.nearest(points, points[new])[1])
+        parts = [points[new[part]] for part in spans(len(new), _SEEDS_PER_TASK)]
+        for least in parallel_map(lambda part: costs_from(part).min(axis=0), parts):
+            gaps = np.minimum(gaps, np.minimum(least, LARGEST))
         gaps[new] = 0
         seeds, odds = np.r_[seeds, new], weights * gaps
     return seeds

@@ -40,20 +40,23 @@ def _by_product(points: Floats, periods: Floats) -> CostsFrom:
     middle = np.median(points[:: len(points) // 8 + 1], axis=0)
 
     def lifted(cloud: Floats, norm_at: int) -> Floats:
-        out = np.ones((len(cloud), cloud.shape[1] + 2))
+        out = np.empty((len(cloud), cloud.shape[1] + 2))
+        out[:, :2] = 1
         centred = np.subtract(cloud, middle, out=out[:, 2:])
         out[:, norm_at] = np.einsum("ij,ij->i", centred, centred)
         return out
 
     with np.errstate(over="ignore"):
         targets = lifted(points, 1)
-        targets[:, 2:] *= -2
+        targets[:, :2] *= -0.5
 
     def costs_from(queries: Floats, subset: Subset = ALL) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             sources = lifted(queries, 0)
+            least = _CANCELLED * sources[:, :1]
+            sources *= -2
             costs: Floats = sources @ targets[subset].T
-            doubtful = np.flatnonzero(~(costs > _CANCELLED * sources[:, :1]))
+            doubtful = np.flatnonzero(~(costs > least))
             if len(doubtful) > max(costs.size // 100, len(queries)):
                 return _by_differences(points[subset], periods)(queries)
             rows, columns = np.divmod(doubtful, costs.shape[1])

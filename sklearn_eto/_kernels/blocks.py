@@ -12,7 +12,7 @@ from .._utils.typing import Floats, Indices, Mask
 from .geometry import Geometry
 from .loops import TILE_ROWS
 
-_BLOCK_ENTRIES = 2**17
+_BLOCK_ENTRIES = 2**18
 """Smaller blocks cost more in calls than they save in entries."""
 _WIDE_ROWS = 256
 _BRANCHES = 8

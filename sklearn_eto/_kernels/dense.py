@@ -12,13 +12,12 @@ from .._utils.threads import parallel_map
 from .._utils.typing import Floats, Indices
 from .blocks import Blocks
 from .geometry import Geometry
-from .protocol import MAX_DRIFT, TRUSTED_DRIFT
 
 
 class DenseKernel:
     """Holds the whole matrix in float64. For small problems, which wait for no compiler."""
 
-    noise, trusted_drift = float(np.finfo(float).eps), MAX_DRIFT
+    noise, cutoff = float(np.finfo(float).eps), 0.0
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
@@ -58,7 +57,7 @@ class BlockwiseKernel:
     def __init__(self, geometry: Geometry, cutoff: float) -> None:
         self.geometry, self._blocks = geometry, Blocks(geometry, cutoff)
         self.noise = max(float(np.finfo(float).eps), cutoff / 10)
-        self.trusted_drift = TRUSTED_DRIFT if cutoff else MAX_DRIFT
+        self.cutoff = cutoff
         self.shifts: Floats = np.empty(len(geometry.rows))
 
     def absorb(self, potential: Floats) -> None:
@@ -105,7 +104,7 @@ class BlockwiseKernel:
         return sum(parallel_map(sum_slab, self._blocks.slabs))
 
     def _terms(self, rows: Indices, columns: Subset) -> Floats:
-        terms, self.shifts[rows] = self.geometry.terms(self._potential, rows, columns)
+        terms, self.shifts[rows] = self.geometry.rough_terms(self._potential, rows, columns)
         return terms
 
     def _sum_by_column(self, summand: Callable[[Indices, Subset, Floats], Floats]) -> Floats:

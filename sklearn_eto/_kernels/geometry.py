@@ -5,11 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .._geometry.costs import Cost
+from .._geometry.costs import Cost, Euclidean
 from .._geometry.distances import ALL, FEW_POINTS, LARGEST, CostsFrom, Subset
 from .._utils.threads import parallel_map, spans
-from .._utils.typing import Floats, Indices
+from .._utils.typing import Floats
 from . import loops
+from .factored import Factors, factor
+
+_MAX_SPREAD = 150.0
+_ROWS_PER_FEATURE = 3
+"""With fewer rows, moving the columns to a block's middle costs more than it saves."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +45,17 @@ class Geometry:
         costs = np.vstack(parallel_map(lambda part: costs_from(self.rows[part]), parts))
         return replace(self, held_costs=costs)
 
-    def between(self, rows: Indices, columns: Indices, weights: Floats) -> "Geometry":
+    def between(self, rows: Subset, columns: Subset, weights: Floats) -> "Geometry":
         """The geometry of some rows and some columns, which get new weights."""
-        held = None if self.held_costs is None else self.held_costs[np.ix_(rows, columns)]
+        held = None if self.held_costs is None else self.held_costs[rows][:, columns]
         return Geometry(
             self.rows[rows], self.columns[columns], weights, self.cost, self.epsilon, held
         )
+
+    def transposed(self, weights: Floats) -> "Geometry":
+        """The geometry from the columns to the rows, which get these weights."""
+        held = None if self.held_costs is None else self.held_costs.T
+        return Geometry(self.columns, self.rows, weights, self.cost, self.epsilon, held)
 
     def costs(self, rows: Subset, columns: Subset = ALL) -> Floats:
         """A new matrix of the costs between some rows and columns."""
@@ -64,13 +74,53 @@ class Geometry:
             costs /= self.epsilon
         return np.subtract(heights, np.minimum(costs, LARGEST, out=costs), out=costs)
 
+    def split_exponents(
+        self, potential: Floats, rows: Subset, columns: Subset
+    ) -> tuple[Floats, Floats | float]:
+        """The exponents less a term for each row, and those terms. Faster for close rows."""
+        if factors := self._factors(potential, rows, columns):
+            return factors.left @ factors.right, factors.row_terms
+        return self.exponents(potential, rows, columns), 0.0
+
+    def rough_terms(
+        self, potential: Floats, rows: Subset, columns: Subset
+    ) -> tuple[Floats, Floats]:
+        """As ``terms``, but faster for close rows, whose largest term may then be e^±150."""
+        factors = self._factors(potential, rows, columns)
+        if factors is None or factors.spread > _MAX_SPREAD:
+            return self.terms(potential, rows, columns)
+        heights = factors.right[-1]
+        peak = heights.max()
+        np.maximum(heights - peak, self.log_weights[columns] - 3 * _MAX_SPREAD, out=heights)
+        terms = factors.left @ factors.right
+        return np.exp(terms, out=terms), factors.row_terms + peak
+
     def terms(self, potential: Floats, rows: Subset, columns: Subset) -> tuple[Floats, Floats]:
         """``exp(exponents − shifts)``, and the shifts, which make each row's largest term 1.
 
         These are a kernel's entries times their columns' weights.
         """
-        terms = self.exponents(potential, rows, columns)
+        terms, row_terms = self.split_exponents(potential, rows, columns)
         shifts = terms.max(axis=1)
         terms -= shifts[:, None]
         np.maximum(terms, self.log_weights[columns] + loops.FLOOR, out=terms)
-        return np.exp(terms, out=terms), shifts
+        return np.exp(terms, out=terms), shifts + row_terms
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        return isinstance(self.cost, Euclidean) and bool(np.isinf(self.cost.periods).all())
+
+    @cached_property
+    def _coordinates(self) -> Floats:
+        return np.ascontiguousarray(self.columns.T)
+
+    def _factors(self, potential: Floats, rows: Subset, columns: Subset) -> Factors | None:
+        if not self._is_flat or self.held_costs is not None:
+            return None
+        points = self.rows[rows]
+        if len(points) < _ROWS_PER_FEATURE * points.shape[1]:
+            return None
+        coordinates = self._coordinates
+        chosen = coordinates if isinstance(columns, slice) else coordinates.take(columns, axis=1)
+        heights = potential[columns] + self.log_weights[columns]
+        return factor(points, chosen, heights, self.epsilon)

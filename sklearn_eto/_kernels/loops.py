@@ -2,6 +2,7 @@
 
 A tile is a dense matrix: ``TILE_ROWS`` close rows, and the columns that any of them reaches.
 Tiles are laid end to end, as are their columns, and ``ends`` says where each tile's columns end.
+``rows`` numbers the tiles' rows. Copies of the last one fill up the last tile.
 
 Entries may be stored in float32, but every sum is in float64. The stored matrix is then one
 exact linear map, and its rounding cannot stall an iteration. The loops allocate nothing and
@@ -68,6 +69,7 @@ def pack_tile(
 
 @compiled(reorder=True)
 def sweep(
+    rows: Indices,
     ends: Indices,
     columns: Indices,
     entries: Floats,
@@ -79,6 +81,7 @@ def sweep(
 ) -> None:
     """Set ``row_sums = K scaling`` and add ``Kᵀ (masses / row_sums)``, reading K once.
 
+    ``masses`` are in the order of ``rows``, and 0 for the copies.
     Four rows stream in from memory while the four before them, still in cache, are spread.
     """
     start, gathered, sums = 0, work[0], work[1]
@@ -97,7 +100,8 @@ def sweep(
                 v = gathered[j]
                 sa, sb, sc, sd = sa + a[j] * v, sb + b[j] * v, sc + c[j] * v, sd + d[j] * v
                 sums[j] += ue * e[j] + uf * f[j] + ug * g[j] + uh * h[j]
-            row_sums[r], row_sums[r + 1], row_sums[r + 2], row_sums[r + 3] = sa, sb, sc, sd
+            row_sums[rows[r]], row_sums[rows[r + 1]] = sa, sb
+            row_sums[rows[r + 2]], row_sums[rows[r + 3]] = sc, sd
             ue, uf = masses[r] / sa, masses[r + 1] / sb
             ug, uh = masses[r + 2] / sc, masses[r + 3] / sd
             e, f, g, h = a, b, c, d
@@ -110,9 +114,15 @@ def sweep(
 
 @compiled(reorder=True)
 def product(
-    ends: Indices, columns: Indices, entries: Floats, vectors: Floats, out: Floats, work: Floats
+    rows: Indices,
+    ends: Indices,
+    columns: Indices,
+    entries: Floats,
+    vectors: Floats,
+    out: Floats,
+    work: Floats,
 ) -> None:
-    """Set ``out = K vectors``, for ``BLOCK_WIDTH`` vectors."""
+    """Set ``out = (K vectors)ᵀ``, for ``BLOCK_WIDTH`` vectors."""
     start, v0, v1, v2, v3 = 0, work[0], work[1], work[2], work[3]
     for t in range(len(ends)):
         width, reached = ends[t] - start, columns[start:]
@@ -132,10 +142,11 @@ def product(
                 b0, b1, b2, b3 = b0 + q * w, b1 + q * x, b2 + q * y, b3 + q * z
                 c0, c1, c2, c3 = c0 + u * w, c1 + u * x, c2 + u * y, c3 + u * z
                 d0, d1, d2, d3 = d0 + v * w, d1 + v * x, d2 + v * y, d3 + v * z
-            out[r, 0], out[r, 1], out[r, 2], out[r, 3] = a0, a1, a2, a3
-            out[r + 1, 0], out[r + 1, 1], out[r + 1, 2], out[r + 1, 3] = b0, b1, b2, b3
-            out[r + 2, 0], out[r + 2, 1], out[r + 2, 2], out[r + 2, 3] = c0, c1, c2, c3
-            out[r + 3, 0], out[r + 3, 1], out[r + 3, 2], out[r + 3, 3] = d0, d1, d2, d3
+            ra, rb, rc, rd = rows[r], rows[r + 1], rows[r + 2], rows[r + 3]
+            out[0, ra], out[1, ra], out[2, ra], out[3, ra] = a0, a1, a2, a3
+            out[0, rb], out[1, rb], out[2, rb], out[3, rb] = b0, b1, b2, b3
+            out[0, rc], out[1, rc], out[2, rc], out[3, rc] = c0, c1, c2, c3
+            out[0, rd], out[1, rd], out[2, rd], out[3, rd] = d0, d1, d2, d3
         start += width
 
 

@@ -11,7 +11,7 @@ class Kernel(Protocol):
 
     It has absorbed a potential on the columns, in units of epsilon, as in the stabilised
     Sinkhorn of Schmitzer (arXiv:1610.06519). The shifts make the largest
-    ``K[i, j] * weights[j]`` of each row 1, so no row overflows or vanishes.
+    ``K[i, j] * weights[j]`` of each row 1, or near enough, so no row overflows or vanishes.
     """
 
     geometry: Geometry
@@ -19,8 +19,8 @@ class Kernel(Protocol):
     noise: float
     """The relative error of a product, from rounding or truncation."""
 
-    trusted_drift: float
-    """How far a potential may spread from the absorbed one while ``noise`` still holds."""
+    cutoff: float
+    """Entries below this may have been left out."""
 
     @property
     def shifts(self) -> Floats:
@@ -44,6 +44,3 @@ class Kernel(Protocol):
 
 MAX_DRIFT = 50.0
 """Beyond this drift from the absorbed potential, the entries raised to the floor begin to count."""
-
-TRUSTED_DRIFT = 2.0
-"""Beyond this drift, the entries that a kernel has left out may begin to count."""

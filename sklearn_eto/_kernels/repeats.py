@@ -48,7 +48,7 @@ class RepeatedKernel:
         self._inner = make(
             geometry.between(representatives(rows), representatives(columns), totals)
         )
-        self.noise, self.trusted_drift = self._inner.noise, self._inner.trusted_drift
+        self.noise, self.cutoff = self._inner.noise, self._inner.cutoff
 
     @property
     def shifts(self) -> Floats:

@@ -14,7 +14,6 @@ from .blocks import Blocks
 from .dense import scattered_gram
 from .geometry import Geometry
 from .loops import BLOCK_WIDTH, TILE_ROWS
-from .protocol import MAX_DRIFT, TRUSTED_DRIFT
 
 _GRAM_TILES = 16
 """Tiles that share a matrix product. They reach few groups, so it stays small."""
@@ -23,6 +22,7 @@ _GRAM_TILES = 16
 class _Slab(NamedTuple):
     """Some rows, and their tiles as the loops take them."""
 
+    n_rows: int
     rows: Indices
     ends: Indices
     columns: Indices
@@ -31,7 +31,7 @@ class _Slab(NamedTuple):
     def tiles(self) -> Iterator[tuple[Indices, Indices, Floats]]:
         """The rows, columns and entries of each tile."""
         starts = [0, *self.ends.tolist()]
-        for t, span in enumerate(spans(len(self.rows), TILE_ROWS)):
+        for t, span in enumerate(spans(self.n_rows, TILE_ROWS)):
             start, end, rows = starts[t], starts[t + 1], self.rows[span]
             entries = self.entries[start * TILE_ROWS : end * TILE_ROWS].reshape(TILE_ROWS, -1)
             yield rows, self.columns[start:end], entries[: len(rows)]
@@ -46,9 +46,8 @@ class TiledKernel:
     """
 
     def __init__(self, geometry: Geometry, dtype: type[np.floating[Any]], cutoff: float) -> None:
-        self.geometry, self._dtype, self._cutoff = geometry, dtype, cutoff
+        self.geometry, self._dtype, self.cutoff = geometry, dtype, cutoff
         self.noise = max(float(np.finfo(dtype).eps), cutoff / 10)
-        self.trusted_drift = TRUSTED_DRIFT if cutoff else MAX_DRIFT
         self.shifts: Floats = np.empty(len(geometry.rows))
         self._blocks = Blocks(geometry, cutoff, ordered=True)
         self._slabs: list[_Slab] = []
@@ -61,23 +60,22 @@ class TiledKernel:
         row_sums = np.empty(len(masses))
 
         def sweep_slab(slab: _Slab) -> Floats:
-            n_rows, column_sums = len(slab.rows), np.zeros(len(scaling))
-            own_masses, own_sums = np.zeros((2, len(slab.ends) * TILE_ROWS))
-            own_masses[:n_rows], work = masses[slab.rows], np.empty((2, len(scaling)))
-            loops.sweep(*slab[1:], scaling, own_masses, own_sums, column_sums, work)
-            row_sums[slab.rows] = own_sums[:n_rows]
+            column_sums, work = np.zeros(len(scaling)), np.empty((2, len(scaling)))
+            own_masses = masses.take(slab.rows)
+            own_masses[slab.n_rows :] = 0
+            loops.sweep(*slab[1:], scaling, own_masses, row_sums, column_sums, work)
             return column_sums
 
         return row_sums, sum(parallel_map(sweep_slab, self._slabs), np.zeros(len(scaling)))
 
     def product(self, vectors: Floats) -> Floats:
         length, width = vectors.shape
-        out = np.empty((len(self.shifts), width))
+        out = np.empty((math.ceil(width / BLOCK_WIDTH) * BLOCK_WIDTH, len(self.shifts)))
         for span in spans(width, BLOCK_WIDTH):
             block = np.zeros((length, BLOCK_WIDTH))
             block[:, : span.stop - span.start] = vectors[:, span]
-            self._multiply(block, out[:, span])
-        return out
+            self._multiply(block, out[span.start : span.start + BLOCK_WIDTH])
+        return out[:width].T
 
     def squares(self, factors: Floats) -> Floats:
         def sum_slab(slab: _Slab) -> Floats:
@@ -115,7 +113,7 @@ class TiledKernel:
         blocks, order = [], []
         for slab in self._slabs:
             for rows, columns, entries in slab.tiles():
-                block = sparse.csr_array(np.where(entries >= self._cutoff, entries, 0))
+                block = sparse.csr_array(np.where(entries >= self.cutoff, entries, 0))
                 arrays = block.data, columns[block.indices].astype(np.int32), block.indptr
                 blocks.append(sparse.csr_array(arrays, (len(rows), len(self.geometry.columns))))
                 order.append(rows)
@@ -123,9 +121,7 @@ class TiledKernel:
 
     def _multiply(self, block: Floats, out: Floats) -> None:
         def multiply_slab(slab: _Slab) -> None:
-            images = np.empty((len(slab.ends) * TILE_ROWS, BLOCK_WIDTH))
-            loops.product(*slab[1:], block, images, np.empty((BLOCK_WIDTH, len(block))))
-            out[slab.rows] = images[: len(slab.rows), : out.shape[1]]
+            loops.product(*slab[1:], block, out, np.empty((BLOCK_WIDTH, len(block))))
 
         parallel_map(multiply_slab, self._slabs)
 
@@ -134,20 +130,15 @@ class TiledKernel:
         blocks = list(self._blocks.within(slab, potential))
         room = sum(math.ceil(len(rows) / TILE_ROWS) * len(everyone[some]) for rows, some in blocks)
         entries, columns = np.empty(room * TILE_ROWS, self._dtype), []
-        least = math.log(self._cutoff) if self._cutoff else -np.inf
+        least = math.log(self.cutoff) if self.cutoff else -np.inf
         work, kept, ends = np.empty(len(potential)), np.empty_like(everyone), [0]
-        for rows, candidates in blocks:
-            # Copies of the last row fill up the last tile.
-            rows = (
-                np.pad(rows, (0, -len(rows) % TILE_ROWS), "edge") if len(rows) % TILE_ROWS else rows
-            )
-            exponents = full.exponents(potential, rows, candidates)
-            self.shifts[rows] = shifts = exponents.max(axis=1)
-            log_weights, indices, first = (
-                full.log_weights[candidates],
-                everyone[candidates],
-                ends[-1],
-            )
+        for block_rows, candidates in blocks:
+            rows = _whole_tiles(block_rows)
+            exponents, row_terms = full.split_exponents(potential, rows, candidates)
+            shifts = exponents.max(axis=1)
+            self.shifts[rows] = shifts + row_terms
+            log_weights, indices = full.log_weights[candidates], everyone[candidates]
+            first = ends[-1]
             for tile in spans(len(rows), TILE_ROWS):
                 free = entries[ends[-1] * TILE_ROWS :]
                 width = loops.pack_tile(
@@ -158,4 +149,11 @@ class TiledKernel:
             packed = entries[first * TILE_ROWS : ends[-1] * TILE_ROWS]
             np.exp(packed, out=packed)
         entries.resize(ends[-1] * TILE_ROWS, refcheck=False)
-        return _Slab(slab, np.array(ends[1:]), np.concatenate(columns), entries)
+        return _Slab(
+            len(slab), _whole_tiles(slab), np.array(ends[1:]), np.concatenate(columns), entries
+        )
+
+
+def _whole_tiles(rows: Indices) -> Indices:
+    """The rows, with copies of the last one to fill up the last tile."""
+    return np.concatenate([rows, rows[-1:].repeat(-len(rows) % TILE_ROWS)])

@@ -5,6 +5,7 @@ time. That reads the kernel once per vector, and sees a repeated eigenvalue only
 rounding errors. A block of b vectors shares each reading, and sees up to b copies.
 """
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -20,8 +21,8 @@ Operator: TypeAlias = Callable[[Floats], Floats]
 _ROUNDING = 1e-14
 _SKEW = 1e-10
 """The basis may be this far from orthogonal. The Arnoldi relation holds to rounding even so."""
-_PART = 2560
-"""Coordinates per task."""
+_LEAST_SPLIT, _MAX_PARTS = 8192, 16
+"""Long vectors are cut into parts for the threads, by their length alone, so no sum changes."""
 _LONGEST_WAIT = 8
 
 
@@ -34,7 +35,8 @@ class _Arnoldi:
         self.basis[: self.width] = np.linalg.qr(start)[0].T
         self.projection = np.zeros((capacity + self.width, capacity))
         self._rng = np.random.default_rng(1)
-        self._parts = spans(len(start), _PART)
+        n_parts = min(max(2 * (len(start) // _LEAST_SPLIT), 1), _MAX_PARTS)
+        self._parts = spans(len(start), math.ceil(len(start) / n_parts))
         self._probe = self._mixture(slice(self.width))
         """A random mixture of the basis. What is orthogonal to it is so to the whole basis."""
 

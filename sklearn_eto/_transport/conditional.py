@@ -14,6 +14,19 @@ NEGLIGIBLE_DENSITY = 1e-8
 """Points with ``p(j | x) / weights[j]`` below this are left out of a sum over the cloud."""
 
 
+def moments(geometry: Geometry, potential: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """For each row, ``log Z`` and the mean of ``values``, from the columns near it."""
+    kernel = without_repeats(partial(BlockwiseKernel, cutoff=NEGLIGIBLE_DENSITY), geometry)
+    kernel.absorb(potential)
+    sums = kernel.product(geometry.weights[:, None] * np.c_[np.ones(len(values)), values])
+    return np.log(sums[:, 0]) + kernel.shifts, sums[:, 1:] / sums[:, :1]
+
+
+def log_partition(geometry: Geometry, potential: Floats) -> Floats:
+    """``log Z`` for each row, which is minus the potential that Sinkhorn gives it."""
+    return moments(geometry, potential, np.empty((len(potential), 0)))[0]
+
+
 @record("conditional_plan")
 @dataclass(frozen=True)
 class ConditionalPlan:
@@ -39,15 +52,11 @@ class ConditionalPlan:
 
     def moments(self, queries: Floats, values: Floats) -> tuple[Floats, Floats]:
         """``log_partition`` and ``expectation``, from one pass over the kernel."""
-        near_only = partial(BlockwiseKernel, cutoff=NEGLIGIBLE_DENSITY)
-        kernel = without_repeats(near_only, self.seen_from(queries))
-        kernel.absorb(self.potential)
-        sums = kernel.product(self.weights[:, None] * np.c_[np.ones(len(values)), values])
-        return np.log(sums[:, 0]) + kernel.shifts, sums[:, 1:] / sums[:, :1]
+        return moments(self.seen_from(queries), self.potential, values)
 
     def log_partition(self, queries: Floats) -> Floats:
         """``log Z(x)`` at each query."""
-        return self.moments(queries, np.empty((len(self.points), 0)))[0]
+        return log_partition(self.seen_from(queries), self.potential)
 
     def expectation(self, queries: Floats, values: Floats) -> Floats:
         """``Σ_j p(j | x) values[j]`` at each query."""

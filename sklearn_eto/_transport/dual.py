@@ -4,10 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._geometry.distances import ALL
 from .._kernels import MAX_DRIFT, Kernel
 from .._utils.typing import Floats, ProgressCallback
-from .conditional import ConditionalPlan
+from .conditional import log_partition
 from .plan import Plan, StochasticMatrix
+
+_TRUSTED_DRIFT = 2.0
+"""Beyond this drift from the absorbed potential, entries that were left out may begin to count."""
+_ROW_DRIFT = 7.0
+"""Beyond this, they may count in a single row, however little they do in the whole plan."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +85,9 @@ class Dual:
         step, starved = iterate.step.copy(), iterate.step >= MAX_DRIFT
         if starved.any():
             full = self.geometry
-            rows = ConditionalPlan(
-                full.rows, self.masses, iterate.row_potential, full.cost, full.epsilon
-            )
-            step[starved] = -rows.log_partition(full.columns[starved]) - iterate.potential[starved]
+            back = full.between(ALL, np.flatnonzero(starved), full.weights[starved])
+            wanted = -log_partition(back.transposed(self.masses), iterate.row_potential)
+            step[starved] = wanted - iterate.potential[starved]
         return step
 
     def rebase(self) -> None:
@@ -99,10 +104,21 @@ class Dual:
 
     def _confirm(self, iterate: Iterate) -> Iterate:
         """The iterate on a kernel that is accurate for it."""
-        trusted = self._kernel.trusted_drift
-        if iterate is self._last and self._is_near_absorbed(iterate.potential, trusted):
+        if iterate is self._last and self._is_trusted(iterate):
             return iterate
-        return self._evaluate(iterate.potential, trusted)
+        return self._evaluate(
+            iterate.potential, _TRUSTED_DRIFT if self._kernel.cutoff else MAX_DRIFT
+        )
+
+    def _is_trusted(self, iterate: Iterate) -> bool:
+        """Whether the entries that the kernel has left out are still within its noise."""
+        plan, kernel = iterate.average, self._kernel
+        if not kernel.cutoff or self._is_near_absorbed(iterate.potential, _TRUSTED_DRIFT):
+            return True
+        # If every entry were at the cutoff, the plan would gain this many cutoffs of mass.
+        # Few are anywhere near it.
+        exposure = plan.scaling.sum() * (self.masses @ (1 / plan.row_sums))
+        return bool(exposure <= 1) and self._is_near_absorbed(iterate.potential, _ROW_DRIFT)
 
     def _is_near_absorbed(self, potential: Floats, max_drift: float) -> bool:
         return self._absorbed is not None and bool(np.ptp(potential - self._absorbed) <= max_drift)

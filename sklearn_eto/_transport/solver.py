@@ -12,10 +12,11 @@ from .._geometry.distances import FEW_POINTS
 from .._kernels import Geometry, Kernel, diameter, spacing
 from .._utils.typing import Floats, ProgressCallback
 from .acceleration import accelerate
+from .conditional import log_partition
 from .dual import Dual, Finished
 from .plan import Plan
 from .sinkhorn import pot_sinkhorn
-from .start import coarsened, cold_start, extend
+from .start import coarsened, cold_start
 
 _POT_SIZE = 300
 """Up to this size POT gets one round on the whole problem, before any acceleration."""
@@ -101,7 +102,10 @@ class Solver:
             plan = rough._maximize_dual(stage, stage_masses, start, max_absorptions, is_small)
             start = plan.column_potential
             if stage.columns is not following.columns:
-                start = extend(stage, stage_masses, plan.row_potential, following.columns)
+                back = Geometry(
+                    following.columns, stage.rows, stage_masses, stage.cost, stage.epsilon
+                )
+                start = -log_partition(back, plan.row_potential)
             start = (start - np.median(start)) * (stage.epsilon / following.epsilon)
             stage, stage_masses, n_iter = following, following_masses, n_iter + plan.n_iter
             del plan  # frees its kernel

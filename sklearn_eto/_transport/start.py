@@ -7,11 +7,11 @@ import numpy as np
 from .._geometry.bisection import MAX_AXES, cells_of_width, main_coordinates
 from .._geometry.cells import membership
 from .._geometry.costs import Euclidean
-from .._geometry.distances import FEW_POINTS
+from .._geometry.distances import ALL, FEW_POINTS
 from .._kernels import Geometry, spacing
 from .._utils.typing import Floats, Indices
 from .._utils.weighted import lexicographic_ranks, representatives, totals_by
-from .conditional import ConditionalPlan
+from .conditional import log_partition
 from .sinkhorn import pot_sinkhorn
 
 _POT_CELLS = 128
@@ -29,14 +29,14 @@ def cold_start(geometry: Geometry, masses: Floats) -> Floats:
     coordinates = main_coordinates(cost.canonical(geometry.rows), cost.canonical(geometry.columns))
     cells = np.split(cells_of_width(coordinates, 0, _POT_CELLS), [len(masses)])
     rows, columns = (np.unique(each, return_inverse=True)[1] for each in cells)
-    weights = totals_by(columns, geometry.weights)
-    coarse = geometry.between(representatives(rows), representatives(columns), weights)
-    masses = totals_by(rows, masses)
+    masses, weights = totals_by(rows, masses), totals_by(columns, geometry.weights)
+    few_rows = geometry.between(representatives(rows), ALL, geometry.weights)
+    coarse = few_rows.between(ALL, representatives(columns), weights)
     # At an epsilon that the cells cannot resolve, their potentials would be noise.
     coarse = replace(coarse, epsilon=max(geometry.epsilon, spacing(coarse)))
     potential, _ = pot_sinkhorn(coarse, masses, np.zeros(len(coarse.weights)), 1e-3, max_iter=30)
-    targets = ConditionalPlan(coarse.columns, coarse.weights, potential, cost, coarse.epsilon)
-    extended = extend(coarse, masses, -targets.log_partition(coarse.rows), geometry.columns)
+    back = replace(few_rows, epsilon=coarse.epsilon).transposed(masses)
+    extended = -log_partition(back, -log_partition(coarse, potential))
     # The cells misjudge remote columns. One Sinkhorn step mends a potential that is too low,
     # but not one that is too high.
     start: Floats = np.minimum(extended - np.median(extended), 10)
@@ -58,12 +58,6 @@ def coarsened(geometry: Geometry, masses: Floats) -> tuple[Geometry, Floats]:
         return geometry, masses
     columns, weights = _centroids(cost.canonical(geometry.columns), geometry.weights, width)
     return Geometry(rows, columns, weights, cost, geometry.epsilon), row_masses
-
-
-def extend(geometry: Geometry, masses: Floats, row_potential: Floats, columns: Floats) -> Floats:
-    """The column potential that a row potential implies at any ``columns``."""
-    sources = ConditionalPlan(geometry.rows, masses, row_potential, geometry.cost, geometry.epsilon)
-    return -sources.log_partition(columns)
 
 
 def _centroids(points: Floats, weights: Floats, width: float) -> tuple[Floats, Floats]:
