@@ -32,13 +32,11 @@ def write(path, header, separator):
 
 
 def measure(reader, path, options):
-    """The time and the CPU time of a first read, and the memory that it adds at its peak."""
-    before = psutil.Process().memory_info().rss
-    start = time.process_time()
-    seconds, peak, n_rows = timed_with_peak(lambda: len(reader(path, **options)))
-    cpu_seconds = time.process_time() - start
+    """The CPU time of a first read, and the bytes that it adds at its peak."""
+    before, start = psutil.Process().memory_info().rss, time.process_time()
+    _, peak, n_rows = timed_with_peak(lambda: len(reader(path, **options)))
     assert n_rows == N_ROWS
-    return [f"{seconds:.2f} s", f"{cpu_seconds:.2f} s", f"{(peak - before) / 2**20:.0f} MiB"]
+    return time.process_time() - start, peak - before
 
 
 def main():
@@ -48,9 +46,11 @@ def main():
         for name, (header, separator, options) in FILES.items():
             write(path, header, separator)
             for reader, arguments in (read_trajectory, {}), (pd.read_csv, options):
-                figures = in_new_process(measure, reader, path, arguments)
+                trials = [in_new_process(measure, reader, path, arguments) for _ in range(3)]
+                seconds, size = np.median(trials, axis=0)
+                figures = f"{seconds:.2f} s", f"{size / 2**20:.0f} MiB"
                 rows.append([name, f"`{reader.__name__}`", *figures])
-    header = ["file", "reader", "time", "CPU time", "peak memory"]
+    header = ["file", "reader", "CPU time", "peak memory"]
     report("command-line.md", "reading", f"{table(header, rows)}\n\n{machine('pandas')}")
 
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from .. import EntropicTransferOperator, MetastableClustering, kinetics
 from .._utils.typing import Indices
 from ..exceptions import BlurWarning
 from ..preprocessing import SlowFeatures
 from .arguments import Options
-from .gap import Gap, is_cycle, relaxation_times, widest_gap
+from .gap import Gap, is_relaxation, relaxation_times, widest_gap
 from .record import Record
 
 N_STAGES = 4
@@ -61,11 +61,9 @@ def analyse(record: Record, options: Options, begin: Callable[[str], None], bar:
     begin("Sets")
     gap = widest_gap(modes, operator, record.dt * sum(map(len, X)))
     n_sets = options.sets or gap.n_sets
-    separator = _for_sets(operator, X, n_sets, modes)
-    clustering = MetastableClustering(n_sets).fit(separator.transform(X))
-    pipeline = make_pipeline(separator, clustering)
+    pipeline = _fit_sets(operator, X, n_sets, modes)
     sets = kinetics.set_kinetics(pipeline, X, dt=record.dt) if n_sets > 1 else None
-    return Analysis(operator, scale, modes, implied, gap, clustering.labels_, sets)
+    return Analysis(operator, scale, modes, implied, gap, pipeline[-1].labels_, sets)
 
 
 def _fit(record: Record, options: Options, scale: str, bar: bool) -> tuple[Any, list[Any]]:
@@ -115,10 +113,18 @@ def _lags(record: Record, options: Options, modes: kinetics.SlowModes) -> list[i
     return [options.lag, *(2**k for k in range(int(np.log2(max(longest, 1))) + 1))]
 
 
-def _for_sets(operator: Any, X: list[Any], n_sets: int, modes: kinetics.SlowModes) -> Any:
-    """An operator whose leading modes are no cycles, which would make sets of their phases."""
-    if not is_cycle(operator.timescales(), operator.periods())[: n_sets - 1].any():
-        return operator
+def _fit_sets(operator: Any, X: list[Any], n_sets: int, modes: kinetics.SlowModes) -> Any:
+    """A pipeline that passes over cycles if it can, since they make sets of their phases."""
+    columns = np.flatnonzero(is_relaxation(operator))
     has_enough = len(relaxation_times(modes)) >= n_sets - 1
-    changes = {"sort_by": "real_part", "real_only": bool(has_enough), "epsilon": operator.epsilon_}
-    return clone(operator).set_params(**changes).fit(X)
+    if n_sets > 1 and has_enough and len(columns) >= n_sets - 1:
+        steps = [operator, FunctionTransformer(lambda embedding: embedding[:, columns])]
+    elif n_sets > 1:
+        changes = {"sort_by": "real_part", "real_only": has_enough, "epsilon": operator.epsilon_}
+        steps = [clone(operator).set_params(**changes).fit(X)]
+    else:
+        steps = [operator]
+    embedding = X
+    for step in steps:
+        embedding = step.transform(embedding)
+    return make_pipeline(*steps, MetastableClustering(n_sets).fit(embedding))

@@ -24,14 +24,20 @@ class Gap(NamedTuple):
     """The numbers of sets at other wide gaps."""
 
 
-def is_cycle(timescales: Floats, periods: Floats) -> Mask:
+def _is_cycle(timescales: Floats, periods: Floats) -> Mask:
     """Whether modes turn by over a radian before they decay. Hops between sets turn less."""
     return periods < 2 * np.pi * timescales
 
 
+def is_relaxation(operator: Any) -> Mask:
+    """Which of the chain's components can make sets: no cycles, and not on outliers."""
+    is_spread: Mask = operator.participation_[1:] >= _MIN_SHARE
+    return is_spread & ~_is_cycle(operator.timescales(), operator.periods())
+
+
 def relaxation_times(modes: SlowModes) -> Floats:
     """The timescales of the modes that are no cycles, with a conjugate pair twice."""
-    counts = ~is_cycle(modes.timescales, modes.periods) * (1 + (modes.eigenvalues.imag != 0))
+    counts = ~_is_cycle(modes.timescales, modes.periods) * (1 + (modes.eigenvalues.imag != 0))
     return np.repeat(modes.timescales, counts)
 
 
@@ -53,9 +59,8 @@ def widest_gap(modes: SlowModes, operator: Any, duration: float) -> Gap:
 
 def _ratio_in_chain(operator: Any, n_modes: int) -> float:
     """Of the chain's timescales after so many modes that are no cycles."""
-    timescales, is_spread = operator.timescales(), operator.participation_[1:] >= _MIN_SHARE
-    counts = is_spread & ~is_cycle(timescales, operator.periods())
-    times = np.clip(timescales[counts], 1e-9, 1e18)
+    counts = is_relaxation(operator)
+    times = np.clip(operator.timescales()[counts], 1e-9, 1e18)
     if len(times) > n_modes:
         return float(times[n_modes - 1] / times[n_modes])
     return 1.0 if len(times) < n_modes or counts[-1] else np.inf

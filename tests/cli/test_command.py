@@ -123,6 +123,9 @@ def test_a_dated_signal_with_gaps_gives_its_period_in_days():
     assert modes["period"].max() == pytest.approx(47.4, rel=0.02)
     assert set(modes["unit"]) == {"days"}
     assert labels.iloc[0].tolist() == ["run.csv", 0, "2020-01-01", -1]
+    run_on(series, "--delays", 0, 6, "--sets", 4)
+    phases = written("labels").query("label >= 0")["label"].value_counts(normalize=True)
+    np.testing.assert_allclose(phases, [0.25] * 4, atol=0.07)
 
 
 def test_files_are_separate_runs_and_angles_wrap():

@@ -10,6 +10,9 @@ import xarray as xr
 
 from sklearn_eto.io import read_trajectories, read_trajectory
 
+# NumPy itself silences this on importing netCDF4, but pytest replaces its filter.
+pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning")
+
 VALUES = np.random.default_rng(0).normal(size=(30, 6))
 
 
