@@ -94,3 +94,15 @@ def with_gaps(tracks, share, seed):
     gappy = tracks.copy()
     gappy[:, 1:][np.random.default_rng(seed).random(gappy[:, 1:, 0].shape) < share] = np.nan
     return gappy
+
+
+def rings_found(tracks, labels):
+    """How many of the rings of ``ocean`` are a compact set."""
+    distances = np.linalg.norm(compact_sets(tracks, labels, 130)[:, None] - RINGS, axis=2)
+    return int((distances < 40).any(axis=0).sum())
+
+
+def on_sphere(tracks):
+    """Kilometres east and north, as latitude and longitude in radians across the date line."""
+    longitudes = (tracks[..., 0] / 6371 + 3.05 + np.pi) % (2 * np.pi) - np.pi
+    return np.stack([(tracks[..., 1] - 500) / 6371, longitudes], axis=-1)

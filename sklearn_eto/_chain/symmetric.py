@@ -15,13 +15,16 @@ from .._spectrum import Operator
 from .._transport import Plan, Solver
 from .._utils.memory import check_memory, fits
 from .._utils.typing import Floats, Mask
-from .._utils.weighted import normalized, quantile
+from .._utils.weighted import lexicographic_ranks, normalized, quantile, totals_by
 
 ALGORITHMS = ("auto", "dense", "sparse", "blockwise")
 
 _ALWAYS_DENSE = 1000
 _ENOUGH_FOLLOWED = 0.75
 """A region leaks if it is followed for less than this share of the usual time."""
+_STRAY, _ALONE = 0.25, 0.5
+"""Shares of its own mass that a particle keeps under a blur. Among 15 neighbours it is 0.13."""
+_MANY_ALONE = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class SymmetricChain:
     error: float
     """The largest L1 error of a marginal."""
     n_iter: int
+    leaks_strays: bool
 
     def all_but_last_blur(self, values: Floats) -> Floats:
         """``mean_t(B_t) B_0 values``, which B_0's rows carry on to any starting point."""
@@ -61,8 +65,14 @@ def choose_algorithm(requested: str, start: Geometry, n_kernels: int, tol: float
     return requested
 
 
-def fit_symmetric_chain(tracks: Tracks, start: Geometry, solver: Solver) -> SymmetricChain:
-    """Solve the plan of each cloud onto itself. Every particle must be seen again."""
+def fit_symmetric_chain(
+    tracks: Tracks, start: Geometry, solver: Solver, strays: str
+) -> SymmetricChain:
+    """Solve the plan of each cloud onto itself. Every particle must be seen again.
+
+    A stray, with no neighbours to mix with, would look perfectly coherent. If it leaks, it is
+    mixed into the whole cloud instead. ``"auto"`` does that where many end up alone.
+    """
     is_seen, weights = tracks.is_seen, start.weights
     first = solver.onto_itself(start)
     plans = []
@@ -72,11 +82,19 @@ def fit_symmetric_chain(tracks: Tracks, start: Geometry, solver: Solver) -> Symm
         plans.append(solver.onto_itself(geometry))
     error = max(plan.error for plan in [first, *plans])
     n_iter = max(plan.n_iter for plan in [first, *plans])
-    if is_seen.all():
-        return SymmetricChain(first, _mean(plans), error, n_iter)
-    exchange = _exchange(plans, is_seen, weights, _leaks(first, is_seen, weights))
-    later, scaling_error = _rescaled(exchange, weights, solver)
-    return SymmetricChain(first, later, max(error, scaling_error), n_iter)
+    kept, last = (
+        _kept_shares(plans, is_seen, weights),
+        len(plans) - 1 - is_seen[::-1].argmax(axis=0),
+    )
+    ends_alone = kept[last, np.arange(len(last))] > _ALONE
+    leaks_strays = strays == "leak" or (strays == "auto" and weights @ ends_alone > _MANY_ALONE)
+    if is_seen.all() and not leaks_strays:
+        return SymmetricChain(first, _mean(plans), error, n_iter, False)
+    leaks = _early_losses(first, (last + 1) / len(plans), weights)
+    if leaks_strays:
+        leaks += np.maximum(kept.max(axis=0) / _STRAY - 1, 0)
+    later, scaling_error = _rescaled(_exchange(plans, is_seen, weights, leaks), weights, solver)
+    return SymmetricChain(first, later, max(error, scaling_error), n_iter, bool(leaks_strays))
 
 
 def _mean(plans: list[Plan]) -> Operator:
@@ -84,7 +102,7 @@ def _mean(plans: list[Plan]) -> Operator:
 
 
 def _exchange(plans: list[Plan], is_seen: Mask, weights: Floats, leaks: Floats) -> Operator:
-    """The mean of the blurs where tracks have gaps: self-adjoint, but not yet Markov.
+    """The mean of the blurs, with gaps and leaks: self-adjoint, but not yet Markov.
 
     Each particle averages its row over the n times at which it is seen, and a pair takes the
     mean of its two averages. With l the leaks, the entry for particles i and j is::
@@ -108,13 +126,24 @@ def _exchange(plans: list[Plan], is_seen: Mask, weights: Floats, leaks: Floats) 
     return exchange
 
 
-def _leaks(start: Plan, is_seen: Mask, weights: Floats) -> Floats:
-    """The rate at which each particle is mixed into the whole cloud, for want of evidence.
+def _kept_shares(plans: list[Plan], is_seen: Mask, weights: Floats) -> Floats:
+    """``B_t[i, i]`` for each time and particle, as if no others were missing; 0 in a gap."""
+    kept = np.zeros(is_seen.shape)
+    for plan, seen, shares in zip(plans, is_seen, kept, strict=True):
+        cloud = plan.average.kernel.geometry
+        ids = lexicographic_ranks(cloud.cost.canonical(cloud.rows))
+        pooled = totals_by(ids, weights[seen])[ids]
+        shares[seen] = pooled * np.exp(plan.row_potential + plan.column_potential)
+    return kept
 
-    Any patch holds together for a short while. So a region whose tracks all end early would
-    look coherent, if it were judged only by the times at which it is seen.
+
+def _early_losses(start: Plan, followed: Floats, weights: Floats) -> Floats:
+    """The leak of each particle that starts in a region whose tracks end early.
+
+    Any patch holds together for a short while. So such a region would look coherent, if it
+    were judged only by the times at which it is seen. ``followed`` is the share of the times up
+    to each particle's last sighting.
     """
-    followed = 1 - is_seen[::-1].argmax(axis=0) / len(is_seen)
     nearby = start.average(followed[:, None])[:, 0]
     return np.maximum(_ENOUGH_FOLLOWED * quantile(nearby, weights, 0.9) / nearby - 1, 0)
 

@@ -34,15 +34,17 @@ def particle_resolution(
     n_spurious = np.sum((participation > 0) & (participation * start.n_states < _FEW_PARTICLES))
     if (neighbors := start.count(epsilon)) < _FEW_PARTICLES:
         symptom = f"a particle has {neighbors:.2f} effective neighbours"
+        other_cure = "more particles"
     elif n_spurious > len(participation) / 4:
         symptom = f"{n_spurious} of the {len(participation)} modes live on isolated particles"
+        other_cure = "strays='leak'"
     else:
         return []
     enough = max(auto_epsilon(), 2 * epsilon)
     return [
         ResolutionWarning(
             f"epsilon={epsilon:.3g} is too small for this sampling: {symptom}.",
-            f"Try epsilon={enough:.3g}, or more particles.",
+            f"Try epsilon={enough:.3g}, or {other_cure}.",
             cause="epsilon",
             epsilon=enough,
         )

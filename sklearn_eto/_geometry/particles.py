@@ -16,7 +16,7 @@ def particle_epsilon(start: Neighborhoods, tracks: Tracks, cost: Cost) -> float:
     A particle with none stays where it is under every blur, and so looks coherent.
     """
     typical = min(_NEIGHBORS, start.n_states**0.5)
-    epsilon = _raised(start.epsilon_for(typical), start, typical / 2, SPARSEST_SHARE)
+    epsilon = _raised(start.epsilon_for(typical), start, typical / 4, SPARSEST_SHARE)
     # Gaps and spreading thin the cloud out. The time of median attendance stands for all.
     is_seen = tracks.is_seen
     time = np.argsort(is_seen @ tracks.weights, kind="stable")[len(is_seen) // 2]

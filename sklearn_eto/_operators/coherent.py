@@ -27,6 +27,7 @@ from .._utils.weighted import lexicographic_ranks, normalized
 from .base import SpectralEstimator
 
 _NEARLY_ALL = 0.95
+_LARGE_CLOUD = 500
 
 
 @public("sklearn_eto")
@@ -47,6 +48,11 @@ class CoherentSetOperator(SpectralEstimator):
         The blur, in squared units of distance: the kernel is ``exp(−d² / epsilon)``.
         ``"auto"`` gives a typical particle 15 effective neighbours, or more where the density
         is uneven or falls with time.
+    strays : {"auto", "keep", "leak"}, default="auto"
+        A particle that ends up with few neighbours, as at the edge of a patch in the open sea,
+        has nothing to mix with and so looks coherent. ``"leak"`` mixes it into the whole cloud.
+        ``"auto"`` does so if ``epsilon`` is ``"auto"`` too, and some among 500 or more
+        particles end up alone.
     missing : {"raise", "skip"}, default="raise"
         ``"skip"`` leaves out particles whose starting position is NaN, such as the land in a
         grid. They are NaN in ``transform``. Later positions may always be NaN.
@@ -84,6 +90,8 @@ class CoherentSetOperator(SpectralEstimator):
         The number of particles over which the kernel spreads a typical one, at the start.
     epsilon_ : float
         The epsilon used.
+    strays_ : {"keep", "leak"}
+        What was done with strays.
     algorithm_ : str
         The algorithm used.
     n_iter_ : int
@@ -139,6 +147,7 @@ class CoherentSetOperator(SpectralEstimator):
         n_components: int = 10,
         *,
         epsilon: float | str = "auto",
+        strays: str = "auto",
         missing: str = "raise",
         metric: Metric = "euclidean",
         boxsize: ArrayLike | None = None,
@@ -149,6 +158,7 @@ class CoherentSetOperator(SpectralEstimator):
     ) -> None:
         self.n_components = n_components
         self.epsilon = epsilon
+        self.strays = strays
         self.missing = missing
         self.metric = metric
         self.boxsize = boxsize
@@ -208,6 +218,7 @@ class CoherentSetOperator(SpectralEstimator):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_positive("epsilon", self.epsilon, or_auto=True)
+        check_choice("strays", self.strays, ("auto", "keep", "leak"))
         check_choice("missing", self.missing, ("raise", "skip"))
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_positive("tol", self.tol)
@@ -228,7 +239,11 @@ class CoherentSetOperator(SpectralEstimator):
         self.algorithm_ = choose_algorithm(self.algorithm, start, 1 + len(tracks.later), tol)
         kernels = partial(make_kernel, self.algorithm_, tol)
         solver = Solver(kernels, True, tol, int(self.max_iter), progress)
-        chain = fit_symmetric_chain(tracks, start, solver)
+        # Strays are told by a blur of 15 neighbours, and a small cloud is mostly edge.
+        can_tell = self.epsilon == "auto" and neighborhoods.n_states >= _LARGE_CLOUD
+        strays = "keep" if self.strays == "auto" and not can_tell else self.strays
+        chain = fit_symmetric_chain(tracks, start, solver, strays)
+        self.strays_ = "leak" if chain.leaks_strays else "keep"
         self.n_iter_, self.marginal_error_ = chain.n_iter, chain.error
 
         def step(values: Floats) -> Floats:

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import CoherentSetOperator, MetastableClustering
+from sklearn_eto.exceptions import ResolutionWarning
 
 jet = cache(flows.bickley_jet)
 
@@ -59,3 +60,25 @@ def test_a_vortex_that_is_hidden_for_a_while_is_found():
     observed[np.linalg.norm(tracks[:, 0] - [10, 1.5], axis=1) < 1.5, 2:8] = np.nan
     labels = find_sets(observed, 6, boxsize=flows.JET_BOX)[-1].labels_
     assert flows.vortices_found(tracks, labels) == 6
+
+
+def test_strays_do_not_hide_the_rings_of_an_open_sea():
+    """The drifters thin out from the middle, so that hundreds end up alone."""
+    n_found = 0
+    for seed in range(3):
+        starts = np.random.default_rng(seed).normal([750, 500], [400, 280], (2000, 2))
+        tracks = flows.ocean(starts, seed, n_times=1)
+        sets = find_sets(flows.on_sphere(tracks), 10, n_components=16, metric="haversine")
+        assert sets[0].strays_ == "leak"
+        n_found += flows.rings_found(tracks, sets[-1].labels_)
+    assert n_found >= 7
+    with pytest.warns(ResolutionWarning, match="isolated particles.*strays='leak'"):
+        CoherentSetOperator(strays="keep").fit(starts, tracks[:, 1])
+
+
+def test_a_closed_flow_keeps_the_plain_operator():
+    X, y = jet(2000, 0)[:, 0], jet(2000, 0)[:, -1]
+    default = CoherentSetOperator(boxsize=flows.JET_BOX).fit(X, y)
+    plain = CoherentSetOperator(epsilon=default.epsilon_, strays="keep", boxsize=flows.JET_BOX)
+    assert default.eigenvalues_ == pytest.approx(plain.fit(X, y).eigenvalues_)
+    assert default.effective_neighbors_ == pytest.approx(15)
