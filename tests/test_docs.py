@@ -55,7 +55,7 @@ def run(request, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [p for p in PAGES if python_blocks(p)], ids=lambda p: p.name)
 def test_code_blocks_run(page, run):
     Path(page.name).write_text("\n".join(python_blocks(page)), encoding="utf-8")
-    assert "EntropicTransferOperator" in run(Path(page.name))
+    assert {"EntropicTransferOperator", "CoherentSetOperator"} & set(run(Path(page.name)))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
