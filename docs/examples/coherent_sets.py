@@ -23,7 +23,7 @@ labels = sets.fit_predict(starts, later)
 print("eigenvalues:", sets[0].eigenvalues_.round(3))
 print("particles in each set:", np.bincount(labels[labels >= 0]))
 
-figure, axes = plt.subplots(2, figsize=(9, 6), sharex=True, sharey=True, layout="constrained")
+figure, axes = plt.subplots(2, figsize=(7.4, 6), sharex=True, sharey=True, layout="constrained")
 for ax, day, positions in zip(axes, (0, 40), (starts, tracks[:, -1]), strict=True):
     EmbeddingDisplay(positions, labels, names=["x", "y"]).plot(ax)
     ax.set(title=f"day {day}", aspect="equal", xlim=(0, 20))
