@@ -14,6 +14,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
+from sklearn_eto.baselines import DiffusionMap
 from sklearn_eto.preprocessing import SlowFeatures
 
 MIXING = np.random.default_rng(0).normal(size=(3, 3))
@@ -120,12 +121,33 @@ def test_as_preprocessor_it_sees_the_pairs_and_weights(nested):
     ("parameters", "message"),
     [
         ({"preprocessor": make_column_transformer((SlowFeatures(), [0, 1]))}, "ColumnTransformer"),
+        ({"preprocessor": SlowFeatures(lag=5000)}, "5000 rows apart"),
         ({"preprocessor": SlowFeatures(), "boxsize": 6.28}, "cosines and sines"),
     ],
 )
 def test_uses_that_would_be_silently_wrong(parameters, message):
     with pytest.raises(ValueError, match=message):
         EntropicTransferOperator(lag=1, **parameters).fit(FRAMES)
+
+
+def test_as_preprocessor_it_keeps_a_lag_of_its_own():
+    eto = EntropicTransferOperator(1, lag=1, epsilon=10, preprocessor=SlowFeatures(2, lag=5))
+    expected = SlowFeatures(2, lag=5).fit(FRAMES[:400]).components_
+    assert_allclose(eto.fit(FRAMES[:400]).preprocessor_.components_, expected)
+    with pytest.raises(ValueError, match="leave out the lag"):
+        eto.set_params(lag=None).fit(*lagged_pairs(FRAMES, 1))
+
+
+def test_an_operator_without_dynamics_refuses_it():
+    with pytest.raises(ValueError, match="needs the dynamics"):
+        DiffusionMap(preprocessor=SlowFeatures()).fit(FRAMES)
+
+
+def test_after_a_step_that_gives_frames():
+    steps = make_pipeline(StandardScaler(), SlowFeatures(2)).set_output(transform="pandas")
+    eto = EntropicTransferOperator(1, lag=1, epsilon=10, preprocessor=steps).fit(FRAMES[:400])
+    expected = SlowFeatures(2).fit_transform(FRAMES[:400])[:-1]
+    assert_allclose(np.abs(eto.states_), np.abs(expected), atol=1e-8)
 
 
 @pytest.mark.parametrize("scales", [[1, 1000], np.ones(100)], ids=["units", "many"])

@@ -13,6 +13,7 @@ _FALSE_ALARMS, _FALSE_ALARMS_OF_RUNS = 0.003, 0.01
 """Bonferroni bounds, so the true rates are lower. Many runs are suspect from the start."""
 _LEAST_PAIRS = 8
 _SEVERAL_RUNS, _MANY_RUNS, _N_BATCHES = 10, 64, 128
+_LONG_RUN, _LEAST_BIAS_SCORE = 100, 5.0
 _N_WAVY, _WAVENUMBERS = 3, (1.5, 3.0)
 _GROSS_GAP, _CERTAIN_GAP = 0.3, 1.5
 """In standard deviations. The first can be chance where the pairs are strongly correlated."""
@@ -60,6 +61,23 @@ def find_imbalance(
     if scores.max() > by_chance:
         return Imbalance(int(sketch.features[coordinates[scores.argmax()]]), is_gross)
     return None
+
+
+def find_bias(sketch: Sketch, run_lengths: Indices) -> int | None:
+    """The feature that the weights of long runs rise and fall with, as those of a bias do.
+
+    Such weights unbalance the pairs, but a few heavy pairs can hide that from a weighted test.
+    Short runs are exempt, since weights may be what brings those to equilibrium.
+    """
+    if not run_lengths.size or np.median(run_lengths) < _LONG_RUN:
+        return None
+    states, _, coordinates = _test_functions(sketch)
+    products = np.diff(states) * np.diff(np.log(sketch.weights + 1e-300))
+    products[:, np.cumsum(run_lengths)[:-1] - 1] = 0
+    scores = np.abs(products.sum(axis=1)) / (np.linalg.norm(products, axis=1) + 1e-9)
+    if scores.max() < _LEAST_BIAS_SCORE:
+        return None
+    return int(sketch.features[coordinates[scores.argmax()]])
 
 
 def _test_functions(sketch: Sketch) -> tuple[Floats, Floats, Indices]:

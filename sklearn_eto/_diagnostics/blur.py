@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.typing import Floats
+from .._utils.typing import Complexes, Floats
 from ..exceptions import BlurWarning
 from .record import Record
 from .sketch import screened_pairs
@@ -15,6 +15,7 @@ _LEAST_TIMESCALE = 0.7
 _N_BLOCKS, _LEAST_PAIRS = 16, 50
 _POWER_ITERATIONS = 4
 _FEW_ANGLES = 3
+_SAME_PERIOD = 0.25
 _CURES = {
     "distances": (
         "If fast features take up the distances, by their number or their units, set "
@@ -33,15 +34,23 @@ class _LinearMode(NamedTuple):
     """In steps from a state to its image."""
     surely: float
     """What the timescale exceeds even by two standard errors."""
+    turn: float = 0.0
+    """Its angle per step, if it turns faster than it decays."""
 
 
-def blur(record: Record, slowest: float, epsilon: float, real_only: bool) -> list[Warning]:
-    """Compare the chain's slowest timescale, in steps, with that of a linear feature."""
+def blur(record: Record, eigenvalues: Complexes, epsilon: float, real_only: bool) -> list[Warning]:
+    """Compare the chain's slowest timescale with that of a linear feature.
+
+    ``eigenvalues`` are the chain's, without the constant one.
+    """
     if record.n_angles == record.sample.X.shape[1] <= _FEW_ANGLES:
         return []  # they have no linear feature, and are too few to hide one another
+    slowest = -1 / np.log(np.clip(np.abs(eigenvalues).max(), 1e-300, 1 - 1e-15))
     mode = _slowest_linear_mode(record, real_only)
     if mode.surely <= max(_SLOWER_BY * slowest, _LEAST_TIMESCALE):
         return []
+    if np.any(np.abs(np.angle(eigenvalues) - mode.turn) < _SAME_PERIOD * mode.turn):
+        return []  # any blur damps a steady cycle, but this one was found
     timescale = mode.timescale
     # Windows of delays overlap, which makes even white noise look slow.
     if (distant := record.beyond_window()) is not record:
@@ -74,7 +83,9 @@ def _slowest_linear_mode(record: Record, real_only: bool) -> _LinearMode:
     weights = weights / weights.sum()
     is_odd = np.arange(len(weights)) * _N_BLOCKS // len(weights) % 2 == 1
     folds = [X * (weights * held_out) for held_out in (is_odd, ~is_odd)]
-    directions = np.array([_slowest_direction(X @ f.T, f @ Y.T, real_only) for f in folds])
+    values, directions = zip(
+        *(_slowest_eigenpair(X @ fold.T, fold @ Y.T, real_only) for fold in folds), strict=True
+    )
     before, after = (
         np.where(is_odd, directions[1] @ side, directions[0] @ side) for side in (X, Y)
     )
@@ -88,21 +99,25 @@ def _slowest_linear_mode(record: Record, real_only: bool) -> _LinearMode:
     # The second term stands for the three crossings that a sample can miss by chance.
     error = np.linalg.norm(weights * (terms - decay)) + 3 * (weights @ weights)
     decays = np.clip([decay, decay + 2 * error], weights @ weights, 1 - 1e-12)
-    return _LinearMode(*(-1 / np.log1p(-decays)))
+    timescale, surely = -1 / np.log1p(-decays)
+    turn = np.abs(np.angle(values)).mean()
+    return _LinearMode(timescale, surely, turn * (turn > 1 - np.abs(values).mean()))
 
 
-def _slowest_direction(covariance: Floats, lagged: Floats, real_only: bool) -> Floats:
-    """The leading eigenfunction of the best linear map from states to images."""
+def _slowest_eigenpair(
+    covariance: Floats, lagged: Floats, real_only: bool
+) -> tuple[complex, Floats]:
+    """Of the best linear map from states to images. Only the vector's real part is kept."""
     variances, axes = np.linalg.eigh(covariance)
     varies = variances > 1e-11 * variances.max()
     white = axes[:, varies] / np.sqrt(variances[varies])
     values, vectors = np.linalg.eig(white.T @ lagged @ white)
     allowed = np.flatnonzero((values.imag == 0) | (not real_only))
     if not allowed.size:
-        return np.zeros(len(covariance))
-    leading = vectors[:, allowed[values.real[allowed].argmax()]].real
-    direction: Floats = white @ leading / np.linalg.norm(leading)
-    return direction
+        return 0, np.zeros(len(covariance))
+    leading = allowed[values.real[allowed].argmax()]
+    vector = vectors[:, leading].real
+    return values[leading], white @ vector / np.linalg.norm(vector)
 
 
 def _coordinates(record: Record) -> tuple[Floats, Floats, Floats]:

@@ -127,9 +127,8 @@ class _Visits:
 
     def own_share(self, epsilon: float) -> float:
         """The median share of a frame's kernel that falls on its own visit."""
-        shares = []
-        for frame, costs in zip(self._frames, self._costs, strict=True):
-            bumps = self._weights * gaussian(costs, epsilon)
-            visit = np.cumsum(costs > 4 * epsilon)
-            shares.append(bumps[visit == visit[frame]].sum() / bumps.sum())
+        bumps = self._weights * gaussian(self._costs, epsilon)
+        visits = np.cumsum(self._costs > 4 * epsilon, axis=1, dtype=np.int32)
+        is_own = visits == np.take_along_axis(visits, self._frames[:, None], axis=1)
+        shares = bumps.sum(axis=1, where=is_own) / bumps.sum(axis=1)
         return float(np.median(shares))

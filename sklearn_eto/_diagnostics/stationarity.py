@@ -7,7 +7,7 @@ from .._input import PIPELINE_ADVICE
 from .._utils.typing import Floats
 from .._utils.weighted import effective_count, merge_repeats
 from ..exceptions import StationarityWarning
-from .balance import Imbalance, find_imbalance
+from .balance import Imbalance, find_bias, find_imbalance
 from .clocks import find_clock
 from .record import Record
 from .trends import find_trend, has_transient
@@ -29,10 +29,16 @@ def stationarity(record: Record) -> list[Warning]:
     may_be_scaled = imbalance and imbalance.is_gross and not record.in_time
     if not may_be_scaled and (warning := _clock(record) or _trend(record) or _transient(record)):
         return [warning]
+    if not _has_uneven_weights(record):
+        return [_unlike_images(record, imbalance)] if imbalance else []
     if imbalance is None:
-        return []
-    explain = _biased_weights if _blames_weights(record) else _unlike_images
-    return [explain(record, imbalance)]
+        feature = find_bias(record.sketch, record.run_lengths)
+        return [] if feature is None else [_biased_weights(record, feature)]
+    # A long record is sampled by weight, which cannot be undone.
+    is_whole = len(record.sample.X) == len(record.snapshots)
+    if is_whole and _imbalance(record, np.ones(len(record.sample.X))):
+        return [_unlike_images(record, imbalance)]
+    return [_biased_weights(record, imbalance.feature)]
 
 
 def _clock(record: Record) -> Warning | None:
@@ -73,15 +79,15 @@ def _transient(record: Record) -> Warning | None:
     )
 
 
-def _biased_weights(record: Record, imbalance: Imbalance) -> Warning:
+def _biased_weights(record: Record, feature: int) -> Warning:
     return StationarityWarning(
         "With these weights, the states and their images differ in distribution, most in "
-        f"{record.feature_name(imbalance.feature)}.",
+        f"{record.feature_name(feature)}.",
         "Weights from a biased simulation correct the occupancies of kinetics.set_kinetics, but "
         "not the rates: the pairs still move under the bias, so timescales, populations and "
         "passage times are not the unbiased system's. For those, use unbiased runs.",
         cause="weights",
-        column=record.source_of(imbalance.feature),
+        column=record.source_of(feature),
     )
 
 
@@ -111,11 +117,6 @@ def _imbalance(record: Record, weights: Floats) -> Imbalance | None:
     return find_imbalance(record.sketch, weights, record.run_lengths, n_distinct)
 
 
-def _blames_weights(record: Record) -> bool:
-    """Whether the weights are uneven, and the pairs would pass without them."""
-    snapshots, even = record.snapshots, np.ones(len(record.sample.X))
-    weights = np.concatenate([each.weights[each.weights > 0] for each in snapshots.segments])
-    if effective_count(weights) > 0.99 * len(weights):
-        return False
-    # A long record is sampled by weight, which cannot be undone.
-    return len(even) < len(weights) or not _imbalance(record, even)
+def _has_uneven_weights(record: Record) -> bool:
+    weights = np.concatenate([each.weights[each.weights > 0] for each in record.snapshots.segments])
+    return effective_count(weights) < 0.99 * len(weights)

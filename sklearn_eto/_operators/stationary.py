@@ -218,7 +218,7 @@ class KernelEstimator(StationaryOperator):
     def _blur(self, record: Record) -> list[Warning]:
         if self.epsilon != "auto":
             return []
-        return blur(record, self.timescales().max() / record.lag, self.epsilon_, self.real_only)
+        return blur(record, self.eigenvalues_[1:], self.epsilon_, self.real_only)
 
     def _sampling_resolution(
         self, sample: Pairs, neighbors: Floats, weights: Floats

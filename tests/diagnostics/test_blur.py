@@ -76,6 +76,16 @@ def test_several_white_noises_with_delays(seed):
     assert eto.timescales().max() < 3
 
 
+def test_a_steady_cycle_warns_only_if_it_is_hidden():
+    phase = 2 * np.pi * np.arange(1500) / 80.3
+    frames = np.c_[np.cos(phase), np.sin(phase), 0 * phase]
+    frames += 0.01 * np.random.default_rng(0).normal(size=frames.shape)
+    eto = EntropicTransferOperator(2, lag=1)
+    assert eto.fit(frames).periods()[0] == pytest.approx(80.3, rel=0.01)
+    with pytest.warns(BlurWarning):
+        eto.fit(frames * [1, 1, 1e5])
+
+
 def test_delays_do_not_silence_it():
     with pytest.warns(BlurWarning):
         EntropicTransferOperator(2, lag=1, delays=2).fit(HIDDEN["units"]())

@@ -68,6 +68,18 @@ def test_a_clock_is_named_through_delays_and_masked_columns():
     assert "column 2 ('step') keeps" in said(frame, delays=3, missing="skip")
 
 
+@pytest.mark.parametrize("name", ["year", "month"])
+def test_a_calendar_column_that_seldom_ticks(name):
+    dates = pd.date_range("2000-01-01", periods=600, freq="3D")
+    assert f"({name!r}) keeps" in said(
+        pd.DataFrame({"x": FRAMES[:, 0], name: getattr(dates, name)})
+    )
+
+
+def test_a_temperature_named_like_time():
+    assert not said(pd.DataFrame({"x": FRAMES[:, 0], "T": records.relaxation(0, 600)[:, 0]}))
+
+
 def test_a_clock_that_the_distances_never_see():
     frames = np.c_[FRAMES, ROWS]
     assert not said(frames, preprocessor=make_column_transformer(("passthrough", [0, 1])))
@@ -129,6 +141,31 @@ def test_weights_from_a_bias(n_rows):
     assert "scaled" not in message
 
 
+@pytest.mark.parametrize(
+    "bias", [lambda x: 2.3 * (x > 0), lambda x: 12 * np.sin(2 * x)], ids=["by well", "few heavy"]
+)
+def test_weights_that_follow_the_state(bias):
+    frames = records.double_well(0, 3000, n_noisy=2)
+    assert "correct the occupancies" in said(frames, weights=np.exp(bias(frames[:, 0])))
+
+
+def test_weights_that_bring_seeded_runs_to_equilibrium():
+    runs = records.seeded_runs(0, 400)
+    assert not said(runs, weights=[np.full(6, 1 if run[0] < 0 else 0.1) for run in runs])
+
+
+def test_runs_at_different_levels_are_no_trend():
+    assert not said([noise(run, 60, 2) + 100 * run for run in range(8)])
+
+
+def test_trend_across_the_pieces_of_one_record():
+    assert "trend" in said(np.split(noise(0, 600, 2) + ROWS[:, None] / 200, 30))
+
+
+def test_two_crossings_are_no_trend():
+    assert not said(0.3 * noise(0, 600, 2) + np.digitize(ROWS, [190, 410])[:, None])
+
+
 def test_weights_are_not_blamed_for_a_scaler():
     X, Y = lagged_pairs(FRAMES, 1)
     assert "Was only X scaled" in said(X / 10, Y, np.exp(noise(0, 599)))
@@ -140,6 +177,7 @@ CLEAN = {
     "long lag": lambda seed: said(np.split(records.relaxation(seed, 3000, (100, 1)), 10), lag=200),
     "short runs": lambda seed: said(equilibrium_runs(seed, 80)),
     "idle weights": lambda seed: said(FRAMES, weights=np.exp(noise(seed, 600))),
+    "fading weights": lambda seed: said(records.relaxation(seed, 600), weights=0.995**ROWS),
     "lattice": lambda seed: said(*make_torus_shift(400, shift=(seed / 311, 0.01)), boxsize=1),
     "copied pairs": lambda seed: said(*np.tile(noise(seed, 2, 30, 2), (1, 40, 1))),
     "wide": lambda seed: said(noise(seed, 100, 300)),
