@@ -24,6 +24,7 @@ NEEDS_DATA = {
     "convection.py": "convection",
     "fetch_alanine_dipeptide": "backbone",
     "fetch_convection": "convection",
+    "molecule.py": "heavy_atoms",
 }
 
 
