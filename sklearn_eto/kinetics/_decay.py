@@ -65,7 +65,7 @@ class Decay:
         return cls(record, basis, present, earlier, np.vstack(samples), weights)
 
     def modes(self, lag: int) -> Selected:
-        """Solve at ``lag``, and keep as many dimensions as the operator has components."""
+        """Solve at ``lag``, and keep at most as many modes as the operator has components."""
         sums, room = self.present[lag], self.basis.n_components
         if sums.n_blocks < 2:
             return Selected([], room, 0)
@@ -88,10 +88,7 @@ class Decay:
             clear = [mode for mode in clear if mode.n_dimensions == 1]
         # Among undamped cycles, the fundamental comes before its harmonics.
         clear.sort(key=lambda mode: (-timescale(mode)[0], -period(mode)[0]))
-        before = np.cumsum([0, *(mode.n_dimensions for mode in clear)])[:-1]
-        return Selected(
-            clear[: int(np.sum(before < self.basis.n_components))], n_noise, n_localized
-        )
+        return Selected(clear[: self.basis.n_components], n_noise, n_localized)
 
     def at_lag(self, mode: Mode, lag: int) -> Mode | None:
         """The same functions at another lag, if enough pairs are that long."""

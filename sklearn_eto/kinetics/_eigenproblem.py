@@ -23,8 +23,6 @@ from ._jackknife import standard_error
 
 CLEAR = 3.0
 """The standard errors from which a difference counts as real."""
-_EFFICIENCY = 0.75
-"""An earlier test state is free of charge if it keeps this share of the information."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,8 @@ class Mode:
     sums: LaggedSums
     share: float = 1.0
     """The share of the weight that f lives on."""
+    bias: float = 0.0
+    """The likely size of a bias in λ that is too faint to correct."""
 
     @cached_property
     def covariances(self) -> tuple[Array, Array]:
@@ -56,8 +56,8 @@ class Mode:
 
     @property
     def error(self) -> float:
-        """The standard error of its modulus."""
-        return float(standard_error(np.abs(self.values)))
+        """The standard error of its modulus, with the bias."""
+        return float(np.hypot(standard_error(np.abs(self.values)), self.bias))
 
     @property
     def n_lags(self) -> float:
@@ -72,11 +72,12 @@ class Mode:
         changes = (end - self.value * start) / (start[0] or 1)
         error = standard_error((changes * np.exp(-1j * np.angle(self.value))).real)
         n_relaxations = (1 - abs(self.value)) * self.n_lags
+        if self.n_dimensions == 2:  # many cycles never decay, so that takes firmer evidence
+            return bool(1 - abs(self.value) > 2 * error and n_relaxations > 1)
         # A state of weight p has the share p(1 − p) / (1 − 3p(1 − p)), and is entered p(1 − p)
         # times per relaxation.
         n_visits = n_relaxations * self.share / (1 + 3 * self.share)
-        n_events = n_visits if self.n_dimensions == 1 else n_relaxations
-        return bool(1 - abs(self.value) > error and n_events > 1)
+        return bool(1 - abs(self.value) > error and n_visits > 1)
 
     @property
     def n_dimensions(self) -> int:
@@ -146,11 +147,7 @@ def solve_from_earlier(sums: LaggedSums, modes: list[Mode], variance: Floats) ->
 
 
 def improved(modes: list[Mode], rivals: list[Mode], variance: Floats) -> list[Mode]:
-    """Replace each mode by its match from an earlier test state, where that is the better.
-
-    The rival has less bias and more variance. It wins if it loses little information, or if
-    the two clearly differ (Hausman's test).
-    """
+    """Replace each mode by its match from an earlier test state, where that is the better."""
     if not rivals:
         return modes
     overlaps = [
@@ -163,22 +160,22 @@ def improved(modes: list[Mode], rivals: list[Mode], variance: Floats) -> list[Mo
     ]
     chosen = list(modes)
     for old, new in zip(*linear_sum_assignment(overlaps, maximize=True), strict=True):
-        mode, rival = modes[old], rivals[new]
-        is_efficient = _information(rival) >= _EFFICIENCY * _information(mode)
-        if overlaps[old][new] > 0.3 and (is_efficient or _differ(mode, rival)):
-            chosen[old] = replace(rival, share=mode.share)
+        if overlaps[old][new] > 0.3:
+            chosen[old] = _better(modes[old], rivals[new])
     return _slowest_first(chosen)
 
 
-def _information(mode: Mode) -> float:
-    """The variance of λ is inversely proportional to this."""
-    return float(mode.sums.n_pairs * abs(mode.covariances[0][0]) ** 2)
+def _better(mode: Mode, rival: Mode) -> Mode:
+    """The rival has less bias and more variance, so it wins if the two clearly differ.
 
-
-def _differ(mode: Mode, rival: Mode) -> bool:
-    if len(mode.values) != len(rival.values):
-        return abs(rival.value - mode.value) > CLEAR * rival.error
-    return bool(abs(rival.value - mode.value) > CLEAR * standard_error(rival.values - mode.values))
+    That is Hausman's test. A smaller difference is added to the error, less what chance explains.
+    """
+    difference, error = abs(rival.value - mode.value), rival.error
+    if len(mode.values) == len(rival.values):
+        error = float(standard_error(rival.values - mode.values))
+    if difference > CLEAR * error:
+        return replace(rival, share=mode.share)
+    return replace(mode, bias=float(np.sqrt(max(difference**2 - error**2, 0))))
 
 
 def _slowest_first(modes: list[Mode]) -> list[Mode]:

@@ -134,14 +134,14 @@ def slow_modes(
 
     The operator's eigenfunctions are good even where the blur has shrunk its eigenvalues. This
     measures how fast they decay on the pairs themselves, together with the slowest linear
-    coordinates. On trajectories it also cancels noise that does not outlast the lag. The
-    intervals come from a jackknife over 20 contiguous blocks.
+    coordinates. On trajectories it also cancels noise that does not outlast the lag.
+    The intervals come from a jackknife over 20 contiguous blocks.
 
     Parameters
     ----------
     estimator : estimator or Pipeline
         A fitted operator or baseline, or a Pipeline that holds one. Its ``n_components``
-        bounds the number of modes, with a conjugate pair counted twice.
+        bounds the number of modes.
     X, y : array-like
         As in the operator's ``fit``: the training data or new data. Keep pairs in time order.
         Every pair is used, whatever ``stride`` is.
@@ -206,6 +206,7 @@ def _notes(mode: Mode, decay: Decay) -> list[str]:
     lifetime, turn = timescale(mode)[0], period(mode)[0]
     # A rate from n events has a relative error of 1 / √n.
     is_rough = (mode.error / abs(mode.value) * lifetime) ** 2 > 1 / _FEW_EVENTS
+    is_rough |= mode.n_lags < _FEW_EVENTS * lifetime
     if np.isinf(lifetime) and np.isfinite(turn):
         notes.append("No clear decay within this record, so the timescale has only a lower bound.")
     elif np.isinf(lifetime):
@@ -213,7 +214,9 @@ def _notes(mode: Mode, decay: Decay) -> list[str]:
             "Barely sampled: the record crosses this mode once or never, so the timescale has "
             "only a lower bound. It may be a rare event, a drift, or runs that never meet."
         )
-    elif is_rough or mode.n_lags < _FEW_EVENTS * lifetime:
+    elif is_rough and np.isfinite(turn):
+        notes.append("The cycle loses its phase only a few times here, so its timescale is rough.")
+    elif is_rough:
         notes.append(
             "Barely sampled: the timescale rests on a few events, and its interval is rough. "
             "A longer record would settle it."
@@ -226,6 +229,6 @@ def _notes(mode: Mode, decay: Decay) -> list[str]:
     if record.access.chain is not None and np.isfinite(lifetime) and is_blurred:
         notes.append(
             "Most of the chain's decay was blur. This estimate takes it out, but the operator's "
-            "own timescales are far too short, and its sets may be rough."
+            "own timescales() are far too short."
         )
     return notes
