@@ -18,7 +18,6 @@ from .._utils.weighted import (
     lexicographic_ranks,
     merge_repeats,
     normalized,
-    quantile,
     systematic_sample,
     totals_by,
 )
@@ -31,13 +30,9 @@ _MOST_LANDMARK_ERROR = 0.05
 
 
 def sampling_resolution(
-    sample: Pairs, cost: Cost, epsilon: float, by_row: Floats, row_weights: Floats, in_time: bool
+    sample: Pairs, cost: Cost, epsilon: float, neighbors: float, in_time: bool
 ) -> list[Warning]:
-    """Warn where the chain only replays the pairs, or the trajectory that they came from.
-
-    ``by_row`` holds the effective neighbours of the chain's rows.
-    """
-    neighbors = quantile(by_row, row_weights)
+    """Warn where the chain only replays the pairs, or the trajectory that they came from."""
     visits = (
         _Visits(sample, cost) if len(sample.X) >= 100 and (in_time or is_lagged(sample)) else None
     )
@@ -46,7 +41,7 @@ def sampling_resolution(
     elif visits and visits.own_share(epsilon) > _MOST_OWN_VISIT:
         symptom = "a frame's neighbours are mostly the frames just before and after it"
     else:
-        return _isolated_weight(sample, cost, epsilon, by_row, row_weights)
+        return []
 
     X, Y, weights = cost.canonical(sample.X), cost.canonical(sample.Y), normalized(sample.weights)
     states = lexicographic_ranks(X)
@@ -70,12 +65,15 @@ def sampling_resolution(
     )
 
 
-def _isolated_weight(
+def isolated_weight(
     sample: Pairs, cost: Cost, epsilon: float, neighbors: Floats, weights: Floats
 ) -> list[Warning]:
-    """Warn where part of the states have no neighbours, however many the typical one has."""
+    """Warn where part of the states have no neighbours, however many the typical one has.
+
+    ``neighbors`` and ``weights`` belong to the chain's rows.
+    """
     share = float(normalized(weights) @ (neighbors < ISOLATED))
-    if share < SMALLEST_REGION:
+    if not SMALLEST_REGION <= share < 0.5:
         return []
     neighborhoods = Neighborhoods(sample.X, sample.weights, cost, visit_weight(sample, cost))
     enough = neighborhoods.enough_for_sparsest(epsilon) if share >= SPARSEST_SHARE else None

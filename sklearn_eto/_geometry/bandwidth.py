@@ -130,7 +130,7 @@ class Neighborhoods:
         is_isolated = self._are_isolated(X, least)
         is_stranded = is_isolated.copy()
         is_stranded[is_isolated] = self._are_isolated(Y[is_isolated], least)
-        least_share = max(SMALLEST_REGION, weights @ is_isolated / 2)
+        least_share = max(SMALLEST_REGION, float(weights @ is_isolated) / 2)
         if is_stranded.sum() < _LEAST_STRANDED or weights @ is_stranded < least_share:
             return None
         region = copy(self)

@@ -146,6 +146,7 @@ def epsilon_path(
         else _checked(epsilons)
     )
 
+    model.epsilon = float(grid[0])  # not "auto", which would spare each fit a check
     descending = np.argsort(-grid, kind="stable")
     fits, follow, rows = access.fit_each(snapshots, grid[descending].tolist()), _Tracker(), []
     for fit_warnings in tqdm(fits, "epsilon", len(grid), unit=" fits", disable=not verbose):

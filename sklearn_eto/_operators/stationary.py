@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.blur import blur
 from .._diagnostics.record import Record
-from .._diagnostics.resolution import sampling_resolution
+from .._diagnostics.resolution import isolated_weight, sampling_resolution
 from .._diagnostics.stationarity import stationarity
 from .._geometry.bandwidth import auto_epsilon
 from .._geometry.metrics import make_cost
@@ -21,6 +21,7 @@ from .._spectrum import SORT_KEYS, Selection
 from .._utils.checks import check_choice, check_positive, warn
 from .._utils.storage import all_or_nothing
 from .._utils.typing import Data, Floats, Metric
+from .._utils.weighted import quantile
 from .base import SpectralEstimator
 
 
@@ -223,5 +224,8 @@ class KernelEstimator(StationaryOperator):
     def _sampling_resolution(
         self, sample: Pairs, neighbors: Floats, weights: Floats
     ) -> list[Warning]:
-        in_time = self._pairing.lag is not None
-        return sampling_resolution(sample, self._cost, self.epsilon_, neighbors, weights, in_time)
+        cost, epsilon, in_time = self._cost, self.epsilon_, self._pairing.lag is not None
+        found = sampling_resolution(sample, cost, epsilon, quantile(neighbors, weights), in_time)
+        if found or self.epsilon == "auto":  # which has already seen to the isolated states
+            return found
+        return isolated_weight(sample, cost, epsilon, neighbors, weights)

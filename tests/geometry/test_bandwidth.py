@@ -4,7 +4,7 @@ import records
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
 
-from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
+from sklearn_eto import EntropicTransferOperator, MetastableClustering, epsilon_path, lagged_pairs
 from sklearn_eto.datasets import make_lorenz, make_three_state_chain
 from sklearn_eto.exceptions import ResolutionWarning
 
@@ -65,6 +65,13 @@ def test_isolated_weight_warns_though_the_median_has_neighbors(share):
     assert sets[0].effective_neighbors_ > 10
     sets[0].set_params(epsilon=caught[0].message.epsilon)
     assert adjusted_rand_score(states, sets.fit_predict(frames)) > 0.9
+
+
+def test_the_path_marks_isolated_weight():
+    path = epsilon_path(
+        EntropicTransferOperator(1, lag=1), folding(0.25, 12, 600)[0], epsilons=[0.05, 10]
+    )
+    assert path.under_resolved.tolist() == [True, False]
 
 
 def test_outliers_are_no_diffuse_state():
