@@ -179,7 +179,7 @@ def share_of_checks(X):
 
         return run
 
-    names = "stationarity", "blur", "sampling_resolution"
+    names = "stationarity", "blur", "sampling_resolution", "isolated_weight"
     with patch.multiple(stationary, **{name: clocked(getattr(stationary, name)) for name in names}):
         start = time.process_time()
         categories(*case(X))

@@ -73,7 +73,7 @@ def _transient(record: Record) -> Warning | None:
     return StationarityWarning(
         "The record holds a transient: it dies away or grows, and never returns. The chain keeps "
         "the states' distribution fixed, so its spectrum is not that of the dynamics.",
-        "Cut the transient off. For the decay itself, use kinetics.slow_modes."
+        "Cut the transient off, or divide out its envelope."
         + (_RUNS_ADVICE + _FLOW_ADVICE) * record.is_ensemble,
         cause="transient",
     )
