@@ -25,6 +25,7 @@ _ENOUGH_FOLLOWED = 0.75
 _STRAY, _ALONE = 0.25, 0.5
 """Shares of its own mass that a particle keeps under a blur. Among 15 neighbours it is 0.13."""
 _MANY_ALONE = 0.01
+"""A share of the weight. The frayed edges of a closed flow stay below it."""
 
 
 @dataclass(frozen=True)
@@ -82,10 +83,9 @@ def fit_symmetric_chain(
         plans.append(solver.onto_itself(geometry))
     error = max(plan.error for plan in [first, *plans])
     n_iter = max(plan.n_iter for plan in [first, *plans])
-    kept, last = (
-        _kept_shares(plans, is_seen, weights),
-        len(plans) - 1 - is_seen[::-1].argmax(axis=0),
-    )
+
+    kept = _kept_shares(plans, is_seen, weights)
+    last = len(plans) - 1 - is_seen[::-1].argmax(axis=0)
     ends_alone = kept[last, np.arange(len(last))] > _ALONE
     leaks_strays = strays == "leak" or (strays == "auto" and weights @ ends_alone > _MANY_ALONE)
     if is_seen.all() and not leaks_strays:
