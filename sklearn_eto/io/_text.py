@@ -12,7 +12,7 @@ from ._raw import Fault, Options, RawTable
 from ._rows import Rows
 from ._source import Text, check_size
 
-_BLOCK_SIZE, _LEAST_LINES = 2**22, 500
+_BLOCK_SIZE, _LEAST_LINES = 2**21, 500
 _HEAD_LINES = 5000
 _N_THREADS = 2
 
