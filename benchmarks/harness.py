@@ -24,6 +24,16 @@ records = import_module("records")
 """The tests' records with a known answer."""
 
 
+def run_parts(*parts):
+    """Call the functions that the command line names, or else all of them."""
+    known = {part.__name__: part for part in parts}
+    names = [name for name in sys.argv[1:] if name != "--write"] or list(known)
+    if unknown := set(names) - set(known):
+        sys.exit(f"No part is called {', '.join(unknown)}. Choose from {', '.join(known)}.")
+    for name in names:
+        known[name]()
+
+
 def timed(function, repeats=1):
     """The best time in seconds, and the last result."""
     times = []

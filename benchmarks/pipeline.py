@@ -1,6 +1,6 @@
 """From frames to labels with default settings, beside deeptime's usual recipe.
 
-python benchmarks/pipeline.py [--write]
+python benchmarks/pipeline.py [part ...] [--write]
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from deeptime.clustering import KMeans
 from deeptime.decomposition import VAMP
 from deeptime.markov.msm import MaximumLikelihoodMSM
-from harness import machine, records, report, table, timed
+from harness import machine, records, report, run_parts, table, timed
 from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering
@@ -57,6 +57,7 @@ def against_deeptime():
             f"{theirs / mine:.1f}×",
             f"{same:.1%}",
         ])  # fmt: skip
+    show("machine", machine("deeptime", "kooplearn"))
     show("deeptime", table(["record", "this", "deeptime", "gain", "same label"], rows))
 
 
@@ -79,6 +80,4 @@ def steps_on_a_million_rows():
 
 
 if __name__ == "__main__":
-    show("machine", machine("deeptime"))
-    against_deeptime()
-    steps_on_a_million_rows()
+    run_parts(against_deeptime, steps_on_a_million_rows)

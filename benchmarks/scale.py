@@ -1,6 +1,6 @@
 """Time and memory against the number of pairs, and the price of landmarks.
 
-python benchmarks/scale.py [--write]
+python benchmarks/scale.py [part ...] [--write]
 """
 
 import warnings
@@ -8,7 +8,7 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
-from harness import in_new_process, machine, report, save, table, timed, timed_with_peak
+from harness import in_new_process, report, run_parts, save, table, timed, timed_with_peak
 
 from sklearn_eto import EntropicTransferOperator
 from sklearn_eto.datasets import fetch_alanine_dipeptide, make_lorenz
@@ -54,9 +54,8 @@ PEERS = {
     "kooplearn Nyström": nystroem,
 }
 SERIES = [
-    ("dense", 10, (2000, 5000, 10_000, 20_000)),
-    ("blockwise", 10, (2000, 5000, 10_000, 20_000)),
-    ("sparse", 10, (2000, 5000, 10_000, 20_000)),
+    ("dense", 10, (2000, 5000, 20_000)),
+    ("blockwise", 10, (2000, 5000, 20_000)),
     ("sparse", 0.1, (20_000, 100_000)),
     ("landmark", 10, (10_000, 100_000, 1_000_000, 10_000_000)),
     ("deeptime k-means + MSM", 10, (20_000, 100_000, 1_000_000)),
@@ -73,9 +72,9 @@ def on_lorenz(name, epsilon, n_pairs):
 
 def growth():
     figure, axes = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
-    colors = "#0072B2", "#56B4E9", "#009E73", "#009E73", "#000000", "#E69F00", "#CC79A7"
+    colors = "#0072B2", "#56B4E9", "#009E73", "#000000", "#E69F00", "#CC79A7"
     rows = []
-    for (name, epsilon, sizes), color, marker in zip(SERIES, colors, "os^vDPX", strict=True):
+    for (name, epsilon, sizes), color, marker in zip(SERIES, colors, "os^DPX", strict=True):
         results = np.array([in_new_process(on_lorenz, name, epsilon, n) for n in sizes])
         results[:, 1] /= 2**30
         label = name if epsilon == 10 else f"{name}, ε = {epsilon}"
@@ -87,12 +86,13 @@ def growth():
             ax.loglog(sizes, heights, color=color, marker=marker, label=label)
     axes[0].set(xlabel="pairs", ylabel="fit time (s)")
     axes[1].set(xlabel="pairs", ylabel="peak memory of the process (GiB)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     save(figure, "scale.png")
     show("growth", table(["method", "pairs", "time", "peak memory", "λ₂"], rows))
 
 
-def all_heavy_atoms(runs):
+def all_heavy_atoms():
+    runs = fetch_alanine_dipeptide("msmbuilder").trajectories
     methods = {"this, default (2000 landmarks)": ALGORITHMS["auto"], **PEERS}
     results = {name: timed(partial(method, runs, 10, 1e-3), 2) for name, method in methods.items()}
     ours = next(iter(results.values()))[0]
@@ -103,7 +103,8 @@ def all_heavy_atoms(runs):
     show("heavy-atoms", table(["method", "time", "relative", "λ₂"], rows))
 
 
-def landmark_error(heavy_atoms):
+def landmark_error():
+    heavy_atoms = fetch_alanine_dipeptide("msmbuilder").trajectories
     lorenz, rows = make_lorenz(10_000), []
     for name, data, options in [
         ("Lorenz, ε = 1", lorenz, {"epsilon": 1}),
@@ -129,8 +130,4 @@ def landmark_error(heavy_atoms):
 
 
 if __name__ == "__main__":
-    show("scale-machine", machine("deeptime", "kooplearn"))
-    growth()
-    runs = fetch_alanine_dipeptide("msmbuilder").trajectories
-    all_heavy_atoms(runs)
-    landmark_error(runs)
+    run_parts(growth, all_heavy_atoms, landmark_error)

@@ -1,31 +1,41 @@
-"""A default dense fit beside the plain recipe, its profile, and the warm-started path.
+"""An exact fit: beside the plain recipe, where its time goes, and what each fast path gains.
 
-python benchmarks/speed.py [--write]
+python benchmarks/speed.py [part ...] [--write]
 """
 
 import cProfile
 import os
-import pstats
 import tempfile
-from functools import partial
+import warnings
+from functools import cache, partial
+from pathlib import Path
 
 import numba
 import numpy as np
 import ot
-from harness import in_new_process, machine, report, table, timed, traced_peak
+from harness import in_new_process, records, report, run_parts, table, timed, traced_peak
 from scipy.sparse.linalg import LinearOperator, eigs
 from scipy.stats import gmean
+from sklearn.metrics import pairwise_distances_argmin
+from threadpoolctl import threadpool_limits
 
 from sklearn_eto import EntropicTransferOperator, epsilon_path, lagged_pairs
 from sklearn_eto._geometry.costs import Euclidean
-from sklearn_eto._kernels import DenseKernel, Geometry
+from sklearn_eto._kernels import Geometry, TiledKernel, make_kernel
+from sklearn_eto._kernels.loops import TILE_ROWS
 from sklearn_eto._spectrum import Selection, markov_eigenpairs
-from sklearn_eto._utils.threads import all_cores, parallel_map, spans
+from sklearn_eto._transport import StochasticMatrix
+from sklearn_eto._transport.coarse import CoarseLevel
+from sklearn_eto._transport.start import cold_start
+from sklearn_eto._utils.threads import all_cores, parallel_map
 from sklearn_eto.datasets import fetch_alanine_dipeptide, make_lorenz
+from sklearn_eto.exceptions import BlurWarning
 
 show = partial(report, "benchmarks.md")
+warnings.simplefilter("ignore", BlurWarning)
 
 
+@cache
 def cases():
     heavy = lagged_pairs(fetch_alanine_dipeptide("msmbuilder").trajectories, 10, 20)
     return {
@@ -44,13 +54,13 @@ def plain_recipe(X, Y, epsilon):
     return np.sort(values.real)[::-1], log["niter"] + 1, np.abs(plan.sum(axis=0) - m).sum()
 
 
-def fit(X, Y, epsilon):
+def fit(X, Y, epsilon="auto"):
     return EntropicTransferOperator(epsilon=epsilon).fit(X, Y)
 
 
-def against_the_recipe(cases):
+def against_the_recipe():
     rows, gains = [], []
-    for name, case in cases.items():
+    for name, case in cases().items():
         ours, eto = timed(partial(fit, *case), repeats=5)
         plain, (values, n_iter, error) = timed(partial(plain_recipe, *case))
         gains.append(plain / ours)
@@ -67,43 +77,147 @@ def against_the_recipe(cases):
     show("recipe", f"{table(header, rows)}\n\nGeometric mean of the gains: {gmean(gains):.0f}×.")
 
 
-def profile(cases):
+def profile():
     stages = {
-        "POT's start": "_cold_start",
-        "building the kernel": "absorb",
-        "Sinkhorn passes": "sweep",
-        "eigensolver": "markov_eigenpairs",
+        "POT's start": cold_start,
+        "building the kernel": TiledKernel.absorb,
+        "Sinkhorn passes": TiledKernel.sweep,
+        "coarse level": CoarseLevel.__init__,
+        "eigensolver": markov_eigenpairs,
     }
-    rows = []
-    for name, case in cases.items():
+    rows, unused = [], set(stages)
+    for name, case in cases().items():
+        fit(*case)
         with cProfile.Profile() as profiler:
             total, _ = timed(partial(fit, *case))
-        spent = [
-            sum(
-                entry[3]
-                for key, entry in pstats.Stats(profiler).stats.items()
-                if key[2] == function
-            )
-            for function in stages.values()
-        ]
+        seconds = {entry.code: entry.totaltime for entry in profiler.getstats()}
+        unused -= {stage for stage in stages if stages[stage].__code__ in seconds}
+        spent = [seconds.get(function.__code__, 0) for function in stages.values()]
         rows.append([name, *(f"{part / total:.0%}" for part in [*spent, total - sum(spent)])])
+    if unused:
+        raise LookupError(f"No fit ran the function of {', '.join(unused)}.")
     show("profile", table(["case", *stages, "the rest"], rows))
 
 
-def against_arpack(cases):
+def transfer_matrix(eto):
+    """The transfer operator of an exact fit, on the kernel that the fit used."""
+    images = eto._chain.images
+    kernel = make_kernel(eto.algorithm_, eto.tol, images.seen_from(eto.states_))
+    return StochasticMatrix.at(kernel, images.potential)
+
+
+def passes_and_entries():
+    plumed = np.loadtxt(Path(os.environ["SKLEARN_ETO_DATA"], "mlcolvar", "COLVAR"))[:, 1:3]
+    sizes, rows = (2000, 5000, 10_000, 19_000), []
+    for name, frames in [
+        *(("double well", records.double_well(0, size)) for size in sizes),
+        *(("curved double well", records.curved_double_well(0, size)) for size in sizes),
+        ("PLUMED's three wells", plumed),
+    ]:
+        seconds, eto = timed(partial(fit, *lagged_pairs(frames, 1)), 3)
+        n_entries = sum(slab.entries.size for slab in transfer_matrix(eto).kernel._slabs)
+        rows.append([
+            name,
+            f"{len(frames):,}",
+            eto.n_iter_,
+            f"{n_entries / 1e6:.1f} million ({n_entries / len(frames) ** 2:.0%})",
+            f"{seconds:.2f} s",
+            f"{seconds / n_entries * 1e9:.0f} ns",
+        ])  # fmt: skip
+    show("passes", table(["record", "rows", "passes", "entries held", "fit", "per entry"], rows))
+
+
+@numba.njit(nogil=True, fastmath=True)
+def times_one_vector(rows, ends, columns, entries, vector, out):
+    """The kernel's product as it would be written for ARPACK, which has one vector at a time."""
+    start, gathered = 0, np.empty(len(vector))
+    for t in range(len(ends)):
+        width = ends[t] - start
+        for j in range(width):
+            gathered[j] = vector[columns[start + j]]
+        for i in range(0, TILE_ROWS, 4):
+            at, r = start * TILE_ROWS + i * width, t * TILE_ROWS + i
+            a, b = entries[at:], entries[at + width :]
+            c, d = entries[at + 2 * width :], entries[at + 3 * width :]
+            sa = sb = sc = sd = 0.0
+            for j in range(width):
+                v = gathered[j]
+                sa, sb, sc, sd = sa + a[j] * v, sb + b[j] * v, sc + c[j] * v, sd + d[j] * v
+            out[rows[r]], out[rows[r + 1]], out[rows[r + 2]], out[rows[r + 3]] = sa, sb, sc, sd
+        start += width
+
+
+def by_arpack(transfer, m):
+    def deflated(h):
+        scaled, out = transfer.scaling * (h - m @ h), np.empty(len(h))
+        parallel_map(lambda slab: times_one_vector(*slab[1:], scaled, out), transfer.kernel._slabs)
+        return out / transfer.row_sums
+
+    operator = LinearOperator((len(m),) * 2, deflated, dtype=float)
+    start = np.random.default_rng(0).normal(size=len(m))
+    return eigs(operator, 5, which="LR", v0=start, ncv=30, tol=1e-6)[0]
+
+
+def against_arpack():
     rows = []
-    for name, case in cases.items():
+    for name, case in cases().items():
         eto = fit(*case)
         with all_cores():
-            transfer, m = eto._chain.transfer(), eto.weights_
-            selection = Selection(5, "real_part")
-            block, _ = timed(partial(markov_eigenpairs, transfer, m, selection, tol=1e-6), 3)
-            deflated = LinearOperator(
-                (len(m),) * 2, lambda h, T=transfer, m=m: T(h[:, None] - m @ h), dtype=float
+            problem = transfer_matrix(eto), eto.weights_
+            block = partial(markov_eigenpairs, *problem, Selection(5, "real_part"), tol=1e-6)
+            (ours, found), (theirs, values) = (
+                timed(block, 3),
+                timed(partial(by_arpack, *problem), 3),
             )
-            arpack, _ = timed(partial(eigs, deflated, 5, which="LR", ncv=30, tol=1e-6), 3)
-        rows.append([name, f"{arpack:.2f} s", f"{block:.2f} s"])
+        np.testing.assert_allclose(np.sort(values.real), np.sort(found.values.real), atol=1e-5)
+        rows.append([name, f"{theirs:.2f} s", f"{ours:.2f} s"])
     show("arpack", table(["case", "ARPACK", "block Krylov-Schur"], rows))
+
+
+def nearest_landmarks():
+    heavy_atoms, rows = np.vstack(fetch_alanine_dipeptide("msmbuilder").trajectories), []
+    for name, frames in [
+        ("Lorenz, 3 features, by a k-d tree", make_lorenz(100_000)[0]),
+        ("heavy atoms, 30 features, by a float32 product", heavy_atoms.astype(float)),
+    ]:
+        centres, cost = frames[::50].copy(), Euclidean(np.full(frames.shape[1], np.inf))
+        theirs, expected = timed(partial(pairwise_distances_argmin, frames, centres), 5)
+        with all_cores():
+            ours, (found, _) = timed(partial(cost.nearest, frames, centres), 5)
+        np.testing.assert_array_equal(found, expected)
+        rows.append([name, f"{theirs:.3f} s", f"{ours:.3f} s"])
+    show("nearest", table(["case", "`pairwise_distances_argmin`", "this"], rows))
+
+
+def wide():
+    rng, rows = np.random.default_rng(0), []
+    patterns = records.relaxation(0, 601) @ rng.normal(size=(3, 5000))
+    for name, frames in [
+        ("three slow patterns and noise", patterns + rng.normal(size=patterns.shape)),
+        ("noise alone, whose eigenvalues crowd", rng.normal(size=patterns.shape)),
+    ]:
+        X, Y = lagged_pairs(frames, 1)
+        gram, seconds = timed(partial(np.dot, X, X.T), 10)[0], timed(partial(fit, X, Y), 5)[0]
+        rows.append([name, f"{gram:.3f} s", f"{seconds:.2f} s", f"{seconds / gram:.1f}"])
+    show("wide", table(["record", "`X @ X.T`", "default fit", "ratio"], rows))
+
+
+def threads():
+    rows = []
+    for name, case, repeats in [
+        ("heavy atoms, ε = 1e-2", cases()["heavy atoms, ε = 1e-2"], 5),
+        ("curved double well", lagged_pairs(records.curved_double_well(0, 15_001), 1), 3),
+        ("Lorenz, ε = 10", (*make_lorenz(20_000), 10), 2),
+        ("Lorenz, ε = 0.1", (*make_lorenz(100_000), 0.1), 2),
+        ("Lorenz, landmarks", make_lorenz(10**6), 3),
+    ]:
+        with threadpool_limits(1):
+            one, _ = timed(partial(fit, *case), repeats)
+        two, _ = timed(partial(fit, *case), repeats)
+        rows.append(
+            [name, f"{len(case[0]):,}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×"]
+        )
+    show("threads", table(["case", "pairs", "one thread", "two", "gain"], rows))
 
 
 @numba.njit(nogil=True, fastmath=True)
@@ -121,31 +235,35 @@ def bandwidth():
     rows = []
     for size in (5000, 15_000):
         (X, Y), m = make_lorenz(size), np.full(size, 1 / size)
-        kernel = DenseKernel(Geometry(X, Y, m, Euclidean(np.full(3, np.inf)), 3), np.float32)
+        geometry = Geometry(X, Y, m, Euclidean(np.full(3, np.inf)), 3)
+        kernel = TiledKernel(geometry, np.float32, cutoff=0)
         with all_cores():
             kernel.absorb(np.zeros(size))
-            slabs = [kernel.entries[rows] for rows in spans(size, size // 10)]
+            slabs = [slab.entries for slab in kernel._slabs]
             passes = (
                 partial(parallel_map, read, slabs),
                 partial(kernel.sweep, m, m),
                 partial(kernel.product, np.ones((size, 4))),
             )
-            rates = [kernel.entries.nbytes / 1e9 / timed(each, 30)[0] for each in passes]
+            rates = [4 * size**2 / 1e9 / timed(each, 30)[0] for each in passes]
         shares = (f"{rate:.1f} GB/s ({rate / rates[0]:.0%})" for rate in rates[1:])
         rows.append([f"{size:,}", f"{rates[0]:.1f} GB/s", *shares])
     show("bandwidth", table(["N", "plain read", "Sinkhorn pass", "product with 4 vectors"], rows))
 
 
-def two_fits(X, Y, epsilon):
-    return [timed(partial(fit, X, Y, epsilon))[0] for _ in range(2)]
+def two_fits(X, Y):
+    return [timed(partial(fit, X, Y))[0] for _ in range(2)]
 
 
-def first_call(case):
-    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
-        (compiling, _), (loading, warm) = (in_new_process(two_fits, *case) for _ in range(2))
+def first_call():
+    rows = []
+    for name, case in ("300", make_lorenz(300)), ("5,000", make_lorenz(5000)):
+        with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+            (first, _), (loading, warm) = (in_new_process(two_fits, *case) for _ in range(2))
+        rows.append([name, *(f"{each:.2f} s" for each in (first, loading, warm))])
     del os.environ["NUMBA_CACHE_DIR"]
-    header = ["first fit ever (compiles)", "first fit of a later process", "later fits"]
-    show("first-call", table(header, [[f"{each:.2f} s" for each in (compiling, loading, warm)]]))
+    header = ["pairs", "first fit ever", "first fit of a later process", "later fits"]
+    show("first-call", table(header, rows))
 
 
 def path():
@@ -160,11 +278,15 @@ def path():
 
 
 if __name__ == "__main__":
-    loaded = cases()
-    show("speed-machine", machine())
-    against_the_recipe(loaded)
-    profile(loaded)
-    against_arpack(loaded)
-    bandwidth()
-    first_call(loaded["Lorenz, ε = 3"])
-    path()
+    run_parts(
+        against_the_recipe,
+        profile,
+        passes_and_entries,
+        against_arpack,
+        nearest_landmarks,
+        wide,
+        threads,
+        bandwidth,
+        first_call,
+        path,
+    )

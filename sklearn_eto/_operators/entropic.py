@@ -76,8 +76,11 @@ class EntropicTransferOperator(KernelEstimator):
     solver : {"auto", "sinkhorn"}, default="auto"
         ``"sinkhorn"`` is POT alone. ``"auto"`` starts with POT and then accelerates.
     algorithm : {"auto", "dense", "sparse", "blockwise", "landmark"}, default="auto"
-        How the kernel is held. Only ``"landmark"`` approximates. ``"auto"`` picks it for
-        Dask arrays, and above 20,000 pairs unless the kernel is sparse.
+        How the kernel is held. ``"dense"`` and ``"sparse"`` keep it in memory, without its
+        negligible entries; ``"dense"`` needs free memory for all N² even so, and ``"sparse"``
+        has a sparse ``transition_matrix``. ``"blockwise"`` computes it again for each pass.
+        ``"landmark"`` alone approximates. ``"auto"`` picks that for Dask arrays, and above
+        20,000 pairs unless the kernel is sparse.
     n_landmarks : int, default=2000
         The most centres that ``"landmark"`` uses.
     tol : float, default=1e-6
