@@ -72,10 +72,11 @@ def steps_on_a_million_rows():
         fit, _ = timed(partial(eto.fit, frames), 3)
         transform, embedding = timed(partial(eto.transform, frames), 3)
         clustering, _ = timed(partial(MetastableClustering(2).fit_predict, embedding), 3)
-        predict, score = (timed(partial(each, frames))[0] for each in (eto.predict, eto.score))
+        predict, _ = timed(partial(eto.predict, frames))
+        score, _ = timed(partial(eto.score, frames[:100_000]))
         times = fit, transform, clustering, predict, score
         rows.append([name, *(f"{each:.2f} s" for each in times)])
-    header = ["record", "`fit`", "`transform`", "clustering", "`predict`", "`score`"]
+    header = ["record", "`fit`", "`transform`", "clustering", "`predict`", "`score`, 100,000 rows"]
     show("million", table(header, rows))
 
 

@@ -6,20 +6,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import log_softmax, logsumexp
 
-from .._geometry.bisection import MAX_AXES
-from .._geometry.costs import PairCost, block_rows
 from .._kernels import TiledKernel, expected_entries, make_kernel, negligible_entry
 from .._spectrum import Operator
 from .._transport import ConditionalPlan, StochasticMatrix
 from .._utils.memory import check_memory
 from .._utils.storage import record
-from .._utils.threads import parallel_map, spans
 from .._utils.typing import Floats
-
-_CANCELLING = 1e6
-"""Logarithms above this leave too few digits in their difference."""
+from .likelihood import log_likelihoods
 
 
 @record("chain")
@@ -102,46 +96,13 @@ class Chain:
         return probabilities(self.assignment, self.states.points) @ matrix if is_double else matrix
 
     def log_likelihoods(self, X: Floats, Y: Floats) -> Floats:
-        """``log Σ_ij w_i(x) A[i, j] g(y_j, y)`` for each pair.
-
-        The sum is the partition function of one kernel on the transitions (x_i, y_j), over
-        those of its two factors. So only the transitions near (x, y) count.
-        """
-        if self.algorithm == "landmark" and X.shape[1] > MAX_AXES:
-            return self._log_likelihoods_in_full(X, Y)  # of many transitions, few could be skipped
-        assignment, images, flows = self.assignment, self.images, self.flows.tocoo()
-        transitions = ConditionalPlan(
-            np.hstack([assignment.points[flows.row], images.points[flows.col]]),
-            flows.data,
-            assignment.potential[flows.row] + images.potential[flows.col],
-            PairCost(images.cost),
-            images.epsilon,
-        )
-        starts, ends = assignment.log_partition(X), images.log_partition(Y)
-        likelihoods = transitions.log_partition(np.hstack([X, Y])) - starts - ends
-        if (is_far := np.abs(starts) + np.abs(ends) > _CANCELLING).any():
-            likelihoods[is_far] = self._log_likelihoods_in_full(X[is_far], Y[is_far])
-        return likelihoods
-
-    def _log_likelihoods_in_full(self, X: Floats, Y: Floats) -> Floats:
-        assignment, map_matrix = self.assignment, self._map_matrix()
-        starts, ends = assignment.seen_from(X), self.images.seen_from(Y)
-
-        def block(rows: slice) -> Floats:
-            forward = log_softmax(starts.exponents(assignment.potential, rows), axis=1)
-            if self.algorithm == "landmark":
-                forward = np.log(np.maximum(np.exp(forward) @ map_matrix, np.finfo(float).tiny))
-            backward = log_softmax(ends.exponents(self.images.potential, rows), axis=1)
-            likelihoods: Floats = logsumexp(forward + backward - ends.log_weights, axis=1)
-            return likelihoods
-
-        return np.concatenate(
-            parallel_map(block, spans(len(X), block_rows(len(assignment.points))))
-        )
+        """``log Σ_ij w_i(x) A[i, j] g(y_j, y)`` for each pair."""
+        map_matrix = self._map_matrix() if self.algorithm == "landmark" else None
+        return log_likelihoods(self.assignment, map_matrix, self.images, X, Y)
 
     def _map_matrix(self) -> Any:
         """The dynamics A: the chance of each image, given a state."""
-        return sparse.diags_array(1 / self.states.weights) @ self.flows
+        return sparse.csr_array(sparse.diags_array(1 / self.states.weights) @ self.flows)
 
     def _transport(self) -> StochasticMatrix:
         """G, with its rows scaled to sum to 1."""

@@ -5,7 +5,7 @@ import numpy as np
 from .._utils.typing import Floats, Indices
 
 MAX_AXES = 6
-_AXES_SAMPLE, _NODE_SAMPLE = 128, 16
+_AXES_SAMPLE, _NODE_SAMPLE = 64, 16
 _HUGE = 1e100
 """Clipping to this keeps squares finite."""
 

@@ -178,29 +178,3 @@ class SquaredMetric(Cost):
             return costs
 
         return costs_from
-
-
-@dataclass(frozen=True)
-class PairCost(Cost):
-    """The sum of a cost over both members of a pair, which stand side by side in a row."""
-
-    cost: Cost
-
-    @property
-    def obeys_triangle_inequality(self) -> bool:
-        return self.cost.obeys_triangle_inequality
-
-    def to(self, points: Floats) -> CostsFrom:
-        from_first, from_second = map(self.cost.to, np.hsplit(points, 2))
-
-        def costs_from(queries: Floats, subset: Subset = ALL) -> Floats:
-            firsts, seconds = np.hsplit(queries, 2)
-            costs = from_first(firsts, subset)
-            with np.errstate(over="ignore"):
-                costs += from_second(seconds, subset)
-            return costs
-
-        return costs_from
-
-    def canonical(self, points: Floats) -> Floats:
-        return np.hstack([self.cost.canonical(half) for half in np.hsplit(points, 2)])

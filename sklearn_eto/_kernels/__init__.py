@@ -1,5 +1,6 @@
 """The Gibbs kernel between two clouds, in each of the ways in which it can be held."""
 
+from .blocks import Blocks
 from .choice import entry_dtype, expected_entries, make_kernel, negligible_entry
 from .dense import BlockwiseKernel, DenseKernel
 from .geometry import Geometry
@@ -12,6 +13,7 @@ from .tiled import TiledKernel
 __all__ = [
     "FLOOR",
     "MAX_DRIFT",
+    "Blocks",
     "BlockwiseKernel",
     "DenseKernel",
     "Geometry",

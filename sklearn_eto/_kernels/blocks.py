@@ -26,15 +26,17 @@ class Blocks:
     from its rows, and so rules out columns for the node and all below it.
     """
 
-    def __init__(self, geometry: Geometry, cutoff: float, *, ordered: bool = False) -> None:
+    def __init__(self, geometry: Geometry, cutoff: float, *, in_tiles: bool = False) -> None:
         self._geometry, self._cutoff = geometry, cutoff
         n_rows, n_columns = len(geometry.rows), len(geometry.columns)
         is_large = n_columns > FEW_POINTS // 2 and n_rows * n_columns > _BLOCK_ENTRIES
         self._prunes = cutoff > 0 and is_large and geometry.cost.obeys_triangle_inequality
         self._points = geometry.cost.canonical(geometry.rows)
         order: Indices = np.arange(n_rows)
-        if ordered or self._prunes:
-            order = bisection_order(self._points, TILE_ROWS if ordered else self._height(n_columns))
+        if in_tiles or self._prunes:
+            order = bisection_order(
+                self._points, TILE_ROWS if in_tiles else self._height(n_columns)
+            )
         size = max(_LEAST_SLAB, self._height(n_columns))
         while size * _MAX_SLABS < n_rows:
             size *= 2
@@ -76,12 +78,15 @@ class Blocks:
             )
             spreads = full.cost.to(points)(centres)[own // height, own]
             radii = np.sqrt(np.maximum.reduceat(spreads, starts) / full.epsilon)[:, None]
-            distances = np.sqrt(full.costs_from(centres, columns) / full.epsilon)
-            heights = potential[columns]
-            peaks = heights + full.log_weights[columns] - (distances + radii) ** 2
-            at_most = heights - np.maximum(distances - radii, 0) ** 2
+            distances = full.costs_from(centres, columns)
+            np.sqrt(np.divide(distances, full.epsilon, out=distances), out=distances)
+            heights, bounds = potential[columns], np.square(distances + radii)
+            np.subtract(heights + full.log_weights[columns], bounds, out=bounds)
+            least = bounds.max(axis=1, keepdims=True) + math.log(self._cutoff)
+            gaps = np.maximum(np.subtract(distances, radii, out=bounds), 0, out=bounds)
+            at_most = np.subtract(heights, np.square(gaps, out=gaps), out=gaps)
             # Written so that a bound that has overflowed rules out nothing.
-            reached: Mask = ~(at_most < peaks.max(axis=1, keepdims=True) + math.log(self._cutoff))
+            reached: Mask = ~(at_most < least)
         return reached
 
     def _height(self, n_columns: int) -> int:

@@ -49,7 +49,7 @@ class TiledKernel:
         self.geometry, self._dtype, self.cutoff = geometry, dtype, cutoff
         self.noise = max(float(np.finfo(dtype).eps), cutoff / 10)
         self.shifts: Floats = np.empty(len(geometry.rows))
-        self._blocks = Blocks(geometry, cutoff, ordered=True)
+        self._blocks = Blocks(geometry, cutoff, in_tiles=True)
         self._slabs: list[_Slab] = []
 
     def absorb(self, potential: Floats) -> None:

@@ -169,7 +169,7 @@ def test_a_few_heavy_pairs_among_many_light_ones(model):
 
 
 @pytest.mark.parametrize("algorithm", ["dense", "landmark"])
-def test_score_from_near_transitions_is_the_sum_over_all(lorenz, algorithm):
+def test_score_from_near_states_is_the_sum_over_all(lorenz, algorithm):
     X, Y = lorenz
     chain = (
         EntropicTransferOperator(epsilon=5, algorithm=algorithm, n_landmarks=900).fit(X, Y)._chain
