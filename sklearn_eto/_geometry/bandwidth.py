@@ -1,5 +1,6 @@
 """Values of epsilon that follow from the data: the automatic one, and a grid."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import cache
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._input import Pairs
-from .._utils.threads import spans
+from .._utils.threads import all_cores, parallel_map, spans
 from .._utils.typing import Floats, Mask
 from .._utils.weighted import (
     lexicographic_ranks,
@@ -17,7 +18,7 @@ from .._utils.weighted import (
     systematic_sample,
     totals_by,
 )
-from .costs import Cost, gaussian
+from .costs import Cost, block_rows, gaussian
 
 SPARSEST_SHARE = 0.1
 """The share of the weight that may be short of neighbours, as the tails of any law are."""
@@ -52,8 +53,9 @@ class Neighborhoods:
         self._squares = self._weights**2 / (np.maximum(weights / visit, 1) if visit else 1)
         self.n_states = float(1 / self._squares.sum())
         self._cost, self._costs_from = cost, cost.to(states)
-        deviations = states - self._weights @ states
-        self._middle = states[np.einsum("ij,ij->i", deviations, deviations).argmin()]
+        mean = self._weights @ states
+        offsets = _by_blocks(lambda block: np.sum((block - mean) ** 2, axis=1), states)
+        self._middle = states[offsets.argmin()]
         outward = np.argsort(self._costs_from(self._middle[None])[0], kind="stable")
         # Probes spread by distance from the middle depend on neither order nor orientation.
         picks, self.probe_weights = systematic_sample(self._weights[outward], _N_PROBES)
@@ -69,17 +71,18 @@ class Neighborhoods:
 
     def epsilon_for(self, count: float, share: float = 0.5) -> float:
         """The epsilon that gives ``count`` effective neighbours, or comes nearest."""
-        positive = self._costs[(self._costs > 0) & np.isfinite(self._costs)]
-        if not positive.size:
+        is_positive = (self._costs > 0) & (self._costs < np.inf)
+        if not is_positive.any():
             return 1.0  # a single state, for which epsilon makes no difference
-        low, high = np.log(positive.min() / 40), np.log(positive.max()) + 3
+        low = np.log(self._costs.min(where=is_positive, initial=np.inf) / 40)
+        high = np.log(self._costs.max(where=is_positive, initial=0)) + 3
 
         @cache
         def excess(log_epsilon: float) -> float:
             return float(np.log(self.count(np.exp(log_epsilon), share) / count))
 
         if excess(low) >= 0 or excess(high) <= 0:
-            return float(np.median(positive))
+            return float(np.median(self._costs[is_positive]))
         return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
 
     def enough_for_sparsest(self, epsilon: float) -> float | None:
@@ -139,10 +142,13 @@ class Neighborhoods:
         return _MARGIN * max(region.epsilon_for(self._few), least)
 
     def _counts(self, costs: Floats, epsilon: float) -> Floats:
-        bumps = gaussian(costs, epsilon)
-        totals = bumps @ self._weights
-        counts: Floats = totals**2 / (np.square(bumps, out=bumps) @ self._squares)
-        return counts
+        def of_block(block: Floats) -> Floats:
+            bumps = gaussian(block, epsilon)
+            totals = bumps @ self._weights
+            counts: Floats = totals**2 / (np.square(bumps, out=bumps) @ self._squares)
+            return counts
+
+        return _by_blocks(of_block, costs)
 
     def _are_isolated(self, points: Floats, epsilon: float) -> Mask:
         is_isolated = np.empty(len(points), dtype=bool)
@@ -153,6 +159,13 @@ class Neighborhoods:
         return is_isolated
 
 
+def _by_blocks(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
+    """One number per row, from blocks that stay in the cache."""
+    blocks = spans(len(rows), block_rows(rows.shape[1]))
+    return np.concatenate(parallel_map(lambda block: function(rows[block]), blocks))
+
+
+@all_cores()
 def auto_epsilon(sample: Pairs, cost: Cost) -> float:
     """The epsilon at which the typical one of N states has √N neighbours, and few have none."""
     visit = visit_weight(sample, cost)
