@@ -90,14 +90,16 @@ def _least_hold(now: Floats, later: Floats, weights: Floats) -> float:
 
     The loosest frames are cut off as far as their images fall short of the usual hold. Scatter
     that says nothing about the next frame, as in a well apart from the others, cuts off none.
+    A stray frame with under half the usual hold is never in the core.
     """
     inward, shortfalls = np.argsort(now), weights @ later - later
     totals = np.cumsum((weights * (shortfalls - _TOLERANCE))[inward])
     last = int(totals.argmax())
     error = np.sqrt(weights @ shortfalls**2 * np.sum(weights[inward[: last + 1]] ** 2))
-    if totals[last] <= 2 * error:
-        return -np.inf
-    return min(float(now[inward[last]]) + _TIE, quantile(now, weights, 1 - _LEAST_CORE) - _TIE)
+    least = float(weights @ now) / 2
+    if totals[last] > 2 * error:
+        least = max(least, float(now[inward[last]]) + _TIE)
+    return min(least, quantile(now, weights, 1 - _LEAST_CORE) - _TIE)
 
 
 class SetCounts(NamedTuple):

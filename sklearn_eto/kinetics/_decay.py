@@ -72,18 +72,21 @@ class Decay:
         variance = sums.covariances[0][0]
         white = whitened(np.eye(len(variance)), variance)
         clear, n_noise, n_localized = [], 0, 0
-        for mode in solve(sums, white, white):
-            if (share := self._share(mode)) < MIN_SHARE:
+        for found in solve(sums, white, white):
+            mode = replace(found, share=self._share(found))
+            if mode.share < MIN_SHARE:
                 n_localized += room > 0
-            elif not self._is_clear(mode, lag):
-                n_noise += room > 0
+            elif self._stands_out(mode) and self._outlasts_delays(mode):
+                clear.append(mode)
             else:
-                clear.append(replace(mode, share=share))
+                n_noise += room > 0
             room -= mode.n_dimensions
         if self.earlier:
-            rivals = solve_from_earlier(self.earlier[lag], clear, variance)
-            level = self._noise_level(sums)
-            clear = [mode for mode in improved(clear, rivals, variance) if abs(mode.value) > level]
+            chosen = improved(
+                clear, solve_from_earlier(self.earlier[lag], clear, variance), variance
+            )
+            clear = list(filter(self._stands_out, chosen))
+            n_noise += len(chosen) - len(clear)
         if self.record.access.operator.real_only:
             clear = [mode for mode in clear if mode.n_dimensions == 1]
         # Among undamped cycles, the fundamental comes before its harmonics.
@@ -112,19 +115,18 @@ class Decay:
             sums.n_pairs / min(self.record.access.pairing.stride, sums.lag)
         )
 
-    def _is_clear(self, mode: Mode, lag: int) -> bool:
-        level = self._noise_level(mode.sums)
-        # Without the block that holds a rare state, its mode is noise. That is not held against it.
-        error = min(mode.error, CLEAR / np.sqrt(mode.sums.n_pairs))
-        if min(abs(mode.value), 1) <= max(level, CLEAR * error):
-            return False
-        if self.record.history < lag:
+    def _stands_out(self, mode: Mode) -> bool:
+        return mode.is_determined and min(abs(mode.value), 1) > self._noise_level(mode.sums)
+
+    def _outlasts_delays(self, mode: Mode) -> bool:
+        """Overlapping delays are predictable by construction, so look beyond them."""
+        if self.record.history < mode.sums.lag:
             return True
-        # Overlapping delays are predictable by construction, so look beyond them.
-        if self.earlier[lag].n_blocks < 2:
+        if (beyond := self.earlier[mode.sums.lag]).n_blocks < 2:
             return False
-        correlations = Mode(mode.function, mode.function, self.earlier[lag]).covariances[0]
-        return bool(abs(correlations[0]) > max(level, CLEAR * standard_error(correlations)))
+        correlations = Mode(mode.function, mode.function, beyond).covariances[0]
+        level = max(self._noise_level(mode.sums), CLEAR * float(standard_error(correlations)))
+        return bool(abs(correlations[0]) > level)
 
 
 def _leads(record: Record, lag: int) -> list[int]:

@@ -60,6 +60,19 @@ class Mode:
         return float(np.hypot(standard_error(np.abs(self.values)), self.bias))
 
     @property
+    def first_order_error(self) -> float:
+        """That error, linearised. Without the block that holds a rare state, λ itself is noise."""
+        start, end = self.covariances
+        changes = (end - self.value * start) / (start[0] or 1)
+        return float(standard_error((changes * np.exp(-1j * np.angle(self.value))).real))
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether λ is clear of 0, and about as precise as a correlation from this record is."""
+        n_samples = self.n_lags * (self.share if self.is_seen_to_decay else 1)
+        return self.first_order_error < min(abs(self.value) / CLEAR, CLEAR / np.sqrt(n_samples))
+
+    @property
     def n_lags(self) -> float:
         """The length of the record."""
         return self.sums.n_pairs / self.sums.lag
@@ -67,10 +80,7 @@ class Mode:
     @property
     def is_seen_to_decay(self) -> bool:
         """Whether the decay exceeds its error, and the record is long enough to show it."""
-        start, end = self.covariances
-        # To first order: without the block that holds most of a rare state, λ itself is noise.
-        changes = (end - self.value * start) / (start[0] or 1)
-        error = standard_error((changes * np.exp(-1j * np.angle(self.value))).real)
+        error = self.first_order_error
         n_relaxations = (1 - abs(self.value)) * self.n_lags
         if self.n_dimensions == 2:  # many cycles never decay, so that takes firmer evidence
             return bool(1 - abs(self.value) > 2 * error and n_relaxations > 1)
@@ -101,6 +111,10 @@ def solve(sums: LaggedSums, tests: Floats, trials: Floats) -> list[Mode]:
 
     def mode(left: Array, right: Array) -> Mode:
         left, right = left / np.linalg.norm(left), right / np.linalg.norm(right)
+        # Where chance has nearly merged two eigenvalues, the left vector hardly sees the right one.
+        seen = start @ right
+        if abs(left.conj() @ seen) < np.linalg.norm(seen) / 2:
+            left = seen / np.linalg.norm(seen)
         return Mode(trials @ right, tests @ left, sums)
 
     modes = []

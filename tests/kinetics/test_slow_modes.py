@@ -65,6 +65,15 @@ def test_cycles_come_once_with_their_period(record, exact):
     assert all((modes.eigenvalues.imag >= 0).all() for modes in results)
 
 
+def test_equal_timescales_stay_real_and_finite():
+    operator = EntropicTransferOperator(lag=1).fit(records.relaxation(0, 500, (10, 10, 10)))
+    results = [
+        slow_modes(operator, records.relaxation(seed, 3000, (10, 10, 10))) for seed in range(40)
+    ]
+    assert np.all(np.abs(np.log([modes.timescales[:3] for modes in results]) - np.log(10)) < 0.5)
+    assert np.mean([np.isinf(modes.periods[:3]).all() for modes in results]) >= 0.9
+
+
 def test_half_a_pair_is_not_taken_for_a_real_mode():
     modes = modes_of(records.noisy_rotation(0, 1000), n_components=3)
     assert_allclose(modes.periods, [records.PERIOD, records.PERIOD / 2], rtol=0.1)
