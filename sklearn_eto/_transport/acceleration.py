@@ -13,10 +13,11 @@ from .coarse import CoarseLevel, group_columns
 from .dual import Dual, Iterate
 
 _MEMORY = 20
-_PATIENCE = 50
+_PATIENCE = 15
 """Passes that Anderson mixing alone may take to halve the error."""
-_NEWTON_PATIENCE = 10
+_NEWTON_PATIENCE = 15
 """Coarse levels that may be built to halve the error."""
+_LBFGS_STEPS = 30
 
 
 def accelerate(dual: Dual, iterate: Iterate) -> NoReturn:
@@ -115,9 +116,9 @@ def _anderson(
 
 
 def _lbfgs(dual: Dual, start: Iterate) -> Iterate:
-    """Run L-BFGS until its line search fails.
+    """Take some steps of L-BFGS.
 
-    That search crosses the long flat slopes of the dual that arise when mass has to jump a
+    Its line search crosses the long flat slopes of the dual that arise when mass has to jump a
     gap of many epsilon, as it does for an outlier.
     """
     # The Hessian's diagonal is close to the weights.
@@ -128,6 +129,6 @@ def _lbfgs(dual: Dual, start: Iterate) -> Iterate:
         return -iterate.value, (iterate.marginal - dual.geometry.weights) / scale
 
     dual.rebase()
-    options = {"maxcor": _MEMORY, "ftol": 0, "gtol": 0, "maxls": 50}
+    options = {"maxcor": _MEMORY, "ftol": 0, "gtol": 0, "maxls": 50, "maxiter": _LBFGS_STEPS}
     result = minimize(objective, np.zeros_like(scale), jac=True, method="L-BFGS-B", options=options)
     return dual(start.potential + result.x / scale)

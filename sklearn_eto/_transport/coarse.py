@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._geometry.bisection import cells_of_width, main_coordinates
+from .._geometry.costs import Euclidean
 from .._kernels import MAX_DRIFT, share_above
 from .._utils.typing import Floats, Indices
 from .._utils.weighted import lexicographic_ranks, totals_by
@@ -34,7 +35,9 @@ def group_columns(iterate: Iterate, masses: Floats) -> Indices:
     geometry = plan.kernel.geometry
     budget = int(min(_LINKS_PER_GROUP / share_above(geometry, -20), _MAX_GROUPS))
     coordinates = main_coordinates(geometry.cost.canonical(geometry.columns))
-    groups = cells_of_width(coordinates, _GROUP_WIDTH * geometry.epsilon**0.5, budget)
+    # Another metric does not measure in the units of the coordinates.
+    width = _GROUP_WIDTH * geometry.epsilon**0.5 if isinstance(geometry.cost, Euclidean) else 0
+    groups = cells_of_width(coordinates, width, budget)
     loops = plan.kernel.squares(masses / plan.row_sums**2) * plan.scaling**2
     places = lexicographic_ranks(coordinates)
     returns = totals_by(places, loops / np.maximum(iterate.marginal, np.finfo(float).tiny))

@@ -32,6 +32,14 @@ def test_a_slow_feature_takes_few_passes(seed, n_rows):
     assert eto.n_iter_ <= 80
 
 
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_record_that_ends_in_the_other_well_takes_few_more(seed):
+    # The mass of ten rows has to cross the barrier.
+    eto = EntropicTransferOperator(1, lag=10).fit(double_well(seed))
+    assert eto.converged_
+    assert eto.n_iter_ <= 200
+
+
 @pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")
 def test_sparse_kernel_crosses_a_wide_gap_without_filling_in(monkeypatch):
     rng, sizes, absorb = np.random.default_rng(0), [], TiledKernel.absorb
