@@ -46,11 +46,11 @@ def pack_tile(
 ) -> int:
     """Write ``exponents − shifts − log_weights`` for the columns where it reaches ``least``.
 
-    Returns their number, and lists them in ``kept``. ``peaks`` is room to work in.
+    Returns their number, and lists them in ``kept``. ``peaks`` and ``exponents`` are overwritten.
     """
     for j in range(len(log_weights)):
         peaks[j] = -LARGEST
-    for i in range(len(exponents)):
+    for i in range(len(exponents) if least > -np.inf else 0):
         row, shift = exponents[i], shifts[i]
         for j in range(len(row)):
             value, peak = row[j] - shift, peaks[j]
@@ -61,8 +61,11 @@ def pack_tile(
         width += peak - log_weights[j] >= least
     for i in range(len(exponents)):
         row, shift, target = exponents[i], shifts[i], out[i * width :]
+        if width < len(row):
+            for j in range(width):
+                row[j] = row[kept[j]]
         for j in range(width):
-            value = row[kept[j]] - shift - peaks[j]
+            value = row[j] - shift - peaks[j]
             target[j] = value if value > FLOOR else FLOOR
     return width
 

@@ -15,6 +15,8 @@ from .dual import Dual, Iterate
 _MEMORY = 20
 _PATIENCE = 15
 """Passes that Anderson mixing alone may take to halve the error."""
+_WIDE_PATIENCE = 5
+"""A kernel with no entry to leave out has few slow modes, which mixing finds after a stall."""
 _NEWTON_PATIENCE = 15
 """Coarse levels that may be built to halve the error."""
 _LBFGS_STEPS = 30
@@ -22,8 +24,9 @@ _LBFGS_STEPS = 30
 
 def accelerate(dual: Dual, iterate: Iterate) -> NoReturn:
     """Improve on ``iterate`` until the dual raises ``Finished``."""
-    # While every pass halves the error, a coarse level would not pay for itself.
-    iterate = _anderson(dual, _exact_sinkhorn(dual, iterate), _sinkhorn_step, patience=2, gain=4)
+    # While the error falls fast, a coarse level would not pay for itself.
+    patience = 2 if iterate.average.kernel.cutoff else _WIDE_PATIENCE
+    iterate = _anderson(dual, _exact_sinkhorn(dual, iterate), _sinkhorn_step, patience, gain=4)
     while True:
         iterate = _exact_sinkhorn(dual, _two_level(dual, iterate))
         iterate = _anderson(dual, iterate, _sinkhorn_step, _PATIENCE)

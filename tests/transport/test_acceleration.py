@@ -17,8 +17,8 @@ def test_lbfgs_finishes_where_anderson_mixing_gives_up(monkeypatch, small):
         return minimize(*arguments, method=method, **options)
 
     monkeypatch.setattr(acceleration, "minimize", spy)
-    monkeypatch.setattr(acceleration, "_PATIENCE", 0)
-    monkeypatch.setattr(acceleration, "_NEWTON_PATIENCE", 0)
+    for patience in "_PATIENCE", "_WIDE_PATIENCE", "_NEWTON_PATIENCE":
+        monkeypatch.setattr(acceleration, patience, 0)
     eto = EntropicTransferOperator(epsilon=30).fit(*small)
     assert set(methods) == {"L-BFGS-B"}
     assert eto.n_iter_ < 100
