@@ -1,9 +1,13 @@
 """Errors and warnings for a record that gives fewer pairs than it seems to."""
 
+from typing import Any
+
 import numpy as np
 
 from .._utils.checks import warn
+from .._utils.typing import Indices
 from .snapshots import Segment, Snapshots
+from .times import has_row_numbers
 from .trajectories import Trajectory
 
 _FEW_PAIRS = 30
@@ -55,12 +59,23 @@ def _n_possible_pairs(segment: Segment) -> int:
 
 def warn_of_gaps(trajectories: list[Trajectory]) -> None:
     """Warn that rows are taken as consecutive although their index has gaps."""
-    broken = [(each.table.name, each.steps) for each in trajectories if each.steps is not None]
+    broken = [
+        (each.table.name, each.steps)
+        for each in trajectories
+        if each.steps is not None and not _lacks_one_fold(each.table.index, each.steps)
+    ]
     if broken:
         name, steps = broken[0]
         n_absent = sum(int(steps[-1]) + 1 - len(steps) for _, steps in broken)
         warn(
             f"The index of {name} has gaps: {n_absent:,} time step(s) have no row, first after row "
             f"{np.argmax(np.diff(steps) > 1)}. Pairs across a gap span more than the lag, which "
-            "shortens timescales and periods. Set missing='skip' to pair rows by their times."
+            "shortens timescales and periods. An operator with missing='skip' pairs rows by their "
+            "times, also for its preprocessor. If no time passes in the gaps, as over a market's "
+            "holidays, drop the index."
         )
+
+
+def _lacks_one_fold(index: Any, steps: Indices) -> bool:
+    """Row numbers with one seam, as ``KFold`` leaves them, are read like the same array."""
+    return has_row_numbers(index) and np.count_nonzero(np.diff(steps) > 1) == 1

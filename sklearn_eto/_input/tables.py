@@ -64,7 +64,7 @@ class Table:
                 f"{self.name} holds {'NaN or a masked value' if is_nan else 'an infinity'}, first "
                 f"in row {row} (column {column}). {'' if is_nan else 'Make it NaN. '}An operator "
                 "with missing='skip' leaves out columns that are all NaN, and pairs that touch a "
-                "row with NaN."
+                "row with NaN, also for its preprocessor."
             )
         return part
 

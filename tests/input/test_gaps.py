@@ -26,6 +26,15 @@ INDEXES = {
     "quarters": pd.period_range("1901-01-01", periods=400, freq="Q"),
     "durations": pd.timedelta_range(0, periods=400, freq="3s"),
     "dates as objects": pd.Index(pd.date_range("2001-01-01", periods=400).date),
+    "working days as objects": pd.Index(pd.bdate_range("2001-01-01", periods=400).date),
+    "Sunday to Thursday": pd.bdate_range("2001", periods=400, freq="C", weekmask="1111001"),
+    "days as text": pd.date_range("2001-01-01", periods=400).strftime("%Y-%m-%d"),
+    "months as text": pd.date_range("1951", periods=400, freq="MS").strftime("%Y-%m"),
+    "packed days": pd.date_range("2001", periods=400).strftime("%Y%m%d").astype(int),
+    "packed months": pd.date_range("1951", periods=400, freq="MS").strftime("%Y%m").astype(int),
+    "steps of six digits": pd.RangeIndex(200101, 200501),
+    "unnamed years": pd.Index((1950 + np.arange(400) / 12).round(2)),
+    "one run's frames": pd.MultiIndex.from_product([["a"], range(400)], names=["run", "frame"]),
 }
 
 
@@ -51,6 +60,34 @@ def test_rows_are_paired_by_their_times(index):
     assert_array_equal(Y, WAVE[rows + 2])
 
 
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_runs_share_a_grid_whatever_their_indexes_remember(index):
+    whole = pd.DataFrame(WAVE, index=index)
+    others = [whole.iloc[list(range(10))], whole.reset_index(drop=True)]
+    assert len(lagged_pairs([whole, *others], 1)[0]) == 399 + 9 + 399
+    X, _ = lagged_pairs([whole, whole[IS_KEPT]], 1, missing="skip")
+    assert len(X) == 399 + np.sum(IS_KEPT[:-1] & IS_KEPT[1:])
+
+
+def test_runs_at_different_intervals_get_a_warning():
+    runs = [pd.DataFrame(WAVE, pd.date_range("2001", periods=400, freq=step)) for step in "hD"]
+    with pytest.warns(UserWarning, match=r"X\[1\] has gaps"):
+        lagged_pairs(runs, 1)
+
+
+@pytest.mark.parametrize("options", [{}, {"keys": range(40), "names": ["run", "frame"]}])
+def test_runs_in_one_frame_get_a_warning(options):
+    runs = pd.concat(map(pd.DataFrame, np.split(WAVE, 40)), **options)
+    with pytest.warns(UserWarning, match="at row 10.*runs as a list"):
+        lagged_pairs(runs, 1)
+
+
+def test_a_plain_frame_less_one_fold_is_read_like_its_array():
+    training = pd.DataFrame(WAVE).drop(range(100, 200))
+    assert len(lagged_pairs(training, 1)[0]) == 299
+    assert len(lagged_pairs(training, 1, missing="skip")[0]) == 298
+
+
 def test_a_dated_frame_with_gaps_gives_its_period():
     frame = pd.DataFrame(WAVE, index=INDEXES["month starts"])[IS_KEPT]
     assert_allclose(operator(missing="skip").fit(frame).periods(), PERIOD, rtol=0.02)
@@ -69,7 +106,15 @@ def test_times_on_no_grid_get_a_warning(times, message, missing):
         lagged_pairs(pd.DataFrame(WAVE, index=pd.Index(times, name="time")), 1, missing=missing)
 
 
-@pytest.mark.parametrize("labels", [np.arange(400) % 7, np.arange(400) ** 2, list("ab" * 200)])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        np.arange(400) % 12 + 1,
+        np.arange(400) ** 2,
+        list("ab" * 200),
+        pd.MultiIndex.from_product([range(100), range(4)], names=["year", "month"]),
+    ],
+)
 def test_labels_that_are_no_times_are_ignored(labels):
     assert len(lagged_pairs(pd.DataFrame(WAVE, index=labels), 1)[0]) == 399
 
