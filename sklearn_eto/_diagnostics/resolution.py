@@ -76,6 +76,7 @@ def isolated_weight(
     if not SMALLEST_REGION <= share < 0.5:
         return []
     neighborhoods = Neighborhoods(sample.X, sample.weights, cost, visit_weight(sample, cost))
+    neighborhoods = neighborhoods.beside_heavy_states()
     enough = neighborhoods.enough_for_sparsest(epsilon) if share >= SPARSEST_SHARE else None
     enough = enough or neighborhoods.enough_for_stranded(sample, epsilon)
     if enough is None:

@@ -50,8 +50,7 @@ class Neighborhoods:
         states = cost.canonical(states)
         distinct, weights = merge_repeats(states, weights)
         states, self._weights = states[distinct], normalized(weights)
-        self._squares = self._weights**2 / (np.maximum(weights / visit, 1) if visit else 1)
-        self.n_states = float(1 / self._squares.sum())
+        self._count_visits(visit / weights.sum() if visit else 1.0)
         self._cost, self._costs_from = cost, cost.to(states)
         mean = self._weights @ states
         offsets = _by_blocks(lambda block: np.sum((block - mean) ** 2, axis=1), states)
@@ -85,6 +84,18 @@ class Neighborhoods:
             return float(np.median(self._costs[is_positive]))
         return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
 
+    def beside_heavy_states(self) -> "Neighborhoods":
+        """These neighbourhoods, as the search for isolated states must count them.
+
+        A state that is seen again and again, such as a native contact map, brings ``n_states``
+        down to a handful. That is no reason to ask fewer neighbours of the many others.
+        """
+        if self._few == _FEW_NEIGHBORS or self.n_states > len(self._weights) / 2:
+            return self
+        recounted = copy(self)
+        recounted._count_visits(float(np.median(self._weights)))
+        return recounted
+
     def enough_for_sparsest(self, epsilon: float) -> float | None:
         """A larger epsilon, if this one leaves a tenth of the weight far short of neighbours.
 
@@ -117,6 +128,10 @@ class Neighborhoods:
     @property
     def _few(self) -> float:
         return float(min(_FEW_NEIGHBORS, self.n_states**0.5 / 4))
+
+    def _count_visits(self, visit: float) -> None:
+        self._squares = self._weights * np.minimum(self._weights, visit)
+        self.n_states = float(1 / self._squares.sum())
 
     def _joining_stranded(self, sample: Pairs, least: float) -> float | None:
         """The epsilon for the states that are isolated at ``least``, if their images are too.
@@ -176,6 +191,7 @@ def auto_epsilon(sample: Pairs, cost: Cost) -> float:
         epsilon = sharp  # a state's own repeats are neighbours enough
     else:
         epsilon = neighborhoods.epsilon_for(typical)
+    neighborhoods = neighborhoods.beside_heavy_states()
     epsilon = neighborhoods.enough_for_sparsest(epsilon) or epsilon
     return neighborhoods.enough_for_stranded(sample, epsilon) or epsilon
 

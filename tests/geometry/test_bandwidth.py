@@ -74,6 +74,18 @@ def test_the_path_marks_isolated_weight():
     assert path.under_resolved.tolist() == [True, False]
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("n_contacts", "formed"), [(60, 0.985), (200, 0.995)])
+def test_diffuse_state_beside_a_contact_map_that_keeps_recurring(seed, n_contacts, formed):
+    rng = np.random.default_rng(seed)
+    is_unfolded = np.arange(800) % 200 >= 160
+    frames = rng.random((800, n_contacts)) < np.where(is_unfolded, 0.3, formed)[:, None]
+    sets = make_pipeline(EntropicTransferOperator(lag=1), MetastableClustering(2))
+    assert adjusted_rand_score(is_unfolded, sets.fit_predict(frames)) > 0.9
+    with pytest.warns(ResolutionWarning):
+        EntropicTransferOperator(lag=1, epsilon=1.6).fit(frames)
+
+
 def test_outliers_are_no_diffuse_state():
     frames = records.two_states(0, 1000)[0]
     frames[::25] = 30 * np.random.default_rng(0).normal(size=(40, 2))
