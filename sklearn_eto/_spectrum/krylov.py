@@ -122,9 +122,10 @@ def _orthonormal_rows(block: Floats) -> tuple[Floats, Floats]:
     return np.ascontiguousarray(directions.T), lengths
 
 
-def basis_size(count: int, width: int) -> int:
+def basis_size(length: int, count: int, width: int) -> int:
     """The number of vectors held to find ``count`` eigenpairs with blocks of ``width``."""
-    return max(120, 2 * count + 16 * width)
+    # A few hundred noisy pairs have a crowded spectrum, on which a smaller basis stalls.
+    return max(160 if 400 <= length <= 1024 else 120, 2 * count + 16 * width)
 
 
 def krylov_schur(
@@ -137,7 +138,7 @@ def krylov_schur(
 ) -> tuple[Complexes, Complexes, bool]:
     """The ``count`` leading eigenpairs by ``rank``, and whether they converged."""
     width = start.shape[1]
-    capacity = basis_size(count, width)
+    capacity = basis_size(len(start), count, width)
     arnoldi, n_passes = _Arnoldi(operator, start, capacity), 0
     due, last_look, last_excess = count // width + 3, 0, np.inf
     while True:

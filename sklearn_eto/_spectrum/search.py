@@ -49,7 +49,7 @@ def leading_eigenpairs(
     depth, width = min(4 * count, limit), _WIDTH
     # Give the iteration about as long as LAPACK would take.
     max_passes = min(size**2 // 1000, _MAX_PASSES) if size <= _DENSE_LIMIT else _MAX_PASSES
-    while size > 1.5 * basis_size(depth, width):
+    while size > 1.5 * basis_size(size, depth, width):
         start = _start(size, width, guess)
         with all_cores():  # BLAS threads only get in the way of its many small products
             values, vectors, converged = krylov_schur(operator, start, depth, rank, tol, max_passes)
