@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 
 from .._input import SAMPLE_SIZE, Pairs, Snapshots
-from .._utils.checks import check_count
+from .._utils.checks import check_count, warn
 from .._utils.typing import Data, Floats
 from .weight_routing import fit_weighted
 
@@ -28,6 +29,7 @@ def fit_preprocessor(preprocessor: Any, snapshots: Snapshots) -> Any:
             "function in sklearn.preprocessing.FunctionTransformer."
         )
     fitted = clone(preprocessor)
+    _warn_of_moved_columns(fitted, snapshots)
     if learners := _pair_learners(fitted):
         pairs = training_pairs(_pairs_to_predict(snapshots, learners[0].lag))
         _fit_on_pairs(fitted, pairs.X, pairs.Y, pairs.weights, len(snapshots.segments[0].X.offsets))
@@ -59,11 +61,27 @@ def preprocess(preprocessor: Any, points: Floats) -> Floats:
     return checked
 
 
-def _pair_learners(transformer: Any) -> list[Any]:
+def _parts(transformer: Any) -> list[Any]:
     nested = (
         transformer.get_params(deep=True).values() if hasattr(transformer, "get_params") else ()
     )
-    return [part for part in (transformer, *nested) if hasattr(part, "_learn_from_pairs")]
+    return [transformer, *nested]
+
+
+def _pair_learners(transformer: Any) -> list[Any]:
+    return [part for part in _parts(transformer) if hasattr(part, "_learn_from_pairs")]
+
+
+def _warn_of_moved_columns(transformer: Any, snapshots: Snapshots) -> None:
+    """A ColumnTransformer picks by position, which an empty column further left has changed."""
+    kept = np.unique(snapshots.input_columns)
+    is_moved = kept != np.arange(len(kept))
+    if is_moved.any() and any(isinstance(p, ColumnTransformer) for p in _parts(transformer)):
+        warn(
+            f"missing='skip' left out column {is_moved.argmax()} of X, which is all NaN, so the "
+            "ColumnTransformer counts the later columns differently than X does. Drop the empty "
+            "columns from X, and give it the positions that remain."
+        )
 
 
 def _pairs_to_predict(snapshots: Snapshots, own_lag: int | None) -> Snapshots:

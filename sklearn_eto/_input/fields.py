@@ -2,11 +2,16 @@
 
 import math
 import sys
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, TypeAlias
 
-from .._utils.typing import Data
+import numpy as np
+
+from .._utils.typing import Array, Data
 from .times import is_time_name
+
+Layout: TypeAlias = dict[Hashable, Array | None]
+"""The dimensions other than time, in their order, with any coordinates."""
 
 
 def is_field(data: Data) -> bool:
@@ -32,16 +37,28 @@ def time_dimension(field: Any, name: str) -> Hashable:
     )
 
 
-def feature_dimensions(field: Any, name: str) -> tuple[Hashable, ...]:
-    """The dimensions that are flattened into features, in their order."""
+def feature_layout(field: Any, name: str) -> Layout:
+    """The order in which a field is flattened into features."""
     time = time_dimension(field, name)
-    return tuple(dim for dim in field.dims if dim != time)
+    return {
+        dim: field[dim].to_numpy() if dim in field.indexes else None
+        for dim in field.dims
+        if dim != time
+    }
 
 
-def in_order(field: Any, dimensions: Sequence[Hashable], name: str) -> Any:
-    """The field with its features flattened in that order, if it has those dimensions."""
-    own = feature_dimensions(field, name)
-    return field.transpose(..., *dimensions) if set(own) == set(dimensions) else field
+def in_order(field: Any, layout: Layout, name: str) -> Any:
+    """The field in that layout, as far as it has those dimensions and coordinates."""
+    if feature_layout(field, name).keys() != layout.keys():
+        return field
+    for dim, wanted in layout.items():
+        own = field.indexes.get(dim)
+        if wanted is None or own is None or not own.is_unique:
+            continue
+        order, every = own.get_indexer(wanted), np.arange(len(own))
+        if np.array_equal(np.sort(order), every) and not np.array_equal(order, every):
+            field = field.isel({dim: order})
+    return field.transpose(..., *layout)
 
 
 def flatten_field(field: Any, name: str) -> Any:

@@ -1,6 +1,6 @@
 """How rows become pairs: X with its images, or trajectories with a lag."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TypeAlias
@@ -10,11 +10,11 @@ import numpy as np
 from .._utils.checks import check_choice, check_count, warn
 from .._utils.storage import record
 from .._utils.typing import Data, Floats, Mask
-from .fields import feature_dimensions, is_field
+from .fields import Layout, feature_layout, is_field
 from .images import read_images, refuse_images
 from .shortfalls import check_pair_count, warn_of_gaps
 from .snapshots import Segment, Snapshots
-from .tables import Table, labelled_source, read_tables, with_dimensions
+from .tables import Table, labelled_source, read_tables, with_layout
 from .times import IrregularTimes, time_steps
 from .trajectories import Trajectory
 from .weights import read_weights
@@ -80,7 +80,7 @@ class Pairing:
     skip_missing: bool = False
     columns: Mask | None = None
     """The columns to use, if the fit found some wholly missing."""
-    dimensions: tuple[Hashable, ...] | None = None
+    layout: Layout | None = None
     """The order in which the fit flattened a field."""
 
     @classmethod
@@ -99,8 +99,8 @@ class Pairing:
 
     def read_tables(self, X: Data) -> list[Table]:
         """X as checked tables, one per trajectory."""
-        if self.dimensions is not None:
-            X = with_dimensions(X, self.dimensions, "X")
+        if self.layout is not None:
+            X = with_layout(X, self.layout, "X")
         return read_tables(X, in_time=self.in_time, signals=self.offsets is not None)
 
     def fitted_to(self, tables: list[Table]) -> "Pairing":
@@ -109,7 +109,7 @@ class Pairing:
         return replace(
             self,
             columns=_columns_with_values(tables) if self.skip_missing else None,
-            dimensions=feature_dimensions(source, "X") if is_field(source) else None,
+            layout=feature_layout(source, "X") if is_field(source) else None,
         )
 
     def trajectories(self, tables: list[Table], *, check_times: bool = False) -> list[Trajectory]:

@@ -1,6 +1,6 @@
 """Two-dimensional inputs, checked without being copied."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from .._utils.threads import spans
 from .._utils.typing import Array, Data, Floats, Indices, Mask
 from . import lazy
 from .conversion import as_matrix, n_dimensions
-from .fields import feature_dimensions, in_order, is_field, time_dimension
+from .fields import Layout, feature_layout, in_order, is_field, time_dimension
 
 CHUNK_ENTRIES = 2**19
 
@@ -147,7 +147,7 @@ def read_queries(estimator: Any, data: Data) -> list[Table]:
 def aligned(data: Data, like: Data, name: str) -> Data:
     """``data``, with the features of any frame or field in the order that they have in ``like``."""
     if is_field(like):
-        return with_dimensions(data, feature_dimensions(like, name), name)
+        return with_layout(data, feature_layout(like, name), name)
     if is_list_of_tables(data):
         return [aligned(item, like, f"{name}[{i}]") for i, item in enumerate(data)]
     names, wanted = (list(getattr(frame, "columns", ())) for frame in (data, like))
@@ -163,11 +163,11 @@ def aligned(data: Data, like: Data, name: str) -> Data:
     return data
 
 
-def with_dimensions(data: Data, dimensions: Sequence[Hashable], name: str) -> Data:
-    """``data``, with the dimensions of any field in that order."""
+def with_layout(data: Data, layout: Layout, name: str) -> Data:
+    """``data``, with any field in that layout."""
     if is_list_of_tables(data):
-        return [with_dimensions(item, dimensions, name) for item in data]
-    return in_order(data, dimensions, name) if is_field(data) else data
+        return [with_layout(item, layout, name) for item in data]
+    return in_order(data, layout, name) if is_field(data) else data
 
 
 def stacked(tables: list[Table], *, keep_nan: bool = False) -> Floats:

@@ -1,5 +1,7 @@
 """Missing values, time indexes and xarray fields, against the same record as a clean array."""
 
+import pickle
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from records import PERIOD, travelling_wave, two_states
+from sklearn.compose import make_column_transformer
 from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
@@ -188,6 +191,24 @@ def test_a_field_may_have_a_land_mask_and_absent_times():
     model = operator(missing="skip").fit(field.where(field.lat > 0)[IS_KEPT])
     assert model.states_.shape == (np.sum(IS_KEPT[:-1] & IS_KEPT[1:]), 32)
     assert_allclose(model.periods(), PERIOD, rtol=0.02)
+
+
+def test_fields_are_matched_by_their_coordinates(clean):
+    coords = {"lat": np.linspace(-40, 40, 5), "lon": np.arange(8) * 45}
+    field = xr.DataArray(WAVE.reshape(400, 5, 8), dims=["time", "lat", "lon"], coords=coords)
+    turned = field.sortby("lat", ascending=False).roll(lon=3, roll_coords=True).T
+    model = pickle.loads(pickle.dumps(operator().fit(field)))
+    assert_allclose(model.transform(turned), clean.transform(WAVE), atol=1e-9)
+    assert_array_equal(lagged_pairs([field, turned], 1)[0][399:], WAVE[:-1])
+    pairs = operator(lag=None).fit(field[:-1], turned[..., 1:])
+    assert_allclose(pairs.eigenvalues_, clean.eigenvalues_)
+
+
+def test_a_mask_does_not_silently_move_the_columns_that_a_preprocessor_picks():
+    model = operator(missing="skip", preprocessor=make_column_transformer(("passthrough", [1, 9])))
+    model.fit(np.c_[WAVE, np.full(400, np.nan)])
+    with pytest.warns(UserWarning, match="left out column 0 of X"):
+        model.fit(np.c_[np.full(400, np.nan), WAVE])
 
 
 def test_a_field_without_a_time_is_refused():
