@@ -1,154 +1,133 @@
-"""The entropic operator and the baselines beside deeptime's and kooplearn's, on known answers.
+"""Timescales and sets beside deeptime's and kooplearn's, on systems with a known answer.
 
-python benchmarks/comparison.py [--write]
+[BENCHMARK_CACHE=folder] python benchmarks/comparison.py [--write]
 """
 
 import logging
-import time
 import warnings
-from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
-from harness import machine, report, save, table, timed, traced_peak
-from methods import METHODS, OWN_SCORE, CannotRun
-from scipy.linalg import subspace_angles
+from harness import machine, report, save, table
+from methods import BASINS, METHODS, OURS, TUNED, CannotRun, default_operator
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
-from systems import SYSTEMS
+from systems import SYSTEMS, once, remembered
 
-from sklearn_eto import EntropicTransferOperator, MetastableClustering
-from sklearn_eto.metrics import metastability_score
+from sklearn_eto import MetastableClustering
 
-SEEDS = range(3)
-COLUMNS = {
-    "error": ".3f",
-    "sets": ".2f",
-    "metastability": ".3f",
-    "negative mass": ".3f",
-    "drift": ".0e",
-    "time (s)": ".2f",
-    "memory (MB)": ".0f",
-}
-NUMERICAL_FAILURES = (ValueError, RuntimeError, np.linalg.LinAlgError)
+SEEDS = range(10)
+WITH_SETS = ["triple well", "Lorenz", "alanine backbone", "alanine heavy atoms"]
+NEARLY_REAL = 0.03
+"""An eigenvalue within this angle of the positive axis counts as real."""
 
 
-def vamp2(model, X, Y, n_modes):
-    before, after = (side - side.mean(axis=0) for side in (model.embed(X), model.embed(Y)))
-    return np.sum(np.cos(subspace_angles(before[:, :n_modes], after[:, :n_modes])) ** 2)
+def error(values, case):
+    """Relative, in the timescale of the slowest mode of the right kind. At most 1."""
+    turns = np.abs(np.angle(values)) > NEARLY_REAL
+    values = values[turns & (values.imag != 0) & (values.real > 0) if case.period else ~turns]
+    if not values.size:
+        return 1.0
+    value = values[np.abs(values).argmax()]
+    if case.timescale is None:
+        return min(abs(2 * np.pi / abs(np.angle(value)) / case.period - 1), 1)
+    return min(abs(-1 / np.log(abs(value)) / case.timescale - 1), 1) if abs(value) < 1 else 1.0
 
 
-def tune(name, case, scale):
-    """The best of five settings, on two contiguous folds of the training pairs."""
-    fit, grid = METHODS[name]
-    halves = np.s_[: len(case.X) // 2], np.s_[len(case.X) // 2 :]
-
-    def held_out(setting, train, test):
-        try:
-            model = fit(case.X[train], case.Y[train], case.lag, setting)
-            if name == OWN_SCORE:
-                return model.score(case.X[test], case.Y[test])
-            return vamp2(model, case.X[test], case.Y[test], case.n_modes)
-        except NUMERICAL_FAILURES:
-            return -np.inf
-
-    return max(grid(scale), key=lambda s: held_out(s, *halves) + held_out(s, *halves[::-1]))
-
-
-def spectral_error(values, case):
-    if values is None:
+def agreement(model, case):
+    if case.held_out is None or model.embed is None:
         return np.nan
-    if case.period is None:
-        return abs(values[0] - case.eigenvalue)
-    angles = np.abs(np.angle(values[values.imag != 0]))
-    return abs(2 * np.pi / angles[0] / case.period - 1) if angles.size else np.inf
-
-
-def quality_of_sets(model, case):
-    if case.held_out is None:
-        return np.nan, np.nan
     training = model.embed(case.X)
     mean, spread = training.mean(axis=0), np.maximum(training.std(axis=0), 1e-300)
-    sets = MetastableClustering(case.n_modes + 1).fit((training - mean) / spread)
-    now, later = (sets.predict((model.embed(side) - mean) / spread) for side in case.held_out)
-    agreement = max(adjusted_rand_score(truth, now) for truth in case.true_sets)
-    return agreement, metastability_score(now, later, n_sets=sets.n_clusters)
+    sets = MetastableClustering(case.n_sets).fit((training - mean) / spread)
+    labels = sets.predict((model.embed(case.held_out) - mean) / spread)
+    return max(adjusted_rand_score(truth, labels) for truth in case.true_sets)
 
 
-def evaluate(name, case, scale, regions):
-    fit = partial(METHODS[name][0], case.X, case.Y, case.lag, tune(name, case, scale))
-    seconds, model = timed(fit, repeats=2)
+def negative_mass_and_drift(model, case):
+    if case.held_out is None or model.forecast is None:
+        return np.nan, np.nan
+    regions = KMeans(20, random_state=0).fit(case.X)
 
     def indicators(points):
         return np.eye(regions.n_clusters)[regions.predict(points)]
 
     chances = np.real(model.forecast(indicators))
-    return (
-        spectral_error(model.eigenvalues, case),
-        *quality_of_sets(model, case),
-        np.maximum(-chances, 0).sum(axis=1).mean(),
-        np.abs(chances.mean(axis=0) - indicators(case.X).mean(axis=0)).sum(),
-        seconds,
-        traced_peak(fit) / 1e6,
-    )
+    drift = np.abs(chances.mean(axis=0) - indicators(case.X).mean(axis=0)).sum()
+    return np.maximum(-chances, 0).sum(axis=1).mean(), drift
 
 
-def run(system):
-    """For each method, an array (seeds, columns), or the reason why it cannot run."""
-    cases = [SYSTEMS[system](seed) for seed in SEEDS]
-    scales = [EntropicTransferOperator(1).fit(case.X, case.Y).epsilon_ for case in cases]
-    regions = [KMeans(20, random_state=0).fit(case.X) for case in cases]
-    results = {}
-    for name in METHODS:
-        try:
-            results[name] = np.array(list(map(partial(evaluate, name), cases, scales, regions)))
-        except (CannotRun, *NUMERICAL_FAILURES) as error:
-            results[name] = f"cannot run: {error}"
-    return results
+@remembered
+def evaluate(system, method, seed):
+    """The error, the agreement of the sets, the negative mass and the drift."""
+    case = once(SYSTEMS[system], seed)
+    if method == TUNED and system not in WITH_SETS:
+        return np.full(4, np.nan)
+    try:
+        model = METHODS[method](case, once(default_operator, system, seed))
+    except CannotRun:
+        return np.full(4, np.nan)
+    scores = error(model.eigenvalues, case), agreement(model, case)
+    return np.array([*scores, *negative_mass_and_drift(model, case)])
 
 
-def summary(values, style):
-    if np.isnan(values).all():
-        return "–"
-    if np.isinf(values).any():
-        return f"no cycle in {np.isinf(values).sum()} of {len(values)}"
-    return f"{values.mean():{style}} ± {values.std(ddof=1):{style}}"
+def mean_and_error(values):
+    return values.mean(axis=-1), values.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
 
 
-def tabulate(results):
-    rows = [
-        [name, result, *[""] * (len(COLUMNS) - 1)]
-        if isinstance(result, str)
-        else [name, *map(summary, result.T, COLUMNS.values())]
-        for name, result in results.items()
-    ]
-    return table(["method", *COLUMNS], rows)
+def timescale_table(errors):
+    """Bold is the best method, and those within its standard error of it."""
+    rows, competes = [], np.array([method != BASINS for method in METHODS])
+    for system, (means, spreads) in zip(SYSTEMS, map(mean_and_error, 100 * errors), strict=True):
+        best = np.nanargmin(np.where(competes, means, np.nan))
+        marks = np.where(competes & (means <= means[best] + spreads[best]), "**", "")
+        cells = [
+            "–" if np.isnan(mean) else f"{mark}{mean:.0f}{mark} ± {spread:.0f}"
+            for mean, spread, mark in zip(means, spreads, marks, strict=True)
+        ]
+        rows.append([system, *cells])
+    return table(["system", *METHODS], rows)
 
 
-def draw(everything):
-    figure, axes = plt.subplots(2, 3, figsize=(10, 7), sharey=True, layout="constrained")
-    for (system, results), ax in zip(everything.items(), axes.flat, strict=True):
-        for row, (name, result) in enumerate(results.items()):
-            if not isinstance(result, str) and np.isfinite(result[:, 0]).any():
-                color = "#D55E00" if name.startswith("entropic") else "#0072B2"
-                ax.scatter(result[:, 0], [row] * len(result), color=color, s=18)
-        measure = "relative error of the period" if system == "convection" else "eigenvalue error"
-        ax.set(title=system, xscale="log", xlabel=measure, xlim=(1e-4, 3))
-        ax.grid(color="0.92")
-        ax.set_axisbelow(True)
-    axes[0, 0].set_yticks(range(len(METHODS)), METHODS)
-    axes[0, 0].invert_yaxis()
+def sets_table(results):
+    rows, results = [], results[[system in WITH_SETS for system in SYSTEMS]]
+    for method, (_, sets, *chances) in zip(METHODS, results.transpose(1, 3, 0, 2), strict=True):
+        if not np.isnan(sets).all() and "lags" not in method:
+            cells = ["{:.2f} ± {:.2f}".format(*mean_and_error(each)) for each in sets]
+            cells += [f"{each.mean():.3f}" for each in chances]
+            rows.append([method, *("–" if "nan" in cell else cell for cell in cells)])
+    return table(["method", *WITH_SETS, "negative mass", "drift"], rows)
+
+
+def draw(errors):
+    figure, ax = plt.subplots(figsize=(8, 5.5), layout="constrained")
+    means, rows = 100 * errors.mean(axis=-1).T, np.arange(len(SYSTEMS))
+    for method, values, marker in zip(METHODS, means, "oo.s^v<DPx", strict=True):
+        if method == OURS:
+            ax.scatter(values, rows, s=90, color="#D55E00", label=method, zorder=3)
+        elif method != TUNED:
+            color = "#D55E00" if method == "chain" else "#0072B2"
+            hollow = {"color": "black"} if method == BASINS else {"fc": "none", "ec": color}
+            ax.scatter(values, rows, s=35, marker=marker, label=method, zorder=4, **hollow)
+    ax.set(xscale="log", xlabel="mean error of the slowest timescale (%)")
+    ax.set_xticks([2, 5, 10, 20, 50, 100], ["2", "5", "10", "20", "50", "≥ 100"])
+    ax.set_yticks(rows, SYSTEMS)
+    ax.invert_yaxis()
+    ax.grid(color="0.92")
+    figure.legend(loc="outside upper center", ncols=5, fontsize="small", frameon=False)
     save(figure, "comparison.png")
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")  # every grid overshoots on purpose
+    warnings.simplefilter("ignore")  # these systems are chosen to be hard
     logging.disable(logging.WARNING)
-    start, everything = time.perf_counter(), {}
-    for system in SYSTEMS:
-        everything[system] = run(system)
-        print(f"\n{system}")
-        report("comparison.md", system, tabulate(everything[system]))
-    draw(everything)
-    duration = f"The run took {(time.perf_counter() - start) / 60:.0f} minutes."
-    report("comparison.md", "machine", f"{machine('deeptime', 'kooplearn')} {duration}")
+    results = np.array(
+        [
+            [[evaluate(system, name, seed) for seed in SEEDS] for name in METHODS]
+            for system in SYSTEMS
+        ]
+    )
+    report("comparison.md", "timescales", timescale_table(results[..., 0]))
+    report("comparison.md", "sets", sets_table(results))
+    report("comparison.md", "machine", machine("deeptime", "kooplearn"))
+    draw(results[..., 0])

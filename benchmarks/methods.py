@@ -1,22 +1,24 @@
-"""Every method of the comparison behind one interface."""
+"""Every method of the comparison behind one interface, at one setting for all systems."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from deeptime import clustering, decomposition, kernels
+from deeptime import clustering, decomposition
 from deeptime.markov import TransitionCountModel
 from deeptime.markov.msm import MaximumLikelihoodMSM
-from kooplearn.kernel import KernelRidge, NystroemKernelRidge
+from kooplearn.kernel import NystroemKernelRidge
 from scipy.linalg import pinv
-from sklearn.metrics import pairwise_distances_argmin
+from scipy.spatial.distance import pdist
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import GridSearchCV
+from systems import SYSTEMS, remembered
 
-from sklearn_eto import EntropicTransferOperator, baselines
+from sklearn_eto import EntropicTransferOperator, lagged_pairs
+from sklearn_eto.kinetics import slow_modes
 
-N_MODES = 5
-RIDGE = 0.1
+N_MODES, N_CELLS, RIDGE = 5, 100, 0.1
 
 
 class CannotRun(Exception):
@@ -25,159 +27,144 @@ class CannotRun(Exception):
 
 @dataclass
 class Model:
-    eigenvalues: np.ndarray | None
-    """After the trivial one, by real part. None if the method ignores the dynamics."""
-    embed: Callable
-    forecast: Callable
+    eigenvalues: np.ndarray
+    """Over one lag, after the trivial one."""
+    embed: Callable | None = None
+    forecast: Callable | None = None
     """Takes a function of the state, and gives its expectation after each training state."""
-    score: Callable | None = None
 
 
-def from_eigenfunctions(values, evaluate, forecast):
-    order = np.lexsort((-values.imag, -values.real.round(10)))[1 : N_MODES + 1]
+def data_of(case):
+    return (case.runs, None) if case.runs else case.pairs
+
+
+@remembered
+def default_operator(system, seed):
+    case = SYSTEMS[system](seed)
+    return EntropicTransferOperator(lag=1 if case.runs else None).fit(*data_of(case))
+
+
+def corrected(case, operator):
+    modes = slow_modes(operator, *data_of(case))
+    return Model(np.exp(-1 / modes.timescales + 2j * np.pi / modes.periods))
+
+
+def chain(case, operator):
+    return Model(
+        operator.eigenvalues_[1:],
+        operator.transform,
+        lambda function: operator.transition_matrix() @ function(case.X),
+    )
+
+
+def tuned_chain(case, operator):
+    """The best of five epsilons by the operator's own score, on two contiguous folds."""
+    grid = {"epsilon": operator.epsilon_ * 4.0 ** np.arange(-2, 3)}
+    search = GridSearchCV(EntropicTransferOperator(1), grid, cv=2, refit=False).fit(case.X, case.Y)
+    return chain(case, EntropicTransferOperator(**search.best_params_).fit(case.X, case.Y))
+
+
+def from_eigenfunctions(values, evaluate, forecast=None):
+    order = np.lexsort((-values.imag, -values.real.round(10)))
+    order = order[order != np.abs(values - 1).argmin()]
 
     def embed(points):
-        columns = evaluate(points)[:, order]
-        return np.where(values[order].imag < 0, columns.imag, columns.real)
+        columns = evaluate(points)[:, order[:N_MODES]]
+        return np.where(values[order[:N_MODES]].imag < 0, columns.imag, columns.real)
 
     return Model(values[order], embed, forecast)
 
 
-def through_cells(matrix, cells, X):
-    members = cells[:, None] == np.arange(len(matrix))
-    means = members.T / np.maximum(members.sum(axis=0), 1)[:, None]
-    return lambda function: (matrix @ means @ function(X))[cells]
+def tica(case, _):
+    model = decomposition.TICA(dim=None).fit_fetch((case.X, case.Y))
+    return Model(model.singular_values.astype(complex), model.transform)
 
 
-def with_bandwidth(estimator, X, Y, lag, epsilon):
-    model = estimator(N_MODES, epsilon=epsilon).fit(X, Y)
-    values = None if estimator is baselines.DiffusionMap else model.eigenvalues_[1:]
-    return Model(
-        values,
-        model.transform,
-        lambda f: model.transition_matrix() @ f(X),
-        getattr(model, "score", None),
-    )
-
-
-def ulam(X, Y, lag, n_cells):
-    model = baselines.UlamOperator(N_MODES, n_cells=n_cells).fit(X, Y)
-
-    def forecast(function):
-        cells = pairwise_distances_argmin(X, model.states_)
-        return through_cells(model.transition_matrix(), cells, X)(function)
-
-    return Model(model.eigenvalues_[1:], model.transform, forecast)
-
-
-def deeptime_msm(X, Y, lag, n_cells):
-    kmeans = clustering.KMeans(n_cells, fixed_seed=1).fit_fetch(X)
-    counts = np.zeros((n_cells, n_cells))
-    np.add.at(counts, (kmeans.transform(X), kmeans.transform(Y)), 1)
+def markov_model(starts, ends, n_states, reversible):
+    counts = np.zeros((n_states, n_states))
+    np.add.at(counts, (starts, ends), 1)
     connected = TransitionCountModel(counts).submodel_largest(directed=True)
-    msm = MaximumLikelihoodMSM(reversible=False).fit_fetch(connected)
-    cell_of = clustering.ClusterModel(kmeans.cluster_centers[connected.state_symbols]).transform
-    values, vectors = msm.eigenvalues(), msm.eigenvectors_right()
+    return MaximumLikelihoodMSM(reversible=reversible).fit_fetch(connected)
+
+
+def recipe(case, _, reversible, n_lags=1):
+    """TICA and a reversible Markov model, or VAMP and a general one, on the kinetic map."""
+    if n_lags > 1 and not case.runs:
+        raise CannotRun("needs trajectories")
+    X, Y = lagged_pairs(case.runs, n_lags) if n_lags > 1 else (case.X, case.Y)
+    reduction = decomposition.TICA if reversible else decomposition.VAMP
+    project = reduction(var_cutoff=0.95, scaling="kinetic_map").fit_fetch((X, Y)).transform
+    n_cells = min(N_CELLS, len(np.unique(X, axis=0)))
+    kmeans = clustering.KMeans(n_cells, max_iter=30, fixed_seed=1, n_jobs=1).fit_fetch(project(X))
+    msm = markov_model(*(kmeans.transform(project(side)) for side in (X, Y)), n_cells, reversible)
+    kept = clustering.ClusterModel(kmeans.cluster_centers[msm.count_model.state_symbols])
+
+    def forecast(function):
+        cells = kept.transform(project(X))
+        members = cells[:, None] == np.arange(msm.n_states)
+        means = members.T / np.maximum(members.sum(axis=0), 1)[:, None]
+        return (msm.transition_matrix @ (means @ function(X)))[cells]
+
     return from_eigenfunctions(
-        values,
-        lambda points: vectors[cell_of(points)],
-        lambda function: through_cells(msm.transition_matrix, cell_of(X), X)(function),
+        msm.eigenvalues().astype(complex) ** (1 / n_lags),
+        lambda points: msm.eigenvectors_right()[kept.transform(project(points))],
+        forecast,
     )
 
 
-def deeptime_kernel_edmd(X, Y, lag, epsilon):
-    kernel = kernels.GaussianKernel(np.sqrt(epsilon / 2))
-    model = decomposition.KernelEDMD(kernel, epsilon=RIDGE, n_eigs=20).fit_fetch((X, Y))
+def true_basins(case, _):
+    if case.basin_pairs is None:
+        raise CannotRun("has no basins")
+    msm = markov_model(*case.basin_pairs, case.n_sets, reversible=False)
+    return Model(msm.eigenvalues()[1:].astype(complex))
+
+
+def median_width(X):
+    """The usual choice for a Gaussian kernel in regression."""
+    costs = pdist(X[:: len(X) // 300], "sqeuclidean")
+    return np.median(costs[costs > 0])
+
+
+def edmd(case, _):
+    """On the constant, the standardised coordinates, and Gaussians at 100 of the states."""
+    X = case.X
+    centres, gamma = X[:: len(X) // 100][:100], 1 / median_width(X)
+
+    def basis(points):
+        linear = (points - X.mean(axis=0)) / X.std()
+        return np.c_[np.ones(len(points)), linear, rbf_kernel(points, centres, gamma=gamma)]
+
+    # deeptime's EDMD does not regularise, so it gets the well-conditioned part of that span.
+    _, sizes, axes = np.linalg.svd(basis(X), full_matrices=False)
+    whitening = (axes.T / sizes)[:, sizes > 1e-3 * sizes[0]]
+    model = decomposition.EDMD(lambda points: basis(points) @ whitening).fit_fetch((X, case.Y))
 
     def forecast(function):
-        gram = kernel.gram(X) + RIDGE * np.eye(len(X))
-        return kernel.apply(Y, X) @ np.linalg.solve(gram, function(X))
+        features = basis(X) @ whitening
+        return features @ (model.operator @ (pinv(features) @ function(X)))
 
     return from_eigenfunctions(model.eigenvalues, model.transform, forecast)
 
 
-def dictionary(X, epsilon):
-    """The constant, the standardised coordinates, and Gaussians on 100 of the states."""
-    centres, mean, spread = X[:: len(X) // 100][:100], X.mean(axis=0), X.std()
-    return lambda points: np.c_[
-        np.ones(len(points)),
-        (points - mean) / spread,
-        rbf_kernel(points, centres, gamma=1 / epsilon),
-    ]
-
-
-def deeptime_edmd(X, Y, lag, epsilon):
-    basis = dictionary(X, epsilon)
-    model = decomposition.EDMD(basis).fit_fetch((X, Y))
-
-    def forecast(function):
-        features = basis(X)
-        coefficients = pinv(features.T @ features, rtol=1e-10) @ features.T @ function(X)
-        return features @ model.operator @ coefficients
-
-    return from_eigenfunctions(model.eigenvalues, model.transform, forecast)
-
-
-def deeptime_vamp(X, Y, lag, epsilon):
-    basis = dictionary(X, epsilon)
-    model = decomposition.VAMP(dim=N_MODES).fit_fetch((basis(X), basis(Y)))
-    sizes = model.singular_values[:N_MODES]
-
-    def left(points):
-        return model.forward(basis(points), propagate=False)
-
-    def right(points):
-        return model.backward(basis(points), propagate=False)
-
-    def forecast(function):
-        values = function(Y)
-        return values.mean(axis=0) + left(X) * sizes @ (right(Y).T @ values) / len(X)
-
-    # VAMP gives singular functions. These are the eigenvalues of the operator that they make.
-    values = np.linalg.eigvals(sizes[:, None] * (right(Y).T @ left(Y)) / len(X))
-    return Model(values[np.lexsort((-values.imag, -values.real.round(10)))], left, forecast)
-
-
-def kooplearn(estimator, X, Y, lag, epsilon, **options):
-    if lag is None and estimator is NystroemKernelRidge:
+def kooplearn(case, _):
+    if not case.runs or len(case.runs) > 1:
         raise CannotRun("needs one unbroken trajectory")
-    # It takes only a trajectory, but X followed by Y has the right pairs at a lag of N.
-    lag = lag or len(X)
-    frames = np.vstack([X, Y[-lag:]])
-    options |= {"lag_time": lag, "kernel": "rbf", "gamma": 1 / epsilon, "random_state": 0}
-    model = estimator(N_MODES + 3, alpha=RIDGE / len(X), **options).fit(frames)
-
-    def forecast(function):
-        return model.fit(frames, function(frames)).predict(X, observable=True)
-
-    return from_eigenfunctions(model.eig(), lambda x: model.eig(eval_right_on=x)[1], forecast)
+    options = {"kernel": "rbf", "gamma": 1 / median_width(case.X), "n_centers": 300}
+    model = NystroemKernelRidge(N_MODES + 3, alpha=RIDGE / len(case.X), random_state=0, **options)
+    model.fit(case.runs[0])
+    return from_eigenfunctions(model.eig(), lambda points: model.eig(eval_right_on=points)[1])
 
 
-def blurs(scale):
-    return scale * 4.0 ** np.arange(-2, 3)
-
-
-def widths(scale):
-    """Regression interpolates where a blur would average, so it wants wider kernels."""
-    return scale * 4.0 ** np.arange(0, 5)
-
-
-def cell_counts(_):
-    return [10, 25, 50, 100, 200]
-
-
-OWN_SCORE = "entropic, tuned by its score"
+OURS, TUNED, BASINS = "slow_modes", "chain, tuned", "true basins"
 METHODS = {
-    OWN_SCORE: (partial(with_bandwidth, EntropicTransferOperator), blurs),
-    "entropic": (partial(with_bandwidth, EntropicTransferOperator), blurs),
-    "normalised Gaussian": (partial(with_bandwidth, baselines.NormalizedGaussianOperator), blurs),
-    "kernel EDMD": (partial(with_bandwidth, baselines.KernelEDMD), widths),
-    "Ulam": (ulam, cell_counts),
-    "diffusion map": (partial(with_bandwidth, baselines.DiffusionMap), blurs),
-    "deeptime KernelEDMD": (deeptime_kernel_edmd, widths),
-    "deeptime EDMD": (deeptime_edmd, widths),
-    "deeptime VAMP": (deeptime_vamp, widths),
-    "deeptime k-means + MSM": (deeptime_msm, cell_counts),
-    "kooplearn KernelRidge": (partial(kooplearn, KernelRidge), widths),
-    "kooplearn Nyström": (partial(kooplearn, NystroemKernelRidge, n_centers=300), widths),
+    OURS: corrected,
+    "chain": chain,
+    TUNED: tuned_chain,
+    "TICA": tica,
+    "TICA + MSM": partial(recipe, reversible=True),
+    "TICA + MSM, 5 lags": partial(recipe, reversible=True, n_lags=5),
+    "VAMP + MSM": partial(recipe, reversible=False),
+    "EDMD": edmd,
+    "kooplearn": kooplearn,
+    BASINS: true_basins,
 }

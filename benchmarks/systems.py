@@ -1,125 +1,158 @@
-"""Systems with a known answer, for the comparison. References come from deeptime."""
+"""Systems with a known answer. References are exact, or come from deeptime on far more data."""
 
+import os
+import sys
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 from deeptime.data import triple_well_2d
 from deeptime.markov.msm import MaximumLikelihoodMSM
+from joblib import Memory
+from scipy.sparse.linalg import eigs
 from scipy.spatial import KDTree
 
 from sklearn_eto import lagged_pairs
 from sklearn_eto.datasets import fetch_alanine_dipeptide, fetch_convection, make_lorenz
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import records
+
 N_PAIRS = 1500
+remembered = Memory(os.environ.get("BENCHMARK_CACHE"), verbose=0).cache
+"""With that folder set, an interrupted run resumes. Empty it when the code changes."""
 
 
 @dataclass
 class Case:
-    X: np.ndarray
-    Y: np.ndarray
-    lag: int | None
-    """Rows from a state to its image if the pairs are one unbroken trajectory, else None."""
-    n_modes: int
-    eigenvalue: complex | None = None
+    """Trajectories, or else pairs. Times are in lags."""
+
+    runs: list | None
+    timescale: float | None
     period: float | None = None
-    """In steps from a state to its image."""
-    held_out: tuple | None = None
+    pairs: tuple | None = None
+    n_sets: int | None = None
+    held_out: np.ndarray | None = None
     true_sets: list | None = None
     """Labellings of the held-out states, any of which counts as right."""
+    basin_pairs: tuple | None = None
+    """The true sets of the pairs."""
+
+    def __post_init__(self):
+        self.X, self.Y = self.pairs or lagged_pairs(self.runs, 1)
+
+
+def exact(record, timescale, seed, period=None):
+    frames = record(seed)
+    return Case(frames if isinstance(frames, list) else [frames], timescale, period)
 
 
 def fine_model(runs, lag, width):
-    """A Markov model on boxes, and the function that gives a point's state in it."""
+    """A Markov model on boxes, and the centres of its states."""
     boxes = [np.floor(run / width) for run in runs]
     corners, states = np.unique(np.vstack(boxes), axis=0, return_inverse=True)
     states = np.split(states.ravel(), np.cumsum([len(run) for run in runs])[:-1])
-    msm = MaximumLikelihoodMSM(lagtime=lag, reversible=False).fit_fetch(states)
-    tree = KDTree((corners[msm.count_model.state_symbols] + 0.5) * width)
-    return msm, lambda points: tree.query(points)[1]
+    msm = MaximumLikelihoodMSM(lagtime=lag, reversible=False, sparse=True).fit_fetch(states)
+    return msm, (corners[msm.count_model.state_symbols] + 0.5) * width
 
 
-def slow_modes(matrix):
-    values, vectors = np.linalg.eig(matrix)
-    order = np.argsort(-values.real)[1:]
-    return values[order], vectors[:, order].real
-
-
-def noisy_circle(seed):
-    shift, noise = 0.05, 0.03
-    turns = np.cumsum(np.random.default_rng(seed).normal(shift, noise, N_PAIRS + 1))
-    frames = np.c_[np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)]
-    exact = np.exp(-2 * np.pi**2 * noise**2 + 2j * np.pi * shift)
-    return Case(*lagged_pairs(frames, 1), lag=1, n_modes=2, eigenvalue=exact)
+def slowest(matrix):
+    """The timescale and the vector of the first eigenvalue after 1, by real part."""
+    values, vectors = eigs(matrix, 6, which="LR", v0=np.ones(matrix.shape[0]).cumsum())
+    index = np.argsort(-values.real)[1]
+    return -1 / np.log(abs(values[index])), vectors[:, index].real
 
 
 def simulate_wells(n_frames, seed):
     return triple_well_2d(h=1e-3, n_steps=300).trajectory([[-1.0, 0.0]], n_frames, seed=seed)
 
 
-@cache
+@remembered
 def wells_reference():
-    msm, state_of = fine_model([simulate_wells(500_000, seed=100)], 1, width=0.15)
+    msm, centres = fine_model([simulate_wells(500_000, seed=100)], 1, width=0.15)
     reversible = MaximumLikelihoodMSM().fit_fetch(msm.count_model)
-    return slow_modes(msm.transition_matrix)[0][0], reversible.pcca(3).assignments, state_of
+    return slowest(msm.transition_matrix)[0], [reversible.pcca(3).assignments], centres
+
+
+@remembered
+def lorenz_reference():
+    msm, centres = fine_model([make_lorenz(1_000_000)[0]], 1, width=1.5)
+    timescale, where_to = slowest(msm.transition_matrix)
+    return timescale, [where_to > 0, slowest(msm.transition_matrix.T)[1] > 0], centres
+
+
+def simulated(reference, n_sets, frames, held_out):
+    timescale, labellings, centres = once(reference)
+    true_sets = [labels[KDTree(centres).query(held_out)[1]] for labels in labellings]
+    return Case([frames], timescale, n_sets=n_sets, held_out=held_out, true_sets=true_sets)
+
+
+@cache
+def once(function, *arguments):
+    return function(*arguments)
 
 
 def triple_well(seed):
-    value, sets, state_of = wells_reference()
-    held_out = lagged_pairs(simulate_wells(5000, seed + 50), 1)
-    pairs = lagged_pairs(simulate_wells(N_PAIRS + 1, seed + 1), 1)
-    return Case(*pairs, 1, 2, value, held_out=held_out, true_sets=[sets[state_of(held_out[0])]])
-
-
-@cache
-def lorenz_reference():
-    msm, state_of = fine_model([make_lorenz(1_000_000)[0]], 1, width=1.5)
-    values, where_to = slow_modes(msm.transition_matrix)
-    where_from = slow_modes(msm.transition_matrix.T)[1]
-    return values[0], [where_to[:, 0] > 0, where_from[:, 0] > 0], state_of
+    frames, held_out = simulate_wells(N_PAIRS + 1, seed + 1), simulate_wells(5000, seed + 50)
+    return simulated(wells_reference, 3, frames, held_out)
 
 
 def lorenz(seed):
-    value, splits, state_of = lorenz_reference()
     frames = make_lorenz(20_000, random_state=seed)[0]  # consecutive, 0.1 apart
-    held_out = lagged_pairs(frames[-5000:], 1)
-    true_sets = [split[state_of(held_out[0])] for split in splits]
-    return Case(*lagged_pairs(frames[: N_PAIRS + 1], 1), 1, 1, value, None, held_out, true_sets)
+    return simulated(lorenz_reference, 2, frames[: N_PAIRS + 1], frames[-5000:])
 
 
-@cache
 def alanine_reference(source, lag):
     data = fetch_alanine_dipeptide(source)
-    msm, _ = fine_model(data.phi_psi, lag, width=np.radians(20))
-    return data, slow_modes(msm.transition_matrix)[0][0]
+    return data, slowest(fine_model(data.phi_psi, lag, np.radians(20))[0].transition_matrix)[0]
 
 
 def alanine(source, lag, n_sets, seed):
-    data, value = alanine_reference(source, lag)
+    data, timescale = once(alanine_reference, source, lag)
     X, Y = lagged_pairs(data.trajectories, lag)
-    phi, psi = np.degrees(lagged_pairs(data.phi_psi, lag)[0]).T
-    basins = np.select([(n_sets == 3) & (phi > 0) & (phi < 130), (psi > -120) & (psi < 50)], [2, 1])
+    basins = [
+        np.select([(n_sets == 3) & (phi > 0) & (phi < 130), (psi > -120) & (psi < 50)], [2, 1])
+        for phi, psi in (np.degrees(side).T for side in lagged_pairs(data.phi_psi, lag))
+    ]
     cut = int(0.7 * len(X))
     train = np.sort(np.random.default_rng(seed).choice(cut, N_PAIRS, replace=False))
     test = np.s_[cut :: len(X) // 9999]
     return Case(
-        X[train], Y[train], None, n_sets - 1, value, None, (X[test], Y[test]), [basins[test]]
+        None,
+        timescale,
+        pairs=(X[train], Y[train]),
+        n_sets=n_sets,
+        held_out=X[test],
+        true_sets=[basins[0][test]],
+        basin_pairs=(basins[0][train], basins[1][train]),
     )
 
 
 def convection(seed):
-    data = fetch_convection()
-    frames = data.trajectories[0][seed::5]
-    phase = np.unwrap(np.angle(np.fft.fft(data.trajectories[0][:, 8:16])[:, 1]))
+    frames = once(fetch_convection).trajectories[0]
+    phase = np.unwrap(np.angle(np.fft.fft(frames[:, 8:16])[:, 1]))
     frames_per_turn = 2 * np.pi * len(phase) / abs(phase[-1] - phase[0])
-    return Case(*lagged_pairs(frames, 2), lag=2, n_modes=2, period=frames_per_turn / 10)
+    return Case([frames[seed::10]], None, period=frames_per_turn / 10)
 
 
+EXACT = {
+    "relaxation": partial(exact, records.relaxation, 20),
+    "ten features": partial(exact, records.ten_features, 20),
+    "double well": partial(exact, records.double_well, 41.3),
+    "double well, 7 noisy": partial(exact, partial(records.double_well, n_noisy=7), 41.3),
+    "four states": partial(exact, records.four_states, 38.6),
+    "seeded runs": partial(exact, records.seeded_runs, 17.7),
+    "100 features": partial(exact, lambda seed: records.two_states(seed, 5000, 100)[0], 32.8),
+    "measurement noise": partial(exact, records.noisy_relaxation, 20),
+    "noisy rotation": partial(exact, records.noisy_rotation, 50, period=records.PERIOD),
+    "damped spiral": partial(exact, records.damped_spiral, 20, period=records.PERIOD),
+}
 SYSTEMS = {
-    "noisy circle": noisy_circle,
+    **EXACT,
     "triple well": triple_well,
     "Lorenz": lorenz,
-    "alanine backbone": lambda seed: alanine("cgnet", 1, 3, seed),
-    "alanine heavy atoms": lambda seed: alanine("msmbuilder", 10, 2, seed),
-    "convection": convection,
+    "alanine backbone": partial(alanine, "cgnet", 1, 3),
+    "alanine heavy atoms": partial(alanine, "msmbuilder", 10, 2),
+    "convection (period)": convection,
 }

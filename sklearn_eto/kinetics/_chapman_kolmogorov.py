@@ -59,7 +59,7 @@ class ChapmanKolmogorov(Report):
             entry = step, start, end
             if (is_miss := bool(self.misses[entry])) or (step and start == end):
                 observed = with_interval(float(self.observed[entry]), self.intervals[entry])
-                numbers = map(number, (self.times[step], float(self.predicted[entry])))
+                numbers = map(number, (float(self.times[step]), float(self.predicted[entry])))
                 rows.append([str(start), str(end), *numbers, observed, "miss" * is_miss])
         verdict = "Passed: the model predicts these times as well as the record can tell."
         if not self.passed:

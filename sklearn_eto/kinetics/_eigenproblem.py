@@ -164,17 +164,11 @@ def improved(modes: list[Mode], rivals: list[Mode], variance: Floats) -> list[Mo
     """Replace each mode by its match from an earlier test state, where that is the better."""
     if not rivals:
         return modes
-    overlaps = [
-        [
-            abs(mode.function.conj() @ variance @ rival.function)
-            * (mode.n_dimensions == rival.n_dimensions)
-            for rival in rivals
-        ]
-        for mode in modes
-    ]
+    own, others = (np.array([mode.function for mode in each]) for each in (modes, rivals))
+    overlaps = np.abs(own.conj() @ variance @ others.T)
     chosen = list(modes)
     for old, new in zip(*linear_sum_assignment(overlaps, maximize=True), strict=True):
-        if overlaps[old][new] > 0.3:
+        if overlaps[old, new] > 0.3:
             chosen[old] = _better(modes[old], rivals[new])
     return _slowest_first(chosen)
 
@@ -184,6 +178,10 @@ def _better(mode: Mode, rival: Mode) -> Mode:
 
     That is Hausman's test. A smaller difference is added to the error, less what chance explains.
     """
+    if rival.n_dimensions != mode.n_dimensions:
+        # A cycle and a plain decay always differ, so here the rival must be the slower.
+        is_slower = abs(rival.value) - abs(mode.value) > CLEAR * np.hypot(rival.error, mode.error)
+        return replace(rival, share=mode.share) if is_slower else mode
     difference, error = abs(rival.value - mode.value), rival.error
     if len(mode.values) == len(rival.values):
         error = float(standard_error(rival.values - mode.values))

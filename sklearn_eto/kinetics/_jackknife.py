@@ -25,8 +25,8 @@ def block_edges(pairs_per_trajectory: list[int]) -> Indices:
     even = size * np.arange(1, N_BLOCKS)
     nearest = ends[np.searchsorted((ends[1:] + ends[:-1]) / 2, even)]
     moved = np.where(np.abs(nearest - even) <= size / 2, nearest, even)
-    edges: Indices = np.unique(moved.astype(np.intp))
-    return edges[(edges > 0) & (edges < ends[-1])]
+    edges: Indices = np.setdiff1d(moved.astype(np.intp), [0, ends[-1]])
+    return edges
 
 
 def stacked_sums(blocks: Floats) -> Floats:
