@@ -40,8 +40,19 @@ class ChapmanKolmogorov(Report):
 
     See Also
     --------
-    chapman_kolmogorov : Computes it, and has an example.
+    chapman_kolmogorov : Computes it.
     sklearn_eto.plot.ChapmanKolmogorovDisplay : Draws it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering, kinetics
+    >>> X = np.cumsum(np.random.default_rng(0).random((1000, 1)) < 0.1, axis=0) % 2
+    >>> sets = make_pipeline(EntropicTransferOperator(1, lag=1), MetastableClustering(2)).fit(X)
+    >>> test = kinetics.chapman_kolmogorov(sets, X, n_steps=3)
+    >>> test.passed, test.predicted.shape
+    (True, (3, 2, 2))
     """
 
     times: Floats

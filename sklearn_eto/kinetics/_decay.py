@@ -89,9 +89,7 @@ class Decay:
             n_noise += len(chosen) - len(clear)
         if self.record.access.operator.real_only:
             clear = [mode for mode in clear if mode.n_dimensions == 1]
-        # Among undamped cycles, the fundamental comes before its harmonics.
-        clear.sort(key=lambda mode: (-timescale(mode)[0], -period(mode)[0]))
-        return Selected(clear[: self.basis.n_components], n_noise, n_localized)
+        return Selected(_ranked(clear)[: self.basis.n_components], n_noise, n_localized)
 
     def at_lag(self, mode: Mode, lag: int) -> Mode | None:
         """The same functions at another lag, if enough pairs are that long."""
@@ -127,6 +125,19 @@ class Decay:
         correlations = Mode(mode.function, mode.function, beyond).covariances[0]
         level = max(self._noise_level(mode.sums), CLEAR * float(standard_error(correlations)))
         return bool(abs(correlations[0]) > level)
+
+
+def _ranked(modes: list[Mode]) -> list[Mode]:
+    """Slowest first. Those with no clear decay share the rank of their best lower bound.
+
+    Among these the longest period leads, so a fundamental comes before its harmonics.
+    """
+    bound = max((timescale(mode)[1] for mode in modes if not mode.is_seen_to_decay), default=0)
+
+    def slowness(mode: Mode) -> tuple[float, float]:
+        return timescale(mode)[0] if mode.is_seen_to_decay else bound, period(mode)[0]
+
+    return sorted(modes, key=slowness, reverse=True)
 
 
 def _leads(record: Record, lag: int) -> list[int]:

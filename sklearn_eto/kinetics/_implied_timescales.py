@@ -46,8 +46,18 @@ class ImpliedTimescales(Report):
 
     See Also
     --------
-    implied_timescales : Computes it, and has an example.
+    implied_timescales : Computes it.
     sklearn_eto.plot.ImpliedTimescalesDisplay : Draws it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from sklearn_eto import EntropicTransferOperator, kinetics
+    >>> X = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(1000, 1)), axis=0)
+    >>> eto = EntropicTransferOperator(1, lag=1).fit(X)
+    >>> kinetics.implied_timescales(eto, X, [1, 2, 4]).intervals.shape
+    (3, 1, 2)
     """
 
     lags: Indices

@@ -56,7 +56,17 @@ class SetKinetics(Report):
 
     See Also
     --------
-    set_kinetics : Computes it, and has an example.
+    set_kinetics : Computes it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering, kinetics
+    >>> X = np.cumsum(np.random.default_rng(0).random((1000, 1)) < 0.1, axis=0) % 2
+    >>> sets = make_pipeline(EntropicTransferOperator(1, lag=1), MetastableClustering(2)).fit(X)
+    >>> kinetics.set_kinetics(sets, X).transition_matrix.round(1).tolist()
+    [[0.9, 0.1], [0.1, 0.9]]
     """
 
     populations: Floats

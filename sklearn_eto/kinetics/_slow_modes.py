@@ -32,7 +32,7 @@ class SlowModes(Report):
         Over one lag. Of a conjugate pair, only the one with a positive imaginary part.
     timescales : ndarray of shape (n_modes,)
         The time in which a mode decays by a factor e. ``inf`` where the record shows no clear
-        decay; the interval then gives a lower bound.
+        decay; the interval then gives a lower bound, by which the mode is ranked.
     periods : ndarray of shape (n_modes,)
         The time in which a mode turns once. ``inf`` for one that does not turn.
     timescale_intervals, period_intervals : ndarray of shape (n_modes, 2)
@@ -51,7 +51,18 @@ class SlowModes(Report):
 
     See Also
     --------
-    slow_modes : Computes it, and has an example.
+    slow_modes : Computes it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from sklearn_eto import EntropicTransferOperator, kinetics
+    >>> X = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(1000, 1)), axis=0)
+    >>> eto = EntropicTransferOperator(1, lag=1).fit(X)
+    >>> modes = kinetics.slow_modes(eto, X)
+    >>> len(modes), modes.eigenvalues.real.round(1).tolist(), modes.notes
+    (1, [0.8], ('',))
     """
 
     eigenvalues: Complexes
