@@ -110,6 +110,9 @@ class Solver:
             stage, stage_masses, n_iter = following, following_masses, n_iter + plan.n_iter
             del plan  # frees its kernel
         rest = replace(self, max_iter=self.max_iter - n_iter)
+        if geometry.held_costs is not None and self.accelerated and not is_small:
+            # An eigenvalue can move by a few times the marginal error, and these passes are cheap.
+            rest = replace(rest, tol=max(self.tol / 4, min(self.tol, 1e-10)))
         plan = rest._maximize_dual(geometry, masses, start, max_absorptions, is_small)
         return replace(plan, n_iter=plan.n_iter + n_iter)
 
