@@ -1,17 +1,24 @@
 """xarray's labelled arrays, whose time dimension becomes the rows wherever it stands."""
 
 import math
+import re
 import sys
 from collections.abc import Hashable
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._utils.checks import warn
 from .._utils.typing import Array, Data
 from .times import is_time_name
 
 Layout: TypeAlias = dict[Hashable, Array | None]
 """The dimensions other than time, in their order, with any coordinates."""
+
+_RUN_NAME = re.compile(
+    r"(ens|ensemble|(ensemble_)?member|reali[sz]ation|replica|run|traj|trajectory)s?(_id)?",
+    re.IGNORECASE,
+)
 
 
 def is_field(data: Data) -> bool:
@@ -59,6 +66,17 @@ def in_order(field: Any, layout: Layout, name: str) -> Any:
         if np.array_equal(np.sort(order), every) and not np.array_equal(order, every):
             field = field.isel({dim: order})
     return field.transpose(..., *layout)
+
+
+def warn_of_runs(field: Any, name: str) -> None:
+    """Warn of a dimension that seems to count separate runs, and not the parts of one state."""
+    for dim in feature_layout(field, name):
+        if _RUN_NAME.fullmatch(str(dim)) and field.sizes[dim] > 1:
+            warn(
+                f"The dimension {dim!r} of {name} is flattened into features, so its "
+                f"{field.sizes[dim]:,} entries make up one state. If they are separate runs, pass "
+                f"list({name}.transpose({dim!r}, ...)). Otherwise rename the dimension."
+            )
 
 
 def flatten_field(field: Any, name: str) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from .._utils.checks import check_choice, check_count, warn
 from .._utils.storage import record
 from .._utils.typing import Data, Floats, Mask
-from .fields import Layout, feature_layout, is_field
+from .fields import Layout, feature_layout, is_field, warn_of_runs
 from .images import read_images, refuse_images
 from .shortfalls import check_pair_count, warn_of_gaps
 from .snapshots import Segment, Snapshots
@@ -106,6 +106,8 @@ class Pairing:
     def fitted_to(self, tables: list[Table]) -> "Pairing":
         """These rules, with the layout of the features that later input has to follow."""
         source = labelled_source(tables)
+        if self.in_time and is_field(source):
+            warn_of_runs(source, "X")
         return replace(
             self,
             columns=_columns_with_values(tables) if self.skip_missing else None,

@@ -211,6 +211,14 @@ def test_a_mask_does_not_silently_move_the_columns_that_a_preprocessor_picks():
         model.fit(np.c_[np.full(400, np.nan), WAVE])
 
 
+def test_an_ensemble_in_one_field_gets_advice_that_works():
+    field = xr.DataArray(WAVE.reshape(4, 100, 40), dims=["member", "time", "lon"]).T
+    with pytest.warns(UserWarning, match=r"pass list\(X.transpose\('member', ...\)\)"):
+        lagged_pairs(field, 1)
+    X, _ = lagged_pairs(list(field.transpose("member", ...)), 1)
+    assert_array_equal(X, lagged_pairs(np.split(WAVE, 4), 1)[0])
+
+
 def test_a_field_without_a_time_is_refused():
     with pytest.raises(ValueError, match="is the time"):
         operator().fit(xr.DataArray(WAVE.reshape(400, 5, 8), dims=["a", "b", "c"]))
