@@ -78,7 +78,7 @@ def blur(record: Record, eigenvalues: Complexes, epsilon: float, real_only: bool
 def _slowest_linear_mode(record: Record, real_only: bool) -> _LinearMode:
     """Fit it on alternate blocks of pairs, and measure it on the others."""
     X, Y, weights = _coordinates(record)
-    if weights.sum() ** 2 < _LEAST_PAIRS * (weights @ weights) or np.array_equal(X, Y):
+    if weights.sum() ** 2 <= _LEAST_PAIRS * (weights @ weights) or np.array_equal(X, Y):
         return _LinearMode(0, 0)
     weights = weights / weights.sum()
     is_odd = np.arange(len(weights)) * _N_BLOCKS // len(weights) % 2 == 1

@@ -68,7 +68,7 @@ class Table:
             )
         return part
 
-    def scan_gaps(self, function: Callable[[Mask], Array]) -> list[Array]:
+    def scan_gaps(self, function: Callable[[Mask], Any]) -> list[Array]:
         """``function`` of where each chunk of rows holds NaN, on the workers if it is lazy."""
         if not self.is_lazy:
             chunks = spans(len(self), max(CHUNK_ENTRIES // self.n_features, 1))

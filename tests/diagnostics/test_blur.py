@@ -89,3 +89,9 @@ def test_a_steady_cycle_warns_only_if_it_is_hidden():
 def test_delays_do_not_silence_it():
     with pytest.warns(BlurWarning):
         EntropicTransferOperator(2, lag=1, delays=2).fit(HIDDEN["units"]())
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_wide_record_with_no_pairs_to_spare_is_not_judged():
+    frames = np.random.default_rng(0).normal(size=(20, 300))
+    assert EntropicTransferOperator(2, lag=1).fit(frames).converged_
