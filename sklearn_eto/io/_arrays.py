@@ -61,8 +61,11 @@ def table_of(arrays: dict[str, Array]) -> RawTable:
             table.names += fields.names
             table.columns += fields.columns
             continue
-        if array.ndim > 2:
-            table.notes.append(f"The array of shape {array.shape} was read as {len(array)} rows.")
+        if array.ndim > 2 and not name:
+            table.notes.append(
+                f"The array of shape {array.shape} was read as {len(array)} rows. "
+                "If these are runs, save each as an array of its own."
+            )
         columns = list(array.reshape(len(array), -1).T)
         is_numbered = name and len(columns) > 1
         table.names += [f"{name}_{i}" if is_numbered else name for i in range(len(columns))]

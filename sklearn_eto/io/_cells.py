@@ -12,14 +12,26 @@ from .._utils.typing import Array, Floats
 from ._raw import RawTable, quoted
 
 _SPELLINGS = (
-    "na n/a n.a. n.a nan -nan +nan -nan(ind) nat null none nil missing nd n.d. <na> - -- --- – — "
-    "? . #n/a #na #div/0! #value! #num! #ref! #name? #null! #nv 1.#qnan -1.#qnan 1.#ind -1.#ind"
+    "na n/a n.a. n.a nan -nan +nan -nan(ind) nat null none nil missing mm nd n.d. <na> - -- --- – "
+    "— ? . 1.#qnan -1.#qnan 1.#ind -1.#ind #n/a #na #div/0! #value! #num! #ref! #name? #null! "
+    "#nv #wert! #zahl! #bezug! #valeur! #nombre! #nom?"
 )
 MISSING = frozenset({"", *_SPELLINGS.split()})
 """In lower case. Fortran's row of asterisks for an overflow counts too."""
 
-_WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+_MONTH_NAMES = (
+    "january jan januar jänner janvier janv, february feb februar février févr, "
+    "march mar märz mär mrz mars, april apr avril avr, may mai, june jun juni juin, "
+    "july jul juli juillet juil, august aug août, september sep sept septembre, "
+    "october oct oktober okt octobre, november nov novembre, december dec dezember dez décembre déc"
+)
+MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
+"""In English, German and French, in lower case."""
+WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+
+_WORDS = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 _WORDS |= {f"{word}inity": value for word, value in _WORDS.items() if word.endswith("inf")}
+_WORDS |= {"true": 1.0, "wahr": 1.0, "vrai": 1.0, "false": 0.0, "falsch": 0.0, "faux": 0.0}
 _NUMBERS = {
     mark: re.compile(
         rf"[+-]?(([1-9]\d{{0,2}}([{other} ']\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)"
@@ -29,12 +41,14 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _DATE_OR_CLOCK = re.compile(
-    r"(\d{1,4}([-/.])\d{1,2}(\2\d{1,4})?|\d\d?[-/]\d{4}|\d{4}-?q[1-4]"
-    r"|(\d{1,4}[- ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]?"
-    r"(\d{1,2},?[- ])?\d{2,4}"
-    r"|(\d+ days?,? )?\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?)"
-    r"((t|,? +|_)\d{1,2}(:\d\d[\d:.,]*)?( ?[ap]m)? ?(z|utc|gmt|[+-][\d:]{2,5})?)?"
+    rf"({WEEKDAY})?"
+    r"(\d{1,4}(?P<mark>[-/.])\d{1,2}((?P=mark)\d{1,4})?|\d\d?[-/]\d{4}|\d{4}-?q[1-4]"
+    rf"|(\d{{1,4}}\.?[- ]?)?({'|'.join(MONTHS)})\.?[- ]*(\d{{1,2}},?[- ])?\d{{1,4}}"
+    r"|\d+ days?|(\d+ days?,? )?\d{1,2}[:h]\d\d[\d:.,]*( ?[ap]m)?)"
+    r"((t|,? +|_)\d{1,2}([:h]\d\d[\d:.,]*)?( ?[ap]m)? ?(z|utc|gmt|[a-z]{2,3}t|[+-][\d:]{2,5})?"
+    r"( \d{4})?)?"
 )
+_UNIT_IN_CELL = re.compile(r"(?<=\d)(\s*[%‰°€$£]\w?|\s+[^\W\d][^\s\d]*)\s*$")
 _LEAST_SHARE_OF_NUMBERS = 0.2
 
 
@@ -92,6 +106,11 @@ def numbers(table: RawTable, position: int, *, insist: bool = False) -> Floats |
     if column.dtype.kind in "biuf":
         return column.astype(np.float64, copy=False)
     cells = sample(column)
+    # A spreadsheet saves "12.5%" or "20.1 °C" as it shows them.
+    units = {match[0] if (match := _UNIT_IN_CELL.search(cell)) else "" for cell in cells}
+    if len(units) == 1 and (unit := units.pop()):
+        cells = [cell.removesuffix(unit) for cell in cells]
+        column = np.array([c.removesuffix(unit) if isinstance(c, str) else c for c in column], "O")
     if not insist and sum(map(is_number, cells)) < _LEAST_SHARE_OF_NUMBERS * len(cells):
         return None
 
@@ -110,6 +129,14 @@ def numbers(table: RawTable, position: int, *, insist: bool = False) -> Floats |
             )
             raise table.fault(int(np.argmax(codes == code)), cause)
     return np.asarray(values[codes])
+
+
+def numbers_or_none(table: RawTable, position: int) -> Floats | None:
+    """The numbers of a column that may never be used, so that a flaw in it is no fault yet."""
+    try:
+        return numbers(table, position)
+    except ValueError:
+        return None
 
 
 def _objection(cell: str, mark: str | None) -> str:

@@ -1,19 +1,21 @@
 """Dates and times of day, however they are spelled."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._utils.typing import Array, Floats
-from ._cells import is_date, is_missing, sample
+from ._cells import MONTHS, WEEKDAY, is_date, is_missing, sample
 from ._raw import RawTable, quoted
 
 _YEAR_LAST = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?"
 _MONTH_AND_YEAR = r"^(\d{1,2})[-/.](\d{4})$"
-_CLOCK = re.compile(r"(\d+ days?,? )?\d{1,2}:")
+_NAMED_MONTH_AND_YEAR = r"(?i)^([a-z]{3})\.?[- ](\d\d)$"  # as a spreadsheet shows months
+_ZONE_NAME = r"(?i)(:\d\d(?: ?[ap]m)?) ?[a-z]{2,3}t\b"
+_CLOCK = re.compile(r"\d+ days?|\d{1,2}[:h]")
+_ENGLISH_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _DAY = 86400
 
 
@@ -26,25 +28,30 @@ def holds_dates(column: Array) -> bool:
 
 
 def holds_clock_times(column: Array) -> bool:
-    """Whether a column that holds dates has only their time of day, or durations."""
-    return column.dtype.kind == "m" or bool(_CLOCK.match("".join(sample(column)[:1]).strip()))
+    """Whether a column has only times of day, or durations."""
+    if column.dtype.kind in "biufMm":
+        return column.dtype.kind == "m"
+    return bool(_CLOCK.match("".join(sample(column)[:1]).strip())) and holds_dates(column)
 
 
 def dates(table: RawTable, position: int, dayfirst: bool | None) -> Array:
     """A column as ``datetime64``. Dates with an offset become UTC."""
     if table.columns[position].dtype.kind == "M":
         return table.columns[position]
-    cells = _cells(table, position)
+    written = _cells(table, position)
+    cells = _in_english(written)
     first = cells.dropna().iloc[0]
     if re.match(_MONTH_AND_YEAR, first):
         parsed = _parse(cells.str.replace(_MONTH_AND_YEAR, r"\2-\1", regex=True))
+    elif re.match(_NAMED_MONTH_AND_YEAR, first):
+        parsed = _month_and_number(table, cells)
     elif match := re.match(_YEAR_LAST, first):
         # Nobody writes month.day.year with points.
         is_dotted = dayfirst is None and match[2] == "."
         parsed = _year_last(table, cells, True if is_dotted else dayfirst)
     else:
         parsed = _parse(cells)
-    _check_all_read(table, position, cells, parsed)
+    _check_all_read(table, position, written, parsed)
     return np.asarray(parsed.dt.tz_localize(None))
 
 
@@ -52,12 +59,15 @@ def clock_seconds(table: RawTable, position: int, *, over_midnight: bool) -> Flo
     """A column of times of day in seconds, which may count on past midnight."""
     if table.columns[position].dtype.kind == "m":
         return np.asarray(table.columns[position] / np.timedelta64(1, "s"))
-    cells = _cells(table, position).str.replace(r"(?<=\d),(?=\d)", ".", regex=True)
+    cells = _in_english(_cells(table, position)).str.replace(r"(?<=\d),(?=\d)", ".", regex=True)
     if cells.str.contains("[ap]m", case=False).any():
         parsed = _parse("2000-01-01 " + cells) - pd.Timestamp("2000-01-01", tz="UTC")
     else:
         with_seconds = cells.str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
-        parsed = pd.to_timedelta(with_seconds, errors="coerce")
+        if over_midnight and not with_seconds.equals(cells):
+            table.notes.append("Times such as 12:30 were read as hours and minutes.")
+        with_hours = with_seconds.str.replace(r"^(\d+:\d\d\.\d+)$", r"0:\1", regex=True)
+        parsed = pd.to_timedelta(with_hours, errors="coerce")
     _check_all_read(table, position, cells, parsed)
     seconds = np.array(parsed.dt.total_seconds(), dtype=float)
     if over_midnight:
@@ -68,10 +78,10 @@ def clock_seconds(table: RawTable, position: int, *, over_midnight: bool) -> Flo
 def packed_dates(values: Floats) -> Array | None:
     """Numbers such as 20240131 as dates, if all of them are."""
     formats = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-    if not np.isfinite(values).all() or (values % 1).any():
-        return None
     first = f"{values[0]:.0f}"
-    if len(first) not in formats or not "1700" < first < "2200":
+    if len(first) not in formats or not "1700" < first < "2200" or not "01" <= first[4:6] <= "12":
+        return None
+    if not np.isfinite(values).all() or (values % 1).any():
         return None
     digits = pd.Series(values.astype(np.int64).astype(str))
     parsed = pd.to_datetime(digits, format=formats[len(first)], errors="coerce")
@@ -83,6 +93,37 @@ def _cells(table: RawTable, position: int) -> Any:
     return cells.mask(cells.isin([cell for cell in cells[cells.str.len() < 8] if is_missing(cell)]))
 
 
+def _in_english(cells: Any) -> Any:
+    """With 12:30 for 12h30, "mar" for "März" and a quarter's first month, and no weekday."""
+    if not re.search(r"[^\W\dTZ]", cells.dropna().iloc[0]):
+        return cells
+
+    def month(word: re.Match[str]) -> str:
+        number = MONTHS.get(word[1].lower())
+        return _ENGLISH_MONTHS[number - 1] if number else word[0]
+
+    cells = cells.str.replace(f"(?i)^{WEEKDAY}", "", regex=True)
+    cells = cells.str.replace(r"(\d)h(\d\d)", r"\1:\2", regex=True)
+    cells = cells.str.replace(r"(?i)-?q([1-4])$", lambda q: f"-{3 * int(q[1]) - 2:02}", regex=True)
+    return cells.str.replace(re.compile(r"([^\W\d]{3,})\.?"), month, regex=True)
+
+
+def _month_and_number(table: RawTable, cells: Any) -> Any:
+    """In "Jan-24" the number is the year, if it stays while the month moves on."""
+    months, years = (part for _, part in cells.str.extract(_NAMED_MONTH_AND_YEAR).items())
+    if years.ne(years.shift()).sum() > months.ne(months.shift()).sum():
+        raise table.fault(0, f"the date {quoted(cells.iloc[0])} has no year in full. Add it.")
+    return _parse("1 " + months + " " + _in_full(years))
+
+
+def _in_full(years: Any) -> Any:
+    """Years of two digits as in POSIX, or in the century before if they run from 68 into 69."""
+    is_short, is_early = (years.str.len() == 2).fillna(False), (years < "69").fillna(False)
+    if years.isin(["68"]).any() and years.isin(["69"]).any():
+        is_early = (years < years.dropna().iloc[0]).fillna(False)
+    return years.mask(is_short, is_early.map({True: "20", False: "19"}).astype("string") + years)
+
+
 def _parse(cells: Any) -> Any:
     """ISO 8601 at once, and other spellings, such as 31 Jan 2024, one by one."""
     parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
@@ -90,16 +131,14 @@ def _parse(cells: Any) -> Any:
         return parsed
     # Where the year leads, pandas must not go on to read 2024-13-01 as the 13th of January.
     swapped = cells.str.match(r"\d{4}[-/.](1[3-9]|[2-9]\d)", na=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about time zones that it does not know
-        return pd.to_datetime(cells.mask(swapped), format="mixed", utc=True, errors="coerce")
+    # A name such as CST fits several time zones, so the times are taken as they stand.
+    cells = cells.mask(swapped).str.replace(_ZONE_NAME, r"\1", regex=True)
+    return pd.to_datetime(cells, format="mixed", utc=True, errors="coerce")
 
 
 def _year_last(table: RawTable, cells: Any, dayfirst: bool | None) -> Any:
     parts = cells.str.extract(_YEAR_LAST + "(.*)")
-    first, second, year, clock = parts[0], parts[2], parts[3], parts[4]
-    century = (year < "69").map({True: "20", False: "19"}).astype("string")  # as in POSIX
-    year = year.mask((year.str.len() == 2).fillna(False), century + year)
+    first, second, year, clock = parts[0], parts[2], _in_full(parts[3]), parts[4]
     if dayfirst is None:
         n_days_first, n_days_second = ((pd.to_numeric(p) > 12).sum() for p in (first, second))
         if n_days_first == n_days_second == 0 and not first.equals(second):

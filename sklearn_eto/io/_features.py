@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.typing import Floats
+from ._calendar import with_months_down
 from ._cells import numbers
 from ._names import distinct, find, names_runs, tidy
 from ._raw import Fault, Options, RawTable, blaming, listed
@@ -16,6 +17,8 @@ from ._step import absent_rows, time_step
 from ._time import find_clock, time_like
 
 _FILL_VALUE = re.compile(r"-99(\.0)?|-?9{2,}\.9+|-?9{3,}\.0|-?[\d.]+e\+[23]\d")
+_SHORT_FILL_VALUE = re.compile(r"99\.0|-9\.9+")
+_LEAST_ROWS_FOR_SHORT_FILL = 50
 
 
 @dataclass
@@ -29,11 +32,10 @@ class Run:
 
 def runs_of(table: RawTable, source: str, options: Options) -> list[Run]:
     """Give each column its role, and put the rows in order."""
-    is_named = [bool(tidy(name)) for name in table.names[:2]]
-    if table.lines is not None and not table.may_restart and is_named == [False, True]:
-        table.names[0] = "index"  # pandas and R leave it without a name
-    names = table.names = distinct(table.names)
-    chosen = None
+    table.names = distinct(_with_index_named(table))
+    if options.columns is None and options.time is True:
+        table = with_months_down(table)
+    names, chosen = table.names, None
     if options.columns is not None:
         chosen = [i for wanted in options.columns for i in find(wanted, names, "columns")]
     timelike = time_like(table, chosen)
@@ -102,6 +104,16 @@ def tables_of(runs: list[Run], *, chosen: bool) -> list[Any]:
     return tables
 
 
+def _with_index_named(table: RawTable) -> list[str]:
+    """An index of pandas or R has no name. Of two levels, the outer one tells the runs."""
+    is_named = [bool(tidy(name)) for name in table.names[:3]]
+    if table.lines is None or table.may_restart:
+        return table.names
+    if is_named[:2] == [False, True]:
+        return ["index", *table.names[1:]]
+    return ["run", "index", *table.names[2:]] if is_named == [False, False, True] else table.names
+
+
 def _without_fill_values(table: RawTable, position: int, values: Floats) -> Floats:
     """With NaN for a marker such as -999 or 1e20 that lies far from the other values."""
     name = table.names[position]
@@ -112,11 +124,17 @@ def _without_fill_values(table: RawTable, position: int, values: Floats) -> Floa
                 f"column {name} is infinite. Correct or empty the cell. "
                 "Pass columns= to do without the column.",
             )
-        if not _FILL_VALUE.fullmatch(str(float(f"{extreme:.7g}"))):
+        spelling = str(float(f"{extreme:.7g}"))
+        is_short = _SHORT_FILL_VALUE.fullmatch(spelling)
+        if not (
+            len(values) >= _LEAST_ROWS_FOR_SHORT_FILL
+            if is_short
+            else _FILL_VALUE.fullmatch(spelling)
+        ):
             continue
         others = values[np.isfinite(values) & (values != extreme)]
-        # Ordinary numbers can be as large as 1e20, so such a marker must dwarf the others.
-        leeway = 4 if abs(extreme) < 1e19 else 1e-6
+        # The likelier a marker is as an ordinary number, the further off it must lie.
+        leeway = 0.5 if is_short else 4 if abs(extreme) < 1e19 else 1e-6
         if others.size and 0 < np.ptp(others) < leeway * np.abs(others - extreme).min():
             table.notes.append(f"In column {name}, {extreme:g} was read as a missing value.")
             values = np.where(values == extreme, np.nan, values)

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from . import _simulations as simulations
-from ._cells import decimal_mark, is_missing, is_value
+from ._cells import decimal_mark, is_date, is_missing, is_number, is_value
 from ._names import time_rank
-from ._raw import Fault
-from ._separators import SPACES, commonest, find_separator, is_comment, split
+from ._raw import Fault, quoted
+from ._separators import SPACES, commonest, find_separator, is_comment, may_be_one_column, split
 
 _SAMPLE_CELLS = 2000
 _UNIT = re.compile(r"[(\[].*[)\]]|.*[/°%].*|-|[fpnumk]?[smgV]|K|Hz|h?Pa|deg ?[CF]?|rad|min|sec")
@@ -29,7 +30,7 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
-def find_layout(lines: list[str]) -> Layout:
+def find_layout(lines: list[str], decimal: str | None) -> Layout:
     """Work up from the last of a file's first lines, which are data whatever stands on top."""
     content = {n: line for n, line in enumerate(lines) if line.strip() and not is_comment(line)}
     numeric = [line for line in content.values() if re.search(r"\d|true|false", line, re.I)]
@@ -41,7 +42,7 @@ def find_layout(lines: list[str]) -> Layout:
     n_lines = max(_SAMPLE_CELLS * 10 // len(later[0]), 3)
     later = later[:: max(len(later) // min(n_lines, 100), 1)]
 
-    separator = find_separator(later, header=next(iter(content.values())))
+    separator = find_separator(later, next(iter(content.values())), decimal)
     rows = [split(line, separator) for line in later]
     width = commonest(map(len, rows))
     rows = [row for row in rows if len(row) == width]
@@ -65,13 +66,19 @@ def find_layout(lines: list[str]) -> Layout:
         start,
         names or _commented_names(preamble, rows, separator) or [""] * width,
         {line.strip() for line in preamble},
-        _decimal(rows, separator),
+        decimal or _decimal(rows, separator, start),
         is_simulation,
         simulations.plumed_periods(preamble),
     )
     if skipped := [n + 1 for n, cells in above.items() if n != header and any(cells)]:
         where = f"Line {skipped[0]}" if len(skipped) == 1 else f"Text up to line {skipped[-1]}"
         layout.notes.append(f"{where}, above the table, was skipped.")
+    is_open = separator == "," and decimal is None and not any(layout.names)
+    if is_open and may_be_one_column(later):
+        layout.notes.append(
+            f"Lines such as {later[0].strip()} were read as two whole numbers. "
+            "Pass decimal=',' if they are one."
+        )
     return layout
 
 
@@ -118,11 +125,23 @@ def _is_name(cell: str) -> bool:
 
 
 def _is_numbering(cells: list[str], rows: list[list[str]]) -> bool:
-    """Whether the cells are 0, 1, 2, …, as pandas names the columns of an array."""
+    """Whether the cells are numbers that name the columns, such as 0, 1, 2 or 400, 410, 420."""
     names = " ".join(cells).split()
-    if not names or names != [str(i) for i in range(len(names))]:
+    if not names or not all(map(is_number, names)):
         return False
-    return cells[0] == "" or all(re.search("[.,]", cell) for row in rows for cell in row if cell)
+    is_from_zero = names == [str(i) for i in range(len(names))]
+    if cells[0] == "":  # above an index
+        return is_from_zero or (all(cells[1:]) and _is_index([row[0] for row in rows]))
+    is_even = all(map(str.isdecimal, names)) and len(names) > 2 and len(set(names)) > 1
+    is_even = is_even and len({int(b) - int(a) for a, b in pairwise(names)}) == 1
+    has_decimals = all(re.search("[.,]", cell) for row in rows for cell in row if cell)
+    return (is_from_zero or is_even) and has_decimals
+
+
+def _is_index(cells: list[str]) -> bool:
+    if all(map(str.isdecimal, cells)):
+        return all(int(a) < int(b) for a, b in pairwise(cells))
+    return all(map(is_date, cells))
 
 
 def _choose_header(
@@ -171,7 +190,10 @@ def _commented_names(
     comments = [re.sub(r"^\s*[#%!/]+ *", "", line) for line in preamble if is_comment(line)]
     comments = [line for line in comments if re.search(r"[^\W\d]", line) and "```" not in line]
     comments = [line for line in comments if not line.startswith(("sep=", "SET "))]
-    for line in comments[:-3:-1]:
+    latest = comments[:-3:-1]
+    if len(latest) == 2 and _n_units(latest[0]) > _n_units(latest[1]) + 1:
+        latest.reverse()  # the units stand below the names
+    for line in latest:
         if re.match(r"[^:=]*[:=] +[^:]*$", line):
             continue  # "Source: a buoy"
         for mark in (separator, ",", "\t", SPACES):
@@ -183,9 +205,23 @@ def _commented_names(
     return None
 
 
-def _decimal(rows: list[list[str]], separator: str) -> str | None:
+def _n_units(line: str) -> int:
+    return sum(bool(_UNIT.fullmatch(word)) for word in re.findall(r"[^\s,;]+", line))
+
+
+def _decimal(rows: list[list[str]], separator: str, start: int) -> str | None:
     cells = [cell for row in rows for cell in row][:_SAMPLE_CELLS]
     mark = decimal_mark(cells)
     # Semicolons separate the cells where the comma is taken.
     has_commas = any("," in cell and is_value(cell) for cell in cells)
-    return "," if mark is None and separator == ";" and has_commas else mark
+    if mark is not None or separator != ";":
+        return mark
+    for column in () if has_commas else zip(*rows, strict=True):
+        dotted = [cell for cell in column if "." in cell and is_number(cell)]
+        if dotted and any(re.fullmatch(r"-?\d{3}", cell.strip()) for cell in column):
+            raise Fault(
+                f"numbers such as {quoted(dotted[0])} from here on may have a decimal point or a "
+                "thousands point. Pass decimal=',' or decimal='.'.",
+                start + 1,
+            )
+    return "," if has_commas else None

@@ -13,13 +13,15 @@ TIME, CALENDAR, STEP, INDEX = range(1, 5)
 """Where several columns tell the time, the lowest rank is taken."""
 
 _RANKS = {
-    TIME: "datum zeit fecha tiempo temps tijd",
-    CALENDAR: "year years yr month months day days week hour hours minutes seconds sec epoch",
+    TIME: "datum zeit fecha tiempo temps tijd elapsed millis yyyymm yyyymmdd yyyymmddhh messdatum",
+    CALENDAR: "year years yr month months day days week hour hours minutes seconds sec epoch "
+    "doy jahr année año",
     STEP: "step steps timestep frame frames iteration iter sweep sample cycle",
     INDEX: "index idx row unnamed",
 }
 _WORDS = {word: rank for rank, words in _RANKS.items() for word in words.split()}
 _TIME_UNITS = "fs|ps|ns|[uµμ]s|ms|s|secs?|seconds?|min|minutes?|h|hours?|d|days?|yr|years?"
+_RUN_NAME = re.compile("(run|traj|trajectory|replica|walker|member)(id|no)?|(track|particle)id")
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
@@ -72,21 +74,19 @@ def _stem(name: str) -> list[str]:
 
 def names_runs(name: str) -> bool:
     """Whether a column of this name says which trajectory a row belongs to."""
-    return bool(re.fullmatch("(run|traj|trajectory|replica|walker)(id|no)?", "".join(words(name))))
+    return bool(_RUN_NAME.fullmatch("".join(words(name))))
 
 
 def time_unit(name: str) -> str:
     """The unit that the name of a time column states, or an empty string."""
     if match := _BRACKETS.search(name):
         return match[1].strip()
-    if time_rank(name) == INDEX:
-        return "rows"
     last = "".join(words(name)[-1:])
     return last if re.fullmatch(_TIME_UNITS, last) else ""
 
 
 def find(wanted: str | int, names: list[str], option: str) -> list[int]:
-    """The columns meant by a name in any case, a position, an array's name or a pattern."""
+    """The columns meant by a name in any case, a position, an array's name, a pattern or a list."""
     key = tidy(str(wanted))
     folded, lower = [name.casefold() for name in names], key.casefold()
     if isinstance(wanted, str) and key in names:
@@ -100,6 +100,8 @@ def find(wanted: str | int, names: list[str], option: str) -> list[int]:
         for position, name in enumerate(folded)
         if lower == re.sub(r"_\d+$|\s*[(\[].*", "", name) or fnmatchcase(name, lower)
     ]
+    if not found and len(parts := list(filter(str.strip, key.split(",")))) > 1:
+        return [position for part in parts for position in find(part, names, option)]
     if not found:
         raise Fault(
             f"it has no column {quoted(wanted)}, only {listed(names)}. Pass {option}= with names "

@@ -184,6 +184,8 @@ def _raw(path: Path, options: Options) -> list[RawTable]:
             "it holds atoms' positions. Compute features from it first, such as dihedral angles "
             "or distances, with PLUMED, GROMACS or mdtraj."
         )
+    if path.suffix.lower() in (".json", ".jsonl", ".xml", ".html"):
+        raise Fault("it is a document, and no table. Export the numbers as CSV.")
     with unpacked(path) as stream:
         start = stream.read(8)
         stream.seek(0)

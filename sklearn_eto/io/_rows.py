@@ -28,7 +28,7 @@ class Rows:
     def __init__(self, layout: Layout) -> None:
         self._layout, self.width = layout, len(layout.names)
         self._parts: list[list[Array]] = [[] for _ in layout.names]
-        self._has_ended = False
+        self._has_ended, self._has_only_numbers = False, True
         self.lines: list[Indices] = []
         self.next_line, self.count, self.header_repeats = layout.start + 1, 0, False
 
@@ -48,7 +48,7 @@ class Rows:
             self.count += len(lines)
             self.lines.append(lines)
             for parts, (_, column) in zip(self._parts, frame.items(), strict=True):
-                parts.append(np.array(column))
+                parts.append(column.to_numpy(copy=True))
 
     def columns(self) -> Iterator[Array]:
         """Join each column's parts, and free them, so that the table is never held twice."""
@@ -57,6 +57,15 @@ class Rows:
 
     def parse(self, block: str) -> Any:
         """A frame, or None if the lines are not all of the table's width."""
+        # Looking out for missing values and padding costs a third, so it starts with their need.
+        if self._has_only_numbers:
+            frame = self._parse(block, na_filter=False)
+            if frame is not None and all(dtype.kind in "iuf" for dtype in frame.dtypes):
+                return frame
+            self._has_only_numbers = False
+        return self._parse(block, skipinitialspace=True, na_values=_MISSING)
+
+    def _parse(self, block: str, **options: Any) -> Any:
         separator, decimal = self._layout.separator, self._layout.decimal
         try:
             frame = pd.read_csv(
@@ -64,9 +73,8 @@ class Rows:
                 sep=r"\s+" if separator == SPACES else separator,
                 header=None,
                 decimal="," if decimal == "," != separator else ".",
-                skipinitialspace=True,
-                na_values=_MISSING,
                 low_memory=False,
+                **options,
             )
         except (pd.errors.ParserError, pd.errors.EmptyDataError):
             return None

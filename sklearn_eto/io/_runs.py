@@ -1,6 +1,7 @@
 """The order of the rows: newest first, restarts, and several runs in one file."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from .._utils.typing import Array, Indices
 from ._raw import RawTable
 
 Rows = slice | Indices
+_SUNDAY_NIGHT = "0 01", "0 02", "0 03"
 _CURE = "Pass time=False to take the rows as they stand."
 
 
@@ -77,10 +79,13 @@ def _without_overlaps(table: RawTable, times: Array, rows: Indices) -> Indices:
     return np.compress(holds, rows)
 
 
-def _disorder(before: object, after: object) -> str:
+def _disorder(before: Any, after: Any) -> str:
     before, after = (
         pd.Timestamp(t) if isinstance(t, np.datetime64) else t for t in (before, after)
     )
+    is_sunday_night = isinstance(after, pd.Timestamp) and f"{after:%w %H}" in _SUNDAY_NIGHT
+    if is_sunday_night and before.floor("h") == after.floor("h"):
+        return f"the hour of {after} comes twice, as summer time ends. Save times in UTC. {_CURE}"
     if before == after:
         return (
             f"the time {after} comes twice. Give each series its own file, or number them in a "

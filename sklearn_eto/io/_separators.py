@@ -42,7 +42,7 @@ def commonest(widths: Iterable[int]) -> int:
     return max(counts, key=lambda width: (counts[width], width))
 
 
-def find_separator(lines: list[str], header: str) -> str:
+def find_separator(lines: list[str], header: str, decimal: str | None) -> str:
     """The separator of some rows of data, with the file's first line as a witness."""
     for separator in "\t;|,":
         rows = [split(line, separator) for line in lines]
@@ -52,7 +52,9 @@ def find_separator(lines: list[str], header: str) -> str:
         is_aligning = separator == "\t" and len(set(map(len, rows))) > 1
         is_aligning = is_aligning and len({len(line.split()) for line in lines}) == 1
         if width > 1 and 2 * len(fitting) >= len(rows) and not is_aligning:
-            return ";" if separator == "," and _is_one_column(lines, header) else separator
+            is_one_column = separator == "," and may_be_one_column(lines) and decimal != "."
+            is_one_column = is_one_column and (decimal == "," or _shows_one_column(lines, header))
+            return ";" if is_one_column else separator
     return SPACES
 
 
@@ -63,10 +65,13 @@ def _is_fully_split(cells: list[str]) -> bool:
     return has_values and not any(parts and all(map(is_value, parts)) for parts in others)
 
 
-def _is_one_column(lines: list[str], header: str) -> bool:
-    """Whether lines such as 1,05 are single numbers with a decimal comma."""
-    if not all(re.fullmatch(r"-?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in lines):
-        return False
+def may_be_one_column(lines: list[str]) -> bool:
+    """Whether lines such as 1,5 may be single numbers with a decimal comma."""
+    return all(re.fullmatch(r"-?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in lines)
+
+
+def _shows_one_column(lines: list[str], header: str) -> bool:
+    """Whether a line such as 1,05 or a header of one word says that they are."""
     return any(re.search(r",0\d|^-0,", line) for line in lines) or (
         "," not in header and len(header.split()) == 1 and not is_value(header)
     )

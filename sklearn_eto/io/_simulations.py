@@ -3,13 +3,17 @@
 import math
 import re
 
-from ._raw import Fault, quoted
+import pandas as pd
+
+from ._names import distinct
+from ._raw import Fault, RawTable, quoted
 
 FIELDS = "#! FIELDS"
 _BOUND = re.compile(r"#!\s*SET\s+(min|max)_(\S+)\s+(\S+)", re.I)
 _MULTIPLE_OF_PI = re.compile(r"([+-]?)([\d.]*)\*?pi(?:/([\d.]+))?", re.I)
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"', re.I)
 _AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"', re.I)
+_XMGRACE_STYLE = re.compile(r"\\[sSN]|\\f\{\w*\}")
 
 
 def plumed_fields(line: str) -> list[str] | None:
@@ -35,7 +39,28 @@ def xvg_names(preamble: list[str], width: int) -> list[str] | None:
     axes = {match[1].lower(): match[2] for match in map(_AXIS.match, commands) if match}
     legends = {int(m[1] or m[2]): m[3] for m in map(_LEGEND.match, commands) if m}
     legends = legends or {0: axes.get("y", "") if width <= 3 else ""}
-    return [axes.get("x", ""), *(legends.get(series, "") for series in range(width - 1))]
+    names = [axes.get("x", ""), *(legends.get(series, "") for series in range(width - 1))]
+    return [_XMGRACE_STYLE.sub("", re.sub(r"\\mu|\\xm\\f\{\}", "µ", name)) for name in names]
+
+
+def residues_across(table: RawTable) -> RawTable:
+    """``gmx rama`` writes a line for each residue in each frame. Make that one row of angles."""
+    if table.names != ["Phi", "Psi", ""] or table.lines is None:
+        return table
+    codes, residues = pd.factorize(table.columns[2])
+    # Chains can share the names of their residues, so a frame is the shortest stretch that repeats.
+    starts = (n for n in range(1, len(codes)) if codes[n] == codes[0])
+    width = next((n for n in starts if (codes[n:] == codes[:-n]).all()), None)
+    if width is None:
+        raise Fault("its residues do not repeat from frame to frame. Write it again.")
+    end = len(codes) // width * width
+    if end < len(codes):
+        table.notes.append("The last frame is cut short, and was skipped.")
+    angles = [(i, k) for i in range(width) for k in (0, 1)]
+    names = distinct([f"{table.names[k]} {residues[codes[i]]}" for i, k in angles])
+    columns = [table.columns[k][i:end:width] for i, k in angles]
+    periods = dict.fromkeys(names, 360.0)
+    return RawTable(names, columns, table.lines[:end:width], periodic=periods, notes=table.notes)
 
 
 def _bound(text: str, line: int) -> float:

@@ -10,6 +10,7 @@ from ._ending import without_end
 from ._layout import find_layout
 from ._raw import Fault, Options, RawTable
 from ._rows import Rows
+from ._simulations import residues_across
 from ._source import Text, check_size
 
 _BLOCK_SIZE, _LEAST_LINES = 2**21, 500
@@ -21,8 +22,7 @@ def read_text(text: Text, options: Options) -> list[RawTable]:
     """CSV and its kin, COLVAR or xvg."""
     block = text.read(_BLOCK_SIZE)
     head = block.split("\n", _HEAD_LINES)[:_HEAD_LINES]
-    layout = find_layout(head)
-    layout.decimal = options.decimal or layout.decimal
+    layout = find_layout(head, options.decimal)
     size = max(_BLOCK_SIZE, _LEAST_LINES * len(head[layout.start]))
 
     rows = Rows(layout)
@@ -44,7 +44,7 @@ def read_text(text: Text, options: Options) -> list[RawTable]:
     table = RawTable(layout.names, list(rows.columns()), lines, layout.decimal)
     table.may_restart = layout.is_simulation or rows.header_repeats
     table.periodic, table.notes = layout.periodic, layout.notes
-    return [table]
+    return [residues_across(table) if layout.is_simulation else table]
 
 
 def _add_all_but_last(rows: Rows, block: str, text: Text, size: int, options: Options) -> str:

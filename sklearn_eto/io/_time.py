@@ -7,18 +7,11 @@ import pandas as pd
 
 from .._utils.typing import Array, Floats
 from . import _dates as dates
-from ._cells import numbers
+from ._calendar import calendar_dates, time_of_day
+from ._cells import numbers, numbers_or_none
 from ._names import INDEX, STEP, TIME, find, is_surely_time, time_rank, time_unit, words
-from ._raw import Options, RawTable
+from ._raw import Options, RawTable, quoted
 
-_CALENDAR = {
-    "year": ("year", "yr", "yyyy"),
-    "month": ("month", "mon", "mo", "mm"),
-    "day": ("day", "dy", "dd"),
-    "hour": ("hour", "hr", "hh"),
-    "minute": ("minute", "min", "mn"),
-    "second": ("second", "sec", "ss"),
-}
 _LEAST_ROWS_TO_COUNT = 12
 
 
@@ -39,15 +32,24 @@ def find_clock(table: RawTable, options: Options, candidates: list[int]) -> Cloc
         return _clock(table, [0], options)
     if options.time is not True:
         return _clock(table, find(options.time, table.names, "time")[:1], options)
-    if dated := [i for i in candidates if dates.holds_dates(table.columns[i])]:
+    dated = [i for i in candidates if dates.holds_dates(table.columns[i])]
+    if all(dates.holds_clock_times(table.columns[i]) for i in dated):
+        if calendar := calendar_dates(table):
+            return _with_time_of_day(table, *calendar)
+        dated += [i for i in candidates if _packed_dates(table, i) is not None]
+    if dated:
         return _clock(table, dated, options)
-    if calendar := _calendar(table):
-        return calendar
     ranks = {i: time_rank(table.names[i]) or INDEX for i in candidates}
     for position in sorted(ranks, key=ranks.__getitem__):
         # An hour that comes round, or a shuffled index, orders nothing.
-        if ranks[position] in (TIME, STEP) or _ascends(_numbers_or_none(table, position)):
+        values, is_index = numbers_or_none(table, position), ranks[position] == INDEX
+        if ranks[position] in (TIME, STEP) or _ascends(values) or (is_index and _restarts(values)):
             return _clock(table, [position], options)
+        if is_index and values is not None and len(set(values)) == len(values) > 1:
+            table.notes.append(
+                f"Column {table.names[position]} is out of order, but the rows were taken as they "
+                "stand. Sort them by time if they were shuffled."
+            )
     return None
 
 
@@ -63,7 +65,7 @@ def time_like(table: RawTable, chosen: list[int] | None) -> list[int]:
             found.append(position)
         elif position in (chosen or ()):
             continue
-        elif rank is not None and _mostly_moves_on(_numbers_or_none(table, position)):
+        elif rank is not None and _runs_like_a_time(numbers_or_none(table, position), name):
             found.append(position)
         elif _counts(table, position):
             counters.append(position)
@@ -72,50 +74,48 @@ def time_like(table: RawTable, chosen: list[int] | None) -> list[int]:
 
 
 def _clock(table: RawTable, positions: list[int], options: Options) -> Clock:
-    """From the first column, or from a column of dates and one of times of day."""
-    first, name = positions[0], table.names[positions[0]]
-    if not dates.holds_dates(table.columns[first]):
-        values = numbers(table, first, insist=True)
-        assert values is not None
-        if np.isinf(values).any():
-            raise table.fault(np.isinf(values).argmax(), "the time is infinite. Correct the cell.")
-        if "date" in words(name) and (packed := dates.packed_dates(values)) is not None:
-            return Clock(packed, [first])
-        is_whole = table.columns[first].dtype.kind in "iu"
-        return Clock(table.columns[first] if is_whole else values, [first], time_unit(name))
+    """From the first column of numbers or of dates, or else of times of day."""
     clocks = [i for i in positions if dates.holds_clock_times(table.columns[i])]
-    days = [i for i in positions if i not in clocks]
-    if not days:
-        return Clock(dates.clock_seconds(table, first, over_midnight=True), [first], "s")
-    times = dates.dates(table, days[0], options.dayfirst)
-    if not clocks or (times != times.astype("M8[D]")).any():
-        return Clock(times, days[:1])
-    seconds = dates.clock_seconds(table, clocks[0], over_midnight=False)
-    return Clock(times + pd.to_timedelta(seconds, unit="s").to_numpy(), [days[0], clocks[0]])
+    if not (days := [i for i in positions if i not in clocks]):
+        return Clock(dates.clock_seconds(table, clocks[0], over_midnight=True), clocks[:1], "s")
+    first, name = days[0], table.names[days[0]]
+    if dates.holds_dates(column := table.columns[first]):
+        return _with_time_of_day(table, dates.dates(table, first, options.dayfirst), [first])
+    if (values := numbers(table, first)) is None:
+        raise table.fault(
+            0,
+            f"{quoted(column[0])} in column {name} is no number, and no date like 2024-01-31. "
+            "Pass time=False to take the rows as they stand.",
+        )
+    if np.isinf(values).any():
+        raise table.fault(np.isinf(values).argmax(), "the time is infinite. Correct the cell.")
+    if (packed := _packed_dates(table, first)) is not None:
+        return _with_time_of_day(table, packed, [first])
+    is_whole, unit = column.dtype.kind in "iu", time_unit(name)
+    unit = unit or "rows" * (is_whole and time_rank(name) == INDEX)
+    return Clock(column if is_whole else values, [first], unit)
 
 
-def _calendar(table: RawTable) -> Clock | None:
-    """Dates from columns for the year, the month, and whichever finer parts follow."""
-    names, parts = [name.casefold() for name in table.names], {}
-    for part, spellings in _CALENDAR.items():
-        position = next((i for i, name in enumerate(names) if name in spellings), None)
-        values = None if position is None else numbers(table, position)
-        if position is None or values is None or (values % 1 > 0).any():
-            break
-        parts[part] = position, values
-    if len(parts) < 2:
+def _packed_dates(table: RawTable, position: int) -> Array | None:
+    """Numbers such as 20240131 as dates, if the name says so or there are too many for chance."""
+    values, name = numbers_or_none(table, position), table.names[position]
+    if values is None or time_rank(name) == STEP:
         return None
-    columns = {"day": 1} | {part: values for part, (_, values) in parts.items()}
-    times = pd.to_datetime(pd.DataFrame(columns), errors="coerce")
-    return Clock(times.to_numpy(), [position for position, _ in parts.values()])
+    is_telling = "date" in words(name) or len(values) > _LEAST_ROWS_TO_COUNT
+    return dates.packed_dates(values) if is_telling else None
 
 
-def _numbers_or_none(table: RawTable, position: int) -> Floats | None:
-    """The numbers of a column that may never be used, so that a flaw in it is no fault yet."""
-    try:
-        return numbers(table, position)
-    except ValueError:
-        return None
+def _with_time_of_day(table: RawTable, days: Array, positions: list[int]) -> Clock:
+    """Dates that repeat take their time of day from other columns."""
+    if (days == days.astype("M8[D]"))[~np.isnat(days)].all() and (days[1:] == days[:-1]).any():
+        clocks = (i for i, column in enumerate(table.columns) if dates.holds_clock_times(column))
+        found = next(
+            ((dates.clock_seconds(table, i, over_midnight=False), [i]) for i in clocks), None
+        )
+        if found := found or time_of_day(table):
+            seconds, more = found
+            return Clock(days + pd.to_timedelta(seconds, unit="s").to_numpy(), positions + more)
+    return Clock(days, positions)
 
 
 def _steps(values: Floats | None) -> Floats:
@@ -127,11 +127,20 @@ def _ascends(values: Floats | None) -> bool:
     return bool(steps.size and (steps > 0).all())
 
 
-def _mostly_moves_on(values: Floats | None) -> bool:
-    """Whether it runs one way, but for restarts. "T" does not where it is a temperature."""
+def _restarts(values: Floats | None) -> bool:
+    """Whether it counts the rows from 0 again and again, as the index of joined frames does."""
+    if values is None or values[0] != 0:
+        return False
+    return bool(np.all((np.diff(values) == 1) | (values[1:] == 0)) and np.mean(values == 0) < 0.4)
+
+
+def _runs_like_a_time(values: Floats | None, name: str) -> bool:
+    """Whether it runs one way, but for restarts."""
     steps = _steps(values)
     if not steps.size:
         return False
+    if name.partition(" ")[0] == "T" and not time_unit(name).endswith("s"):  # or a temperature
+        return bool(np.median(steps) > 0 and _are_even(steps, 0.05, share=0.9))
     if (steps >= 0).all() or (steps <= 0).all():
         return bool(steps.any())
     back = steps[steps <= 0]

@@ -77,3 +77,15 @@ def test_xvg_takes_its_legends_as_names(read):
 def test_faults_name_their_line(read, text, message):
     with pytest.raises(ValueError, match=f"COLVAR, line {message}"):
         read(text)
+
+
+def test_the_residues_of_gmx_rama_become_columns(tmp_path):
+    angles = np.random.default_rng(0).uniform(-180, 180, (5, 3, 2)).round(2)
+    residues = ["ALA-2", "GLY-3", "ALA-2"]  # the last is of another chain
+    lines = ['@ xaxis label "Phi"', '@ yaxis label "Psi"']
+    lines += [f"{a} {b} {residues[i % 3]}" for i, (a, b) in enumerate(angles.reshape(-1, 2))]
+    (tmp_path / "rama.xvg").write_text("\n".join(lines[:-1]) + "\n")
+    table = read_trajectory(tmp_path / "rama.xvg")
+    np.testing.assert_array_equal(table, angles[:4].reshape(4, 6))
+    assert list(table)[:3] == ["Phi ALA-2", "Psi ALA-2", "Phi GLY-3"]
+    assert table.attrs["periodic"] == dict.fromkeys(table, 360)

@@ -67,6 +67,9 @@ SAME = {
     "savetxt": "# made by hand\n# time x y\n" + SPACED,
     "savetxt with commas above": "# time, x, y\n" + SPACED,
     "units beside spaces": "time (ps) x y\n" + SPACED,
+    "commented units": "#time x y\n#s m m/s\n" + SPACED,
+    "units in the cells": "time,x,y\n"
+    + "".join(f"{t},{x} °C,{y}%\n" for t, (x, y) in zip(TIMES, VALUES, strict=True)),
     "aligning tabs": "time\tx\ty\n" + BODY.replace(",-", "\t-").replace(",", "\t\t"),
     "comments between": "time x y\n" + SPACED.replace("\n2.0 ", " # hm\n# again\n2.0 "),
     "decimal commas and spaces": "time x y\n" + SPACED.replace(".", ","),
@@ -159,6 +162,7 @@ def test_any_text_gives_a_table_or_one_line(read, start, pieces):
         (with_line(9, "1.2,0.5,1"), "line 9: the time goes back from 3.0 to 1.2"),
         (with_line(9, "0.0,0.5,1"), "line 9: the time goes back"),
         (CLEAN.replace(".", ","), "line 1: the header has 3 names, but the rows have 6 cells"),
+        ("x;y\n960;3\n1.045;4\n980;1\n1.100;2\n990;1\n", "line 2: .* a thousands point"),
         ("x\ty\n1,250\t3\n2,500\t4\n", "line 2: '1,250' .* decimal comma or a thousands comma"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "bytes",
@@ -176,6 +180,10 @@ def test_faults_name_the_line_and_the_cause(read, content, message):
         ("x;y\n1,250;3\n2,500;4\n", {}, [1.25, 2.5]),
         ('x,y\n"1,250",3.5\n"2,500",4.5\n', {}, [1250, 2500]),
         ("x;y\n1.250,5;3\n2\xa0500,5;4\n", {}, [1250.5, 2500.5]),
+        ("x;y\n960;3\n1.045;4\n", {"decimal": ","}, [960, 1045]),
+        ("x;y\nWAHR;3\n#WERT!;1\nFALSCH;4\n", {}, [1, np.nan, 0]),
+        ("x\n" + "1\n2\n" * 30 + "99.0\n", {}, [1, 2] * 30 + [np.nan]),
+        ("x\n" + "1\n60\n" * 30 + "99.0\n", {}, [1, 60] * 30 + [99]),
         ("x\n1,5\n2,25\n", {}, [1.5, 2.25]),
         ("x,y\nTrue,1\nfalse,3\n", {}, [1, 0]),
         ("x,y\n1.5,1\n,\n2.5,3\n", {}, [1.5, np.nan, 2.5]),
@@ -190,6 +198,17 @@ def test_numbers_are_read_as_they_were_meant(read, content, options, expected):
 @pytest.mark.parametrize("index", [True, False])
 def test_numbers_that_pandas_gives_as_names_are_no_row(read, index):
     np.testing.assert_array_equal(read(pd.DataFrame(VALUES).to_csv(index=index)), VALUES)
+
+
+@pytest.mark.parametrize("index", [True, False])
+def test_wavelengths_as_names_are_no_row(read, index):
+    frame = pd.DataFrame(np.c_[VALUES, VALUES[::-1]], columns=["400", "410", "420", "430"])
+    assert read(frame.to_csv(index=index)).to_dict("list") == frame.to_dict("list")
+
+
+def test_a_lone_comma_in_each_line_is_never_taken_silently(read):
+    assert "Pass decimal=','" in read("20,1\n21,5\n19,3\n").attrs["notes"][0]
+    assert read("20,1\n21,5\n19,3\n", decimal=",")["0"].tolist() == [20.1, 21.5, 19.3]
 
 
 def test_without_a_header_an_even_first_column_is_the_time(read):

@@ -11,8 +11,8 @@ from sklearn_eto.io import read_trajectories, read_trajectory
 
 SIGNAL = np.random.default_rng(0).normal(size=40).round(4)
 DAYS = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%m/%d/%y", "%d %b %Y"]
-DAYS += ["%d-%b-%Y", "%B %d, %Y"]
-CLOCKS = [" %H:%M", " %H:%M:%S", " %I:%M %p", ";%H:%M:%S"]
+DAYS += ["%d-%b-%Y", "%B %d, %Y", "%A, %B %d, %Y"]
+CLOCKS = [" %H:%M", " %H:%M:%S", " %I:%M %p", ";%H:%M:%S", ";%Hh%M", " %H:%M CET"]
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def save(tmp_path_factory):
     clock=st.sampled_from(["", *CLOCKS]),
 )
 def test_spellings_of_dates_agree(save, start, day, clock):
-    dates = pd.date_range(start, periods=40, freq="1290min" if clock else "D")
+    dates = pd.date_range(start, periods=40, freq="690min" if clock else "D")
     table = read_trajectory(save("Tag;Uhr" if ";" in clock else "Tag", dates.strftime(day + clock)))
     assert list(table.index) == list(dates)
     assert list(table.columns) == ["x"]
@@ -49,6 +49,18 @@ def test_spellings_of_dates_agree(save, start, day, clock):
         ("when", "%b %Y", "MS"),
         ("Year;Month", "%Y;%m", "MS"),
         ("YY;year;mo;dy;hr", "a;%Y;%m;%d;%H", "h"),
+        ("when", "%b-%y", "MS"),
+        ("when", "%a %b %d %H:%M:%S %Y", "h"),
+        ("Year;Month", "%Y;%B", "MS"),
+        ("Jahr;Monat;Tag", "%Y;%m;%d", "3D"),
+        ("Année;Mois", "%Y;%m", "MS"),
+        ("YEAR;DOY", "%Y;%j", "3D"),
+        ("YY;MM;DD;hh;mm", "%y;%m;%d;%H;%M", "10min"),
+        ("year;month;day;time", "%Y;%m;%d;%H:%M", "h"),
+        ("date;hour", "%Y-%m-%d;%H", "h"),
+        ("date;time", "%Y%m%d;%H:%M", "h"),
+        ("MESS_DATUM", "%Y%m%d%H", "h"),
+        ("YYYYMMDD", "%Y%m%d", "D"),
         ("time", "%Y-%m-%dT%H:%M:%S.%fZ", "250ms"),
     ],
 )
@@ -59,10 +71,79 @@ def test_other_calendars(save, header, spelling, step):
     assert list(table.columns) == ["x"]
 
 
+@pytest.mark.parametrize(
+    ("spelling", "step"),
+    [("%Y %m", "MS"), ("%Y %m %d", "D"), ("%Y %m %d %H", "6h"), ("%Y%m%d", "D")],
+)
+def test_dates_without_a_header(tmp_path, spelling, step):
+    dates = pd.date_range("1999-12-01", periods=40, freq=step)
+    np.savetxt(tmp_path / "a", np.c_[dates.strftime(spelling), SIGNAL], "%s")
+    table = read_trajectory(tmp_path / "a")
+    assert list(table.index) == list(dates)
+    np.testing.assert_array_equal(table, SIGNAL[:, None])
+
+
+@pytest.mark.parametrize(
+    ("stamps", "expected"),
+    [
+        (["Dez 23", "Jan 24", "Feb 24", "Mrz 24"], ["2023-12", "2024-01", "2024-02", "2024-03"]),
+        (["1 févr. 2024", "1 août 2024"], ["2024-02", "2024-08"]),
+        (["2023Q4", "2024Q1"], ["2023-10", "2024-01"]),
+        (["31.12.68", "01.01.69"], ["1968-12-31", "1969-01-01"]),
+    ],
+)
+def test_dates_as_spreadsheets_show_them(save, stamps, expected):
+    assert list(read_trajectory(save("Monat", stamps)).index) == list(pd.to_datetime(expected))
+
+
+@pytest.mark.parametrize("spelling", ["%b-%d", "%d-%b"])
+def test_dates_without_a_year_are_refused(save, spelling):
+    with pytest.raises(ValueError, match=r"line 2: .*(no year|no date like)"):
+        read_trajectory(save("date", pd.date_range("2024", periods=40).strftime(spelling)))
+
+
+@pytest.mark.parametrize("header", ["Year Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec", ""])
+def test_months_across_are_one_series(tmp_path, header):
+    values = np.r_[SIGNAL[:35], -99.99]
+    rows = np.c_[1990:1993, values.reshape(3, 12)]
+    np.savetxt(tmp_path / "a", rows, "%g", header=header, comments="")
+    table = read_trajectory(tmp_path / "a")
+    assert list(table.index) == list(pd.date_range("1990", periods=36, freq="MS"))
+    np.testing.assert_array_equal(table["value"], np.r_[SIGNAL[:35], np.nan])
+    assert read_trajectory(tmp_path / "a", columns=[1, 2]).shape == (3, 2)
+
+
+def test_features_are_not_taken_for_the_time_by_their_name(save):
+    cooling = read_trajectory(save("T", 300 - np.arange(40) ** 1.2))
+    np.testing.assert_array_equal(cooling["x"], SIGNAL)
+    hours = pd.date_range("2024", periods=40, freq="h").strftime("%Y;%m;%d;%H")
+    stamps = [f"{hour};{i % 7};{i % 9}" for i, hour in enumerate(hours)]
+    assert list(read_trajectory(save("year;month;day;hour;min;max", stamps))) == ["min", "max", "x"]
+
+
+@pytest.mark.parametrize(
+    ("stamps", "step"), [(["00:59.5", "01:00.0"], 0.5), (["0 days", "1 days"], 86400)]
+)
+def test_durations(save, stamps, step):
+    assert read_trajectory(save("time", stamps)).attrs["time_step"] == step
+
+
+def test_the_index_of_joined_or_shuffled_frames(tmp_path):
+    frame, path = pd.DataFrame({"x": SIGNAL}), tmp_path / "a"
+    for keys in (None, ["a", "b"], [0, 1]):
+        pd.concat([frame, frame[:30]], keys=keys).to_csv(path)
+        assert [table.shape for table in read_trajectories(path)] == [(40, 1), (30, 1)]
+    frame.sample(frac=1, random_state=0).to_csv(path)
+    assert "out of order" in read_trajectory(path).attrs["notes"][0]
+
+
 def test_summer_time_is_no_gap(save):
     dates = pd.date_range("2024-03-30 12:00", periods=40, freq="h", tz="UTC")
     table = read_trajectory(save("time", dates.tz_convert("Europe/Berlin")))
     assert list(table.index) == list(dates.tz_localize(None))
+    autumn = pd.date_range("2024-10-26 12:00", periods=40, freq="30min", tz="Europe/Berlin")
+    with pytest.raises(ValueError, match=r"line 32: .* summer time ends"):
+        read_trajectory(save("time", autumn.tz_localize(None)))
 
 
 def test_times_of_day_count_on_past_midnight(save):
