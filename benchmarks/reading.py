@@ -32,11 +32,11 @@ def write(path, header, separator):
 
 
 def measure(reader, path, options):
-    """The CPU time of a first read, and the bytes that it adds at its peak."""
+    """The wall and CPU time of a first read, and the bytes that it adds at its peak."""
     before, start = psutil.Process().memory_info().rss, time.process_time()
-    _, peak, n_rows = timed_with_peak(lambda: len(reader(path, **options)))
+    seconds, peak, n_rows = timed_with_peak(lambda: len(reader(path, **options)))
     assert n_rows == N_ROWS
-    return time.process_time() - start, peak - before
+    return seconds, time.process_time() - start, peak - before
 
 
 def main():
@@ -47,10 +47,10 @@ def main():
             write(path, header, separator)
             for reader, arguments in (read_trajectory, {}), (pd.read_csv, options):
                 trials = [in_new_process(measure, reader, path, arguments) for _ in range(3)]
-                seconds, size = np.median(trials, axis=0)
-                figures = f"{seconds:.2f} s", f"{size / 2**20:.0f} MiB"
+                wall, cpu, size = np.median(trials, axis=0)
+                figures = f"{wall:.2f} s", f"{cpu:.2f} s", f"{size / 2**20:.0f} MiB"
                 rows.append([name, f"`{reader.__name__}`", *figures])
-    header = ["file", "reader", "CPU time", "peak memory"]
+    header = ["file", "reader", "time", "CPU time", "peak memory"]
     report("command-line.md", "reading", f"{table(header, rows)}\n\n{machine('pandas')}")
 
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Sequence
+from glob import glob
 from pathlib import Path
 from typing import NoReturn
 
@@ -78,9 +79,17 @@ def parse(argv: Sequence[str] | None) -> Options:
     options = parser.parse_intermixed_args(argv)
     if options.demo == bool(options.files):
         parser.error("name a FILE before the flags, or use --demo without one")
-    if options.delays and len(options.delays) == 1:
-        (options.delays,) = options.delays
+    if delays := options.delays:
+        if (0 in delays) != (len(delays) > 1) or len(set(delays)) < len(delays):
+            parser.error("--delays takes a number of rows, or distinct offsets with 0, such as 0 6")
+        options.delays = delays if len(delays) > 1 else delays[0]
+    options.files = [file for name in options.files for file in _expanded(name)]
     return options
+
+
+def _expanded(name: str) -> list[str]:
+    """The files that a pattern means, since the shells of Windows leave that to the program."""
+    return [name] if Path(name).exists() else sorted(glob(name)) or [name]
 
 
 def _whole(text: str, least: int = 0) -> int:

@@ -28,6 +28,8 @@ def staged(folder: Path, inputs: list[str]) -> Iterator[Path]:
             raise ValueError(f"{target}: it is a folder. Choose another --output.")
         if target.exists() and any(map(target.samefile, filter(os.path.exists, inputs))):
             raise ValueError(f"{target}: the results would replace it. Choose another --output.")
+        if target.is_file():
+            target.open("ab").close()  # fails now if it is read-only, or open in a spreadsheet
     new_folders = [each for each in (folder, *folder.parents) if not each.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from ..io import read_trajectories
 from .arguments import Options
 
 _READER_OPTIONS = ("columns", "time", "dayfirst", "decimal", "encoding", "max_gib")
-_FEWEST_ROWS, _MOST_POINTS = 20, 20_000
+_FEWEST_ROWS, _FEWEST_ROWS_IN_A_SET, _MOST_POINTS = 20, 10, 20_000
 _MERIT_OF_NOVELTY = 0.2
 """Beside the share of a column's variance that lies between the sets."""
 _DEMO_ROWS, _DEMO_STEP = 4000, 0.1
@@ -99,6 +99,11 @@ def load(options: Options) -> Record:
         raise ValueError(
             f"{attrs['source']}: {has} only {n_rows} row(s), and the dynamics need at least "
             f"{_FEWEST_ROWS}. Each row must be one moment in time."
+        )
+    if (options.sets or 0) > (most := n_rows // _FEWEST_ROWS_IN_A_SET):
+        raise ValueError(
+            f"{attrs['source']}: {n_rows} rows are too few for --sets {options.sets}. "
+            f"Ask for {most} at most."
         )
     for run in runs:
         run.iloc[: options.skip] = np.nan  # so that the other rows keep their numbers

@@ -1,18 +1,22 @@
 """What the command prints."""
 
 import re
+import shlex
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from .._utils.typing import Floats, Mask
 from .analysis import Analysis
 from .arguments import Options
 from .record import Record
 from .wording import about_a_file, printable, with_flags
 
 _MOST_NAMED = 12
+_PLUMED_BIAS = re.compile(r"\.(r?bias|rct|work)$")
 
 
 def paragraph(text: str) -> str:
@@ -45,7 +49,7 @@ def what_was_read(record: Record, options: Options) -> str:
     elif attrs["time_columns"]:
         lines.append(f"{step}, from column {' and '.join(attrs['time_columns'])}")
     else:
-        lines.append(f"{step}, since there is no time column. Use --dt to set it.")
+        lines.append(f"{step}, since no column is used as the time. Use --dt to set it.")
     if n_absent := sum(run.attrs["n_absent"] for run in runs):
         lines.append(f"Time steps without a row, which are treated as gaps: {n_absent:,}")
     if n_incomplete:
@@ -55,6 +59,33 @@ def what_was_read(record: Record, options: Options) -> str:
     )
     lines += [f"{source}: {about_a_file(note)}" for source, note in notes]
     return "\n".join(map(paragraph, lines))
+
+
+def doubts(record: Record) -> Iterator[str]:
+    """About columns that were used as they are, but probably should not be."""
+    if biases := [name for name in record.columns if _PLUMED_BIAS.search(name)]:
+        yield (
+            f"PLUMED's bias is among the features ({_listed(biases)}). Choose the others with "
+            "--columns. The timescales are those of the biased dynamics."
+        )
+    values = np.concatenate([run.to_numpy() for run in record.runs])
+    for period, suffix in (2 * np.pi, ""), (360, "=360"):
+        wrapping = compress(record.columns, _wraps(values, period))
+        if angles := [name for name in wrapping if name not in record.periods]:
+            flags = shlex.join(name + suffix for name in angles[:_MOST_NAMED])
+            yield (
+                f"The values of {_listed(angles)} jump by a full turn, as angles do, which may cut "
+                f"a set in two. If they are angles, use --periodic {flags}"
+            )
+
+
+def _wraps(values: Floats, period: float) -> Mask:
+    """Which columns fill one turn, from 0 or around it, and jump from one end to the other."""
+    low, high = np.fmin.reduce(values) / period, np.fmax.reduce(values) / period
+    starts_a_turn = (np.abs(low) < 0.01) | (np.abs(low + 0.5) < 0.01)
+    wraps: Mask = starts_a_turn & (np.abs(high - low - 1) < 0.02)
+    wraps[wraps] = (np.abs(np.diff(values[:, wraps], axis=0)) > 0.9 * period).any(axis=0)
+    return wraps
 
 
 def what_was_found(record: Record, options: Options, analysis: Analysis) -> str:

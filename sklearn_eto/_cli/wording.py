@@ -7,11 +7,14 @@ _READER_FLAGS = {
     "Pass time=False": "Use --time none",
     "Pass dayfirst=True or dayfirst=False": "Use --dayfirst or --monthfirst",
     "Pass decimal=',' or decimal='.'": "Use --decimal , or --decimal .",
+    "Pass decimal=','": "Use --decimal ,",
     "Pass max_gib=": "Use --max-gib",
     **{f"Pass {name}=": f"Use --{name}" for name in ("columns", "time", "encoding")},
 }
 _MODEL_FLAGS = {
     r"Raise max_iter, .*": "Raise --epsilon.",
+    r"n_clusters=(\d+) with method=.*": r"The fit tells too few states apart for \1 sets. "
+    "Lower --sets or --stride, or try another --epsilon.",
     r",? or (lower n_components|min_share)|the operator's n_components or ": "",
     r"\bn_clusters\b": "sets",
     r"\b(epsilon|lag|stride|sets)=": r"--\1 ",

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import re
 import subprocess
 import sys
@@ -153,15 +154,18 @@ def test_units_do_not_hide_the_sets():
     [
         (WELLS * [1, 1000], ["--scale", "none"], r"--scale slow"),
         (WELLS.assign(y=WELLS["y"] + np.linspace(0, 4, N)), [], r"--detrend"),
+        ((90 * WELLS + 180) % 360 - 180, [], r"use (--periodic x=360)"),
+        (WELLS.rename(columns={"y": "metad.bias"}), [], r"--columns"),
         (WELLS[:150], ["--epsilon", "1e-4"], r"Use (--epsilon [\d.]*\d)"),
     ],
-    ids=["units", "trend", "epsilon"],
+    ids=["units", "trend", "angle", "bias", "epsilon"],
 )
 def test_the_flag_that_a_warning_names_cures_it(table, flags, cure):
     warning = " ".join(run_on(table, *flags).err.split())
     assert warning.startswith("Warning: ")
-    assert not re.search(r"\w=|\w_\w|\(\)", warning)
     flag = re.findall(cure, warning)[0]
+    assert not re.search(r"\w=|\w_\w|\(\)", warning.replace(flag, ""))
+    flag += " x" * (flag == "--columns")
     assert run_on(table, *flag.split())[::2] == (0, "")
 
 
@@ -191,6 +195,11 @@ def test_text_from_a_file_stays_text(drawing, monkeypatch):
         (["run.csv", "--output", "run.csv"], "run.csv: it is not a folder"),
         (["run.csv", "./run.csv"], "run.csv: it is named twice"),
         (["run.csv", "--encoding", "hex"], "'hex' is not a known encoding. Use --encoding"),
+        (["run.csv", "--sets", "500"], "run.csv: 800 rows are too few for --sets 500"),
+        (["run.csv", "--epsilon", "1e12"], "run.csv: The fit tells too few states apart"),
+        (["run.csv", "--delays", "3", "6"], "--delays takes"),
+        (["run.csv", "--delays", "0"], "--delays takes"),
+        (["huge.csv"], "huge.csv: "),
         (["run.csv", "--lag", "0"], "--lag: '0' is not a whole number of at least 1"),
         (["run.csv", "--dt", "nan"], "--dt: 'nan' is not a positive number"),
         ([], "name a FILE"),
@@ -198,6 +207,7 @@ def test_text_from_a_file_stays_text(drawing, monkeypatch):
 )
 def test_bad_input_ends_with_one_line_and_no_output(arguments, message):
     WELLS.to_csv("run.csv", index=False)
+    (1e200 * WELLS[:50]).to_csv("huge.csv")
     Path("flawed.csv").write_text("x,y\n1,2\n2,1\n3,oops\n1,4\n5,5\n")
     Path("dates.csv").write_text("date,x\n01/01/2020,1\n01/02/2020,3\n01/03/2020,2\n")
     status, _, err = run(*arguments)
@@ -213,14 +223,37 @@ def test_an_input_is_never_overwritten():
     assert Path("labels.csv").read_bytes() == before
 
 
-def test_a_failure_while_writing_leaves_the_earlier_results(monkeypatch):
-    def fill_the_disk(*arguments, **options):
-        raise OSError(28, "No space left on device")
+def test_patterns_and_lists_that_no_shell_has_split():
+    WELLS[:100].to_csv("run1.csv")
+    WELLS[100:200].to_csv("run[2].csv")
+    assert (
+        "in 2 runs from run1.csv and 1 more. Columns used: y, x"
+        in run("run*", "--columns", "y,x").out
+    )
+    assert "100 rows from run[2].csv" in run("run[2].csv").out
+
+
+def test_the_results_are_written_though_a_pipe_is_closed(monkeypatch):
+    WELLS[:200].to_csv("run.csv")
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert main(["run.csv"]) == 0
+    assert len(written("labels")) == 200
+
+
+@pytest.mark.parametrize(
+    ("error", "status"), [(OSError(28, "No space left on device"), 1), (KeyboardInterrupt(), 130)]
+)
+def test_a_failure_while_writing_leaves_the_earlier_results(error, status, monkeypatch):
+    def fail(*arguments, **options):
+        raise error
 
     run_on(WELLS[:200])
     before = {path: path.read_bytes() for path in RESULTS.iterdir()}
-    monkeypatch.setattr(Figure, "savefig", fill_the_disk)
-    assert run_on(WELLS[:300]).status == 1
+    monkeypatch.setattr(Figure, "savefig", fail)
+    assert run_on(WELLS[:300]).status == status
     assert {path: path.read_bytes() for path in RESULTS.iterdir()} == before
 
 
