@@ -5,7 +5,7 @@ import numpy as np
 from .._geometry.bandwidth import visit_weight
 from .._input import PIPELINE_ADVICE
 from .._utils.typing import Floats
-from .._utils.weighted import effective_count, merge_repeats
+from .._utils.weighted import merge_repeats
 from ..exceptions import StationarityWarning
 from .balance import Imbalance, find_bias, find_imbalance
 from .clocks import find_clock
@@ -118,5 +118,7 @@ def _imbalance(record: Record, weights: Floats) -> Imbalance | None:
 
 
 def _has_uneven_weights(record: Record) -> bool:
-    weights = np.concatenate([each.weights[each.weights > 0] for each in record.snapshots.segments])
-    return effective_count(weights) < 0.99 * len(weights)
+    # The sums need no copy of the weights, which a long record may hold as a single number.
+    parts = [segment.weights for segment in record.snapshots.segments]
+    total, squares = sum(map(np.sum, parts)), sum(np.einsum("i,i", each, each) for each in parts)
+    return bool(total**2 < 0.99 * len(record.snapshots) * squares)
