@@ -196,7 +196,7 @@ def _raw(path: Path, options: Options) -> list[RawTable]:
         if start.startswith(_PICKLES):
             raise Fault("it is a pickle, which is never loaded. Save the numbers as .npy or CSV.")
         if not start.startswith(_NETCDF):
-            check_size(least_size(path), options)
+            check_size(n_bytes := least_size(path), options)
             with closing(Text(stream, options)) as text:
-                return read_text(text, options)
+                return read_text(text, n_bytes, options)
     return read_netcdf(path, options)

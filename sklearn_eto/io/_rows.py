@@ -25,9 +25,10 @@ _MISSING = sorted({spell(word) for word in MISSING for spell in (str, str.upper,
 class Rows:
     """Gathers the rows of successive blocks, with the line that each stands on."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, n_expected: int) -> None:
         self._layout, self.width = layout, len(layout.names)
-        self._parts: list[list[Array]] = [[] for _ in layout.names]
+        self._columns: list[Array] = [np.empty(0, bool) for _ in layout.names]
+        self._n_expected = n_expected
         self._has_ended, self._has_only_numbers = False, True
         self.lines: list[Indices] = []
         self.next_line, self.count, self.header_repeats = layout.start + 1, 0, False
@@ -45,15 +46,23 @@ class Rows:
                 raise Fault("a quotation mark is never closed. Close or remove it.", int(line))
         self.next_line += n_lines
         if len(lines):
+            for position, (_, column) in enumerate(frame.items()):
+                self._append(position, column.to_numpy())
             self.count += len(lines)
             self.lines.append(lines)
-            for parts, (_, column) in zip(self._parts, frame.items(), strict=True):
-                parts.append(column.to_numpy(copy=True))
 
-    def columns(self) -> Iterator[Array]:
-        """Join each column's parts, and free them, so that the table is never held twice."""
-        while self._parts:
-            yield np.concatenate(self._parts.pop(0))
+    def _append(self, position: int, part: Array) -> None:
+        """In place, so that the table is never held twice. Room that stays unused costs nothing."""
+        column, end = self._columns[position], self.count + len(part)
+        dtype = np.result_type(column, part)
+        if dtype != column.dtype or end > len(column):
+            self._columns[position] = np.empty(max(self._n_expected, 2 * end), dtype)
+            self._columns[position][: self.count] = column[: self.count]
+        self._columns[position][self.count : end] = part
+
+    def columns(self) -> list[Array]:
+        """All rows so far."""
+        return [column[: self.count] for column in self._columns]
 
     def parse(self, block: str) -> Any:
         """A frame, or None if the lines are not all of the table's width."""

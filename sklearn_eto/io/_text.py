@@ -13,19 +13,20 @@ from ._rows import Rows
 from ._simulations import residues_across
 from ._source import Text, check_size
 
-_BLOCK_SIZE, _LEAST_LINES = 2**21, 500
+_BLOCK_SIZE, _LEAST_LINES = 2**20, 500
 _HEAD_LINES = 5000
 _N_THREADS = 2
 
 
-def read_text(text: Text, options: Options) -> list[RawTable]:
-    """CSV and its kin, COLVAR or xvg."""
+def read_text(text: Text, n_bytes: int, options: Options) -> list[RawTable]:
+    """CSV and its kin, COLVAR or xvg, of about ``n_bytes``."""
     block = text.read(_BLOCK_SIZE)
     head = block.split("\n", _HEAD_LINES)[:_HEAD_LINES]
     layout = find_layout(head, options.decimal)
     size = max(_BLOCK_SIZE, _LEAST_LINES * len(head[layout.start]))
 
-    rows = Rows(layout)
+    n_lines = 1.1 * n_bytes * block.count("\n") / len(block)
+    rows = Rows(layout, int(min(n_lines, options.max_gib * 2**30 / 8 / len(layout.names))))
     last = _add_all_but_last(rows, block.split("\n", layout.start)[-1], text, size, options)
     last = without_end(last, rows.next_line, layout)
     rows.add(last, rows.parse(last))
@@ -41,7 +42,7 @@ def read_text(text: Text, options: Options) -> list[RawTable]:
         layout.notes.append(
             f"Lines without a value were skipped: {n_skipped}. Write NaN where one is missing."
         )
-    table = RawTable(layout.names, list(rows.columns()), lines, layout.decimal)
+    table = RawTable(layout.names, rows.columns(), lines, layout.decimal)
     table.may_restart = layout.is_simulation or rows.header_repeats
     table.periodic, table.notes = layout.periodic, layout.notes
     return [residues_across(table) if layout.is_simulation else table]
