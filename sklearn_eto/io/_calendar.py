@@ -5,6 +5,7 @@ import pandas as pd
 
 from .._utils.typing import Array, Floats
 from ._cells import MONTHS, numbers, numbers_or_none, plain
+from ._dates import century
 from ._names import words
 from ._raw import RawTable
 
@@ -30,7 +31,7 @@ def calendar_dates(table: RawTable) -> tuple[Array, list[int]] | None:
         return _dates(*found.values()), list(found)
     if len(found := _leading_parts(table, "year", "day of year")) > 1:
         years, days = found.values()
-        return _dates(years) + pd.to_timedelta(days - 1, unit="D").to_numpy(), list(found)
+        return later(_dates(years), 24 * _SECONDS["hour"] * (days - 1)), list(found)
     return _unnamed_dates(table)
 
 
@@ -39,6 +40,11 @@ def time_of_day(table: RawTable) -> tuple[Floats, list[int]] | None:
     if not (found := _leading_parts(table, *_SECONDS)):
         return None
     return np.dot(list(_SECONDS.values())[: len(found)], list(found.values())), list(found)
+
+
+def later(dates: Array, seconds: Floats) -> Array:
+    """Each date, so many seconds on."""
+    return np.asarray(dates + pd.to_timedelta(seconds, unit="s").to_numpy())
 
 
 def with_months_down(table: RawTable) -> RawTable:
@@ -72,8 +78,8 @@ def _leading_parts(table: RawTable, *parts: str) -> dict[int, Floats]:
         position, values = next((each for each in named if each[1] is not None), (0, None))
         if values is None:
             break
-        if part == "year" and np.all(values < 100):
-            values = values + np.where(values < 69, 2000, 1900)  # as in POSIX
+        if names[position] == "yy" and np.all(values < 100):
+            values = values + century(values)
         low, high = _RANGES.get(part, (1, 366))
         if np.mean((values < low) | (values > high)) > 0.1:  # such as a pulse called HR
             break

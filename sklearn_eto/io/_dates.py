@@ -88,6 +88,12 @@ def packed_dates(values: Floats) -> Array | None:
     return None if parsed.isna().any() else np.asarray(parsed)
 
 
+def century(years: Floats) -> Array:
+    """What years of two digits lack. They turn at 69 as in POSIX, unless they run through it."""
+    turn = years[0] if 68 in years and 69 in years else 69
+    return np.where(years < turn, 2000, 1900)
+
+
 def _cells(table: RawTable, position: int) -> Any:
     cells = pd.Series(table.columns[position]).astype("string").str.strip()
     return cells.mask(cells.isin([cell for cell in cells[cells.str.len() < 8] if is_missing(cell)]))
@@ -117,11 +123,9 @@ def _month_and_number(table: RawTable, cells: Any) -> Any:
 
 
 def _in_full(years: Any) -> Any:
-    """Years of two digits as in POSIX, or in the century before if they run from 68 into 69."""
-    is_short, is_early = (years.str.len() == 2).fillna(False), (years < "69").fillna(False)
-    if years.isin(["68"]).any() and years.isin(["69"]).any():
-        is_early = (years < years.dropna().iloc[0]).fillna(False)
-    return years.mask(is_short, is_early.map({True: "20", False: "19"}).astype("string") + years)
+    is_short = (years.str.len() == 2).fillna(False)
+    centuries = pd.Series(century(years.astype("Float64").to_numpy(float, na_value=np.nan)) // 100)
+    return years.mask(is_short, centuries.astype("string") + years)
 
 
 def _parse(cells: Any) -> Any:

@@ -42,7 +42,7 @@ def runs_of(table: RawTable, source: str, options: Options) -> list[Run]:
     clock = find_clock(table, options, timelike)
     in_clock = clock.positions if clock else []
     run_column = next(
-        (i for i, name in enumerate(names) if names_runs(name) and i not in timelike), None
+        (i for i in range(len(names)) if _labels_runs(table, i) and i not in timelike), None
     )
 
     columns, left_out = {}, {}
@@ -111,7 +111,16 @@ def _with_index_named(table: RawTable) -> list[str]:
         return table.names
     if is_named[:2] == [False, True]:
         return ["index", *table.names[1:]]
-    return ["run", "index", *table.names[2:]] if is_named == [False, False, True] else table.names
+    has_two_levels = is_named == [False, False, True] and table.columns[1].dtype.kind != "f"
+    return ["run", "index", *table.names[2:]] if has_two_levels else table.names
+
+
+def _labels_runs(table: RawTable, position: int) -> bool:
+    """Whether the column says which run a row belongs to, and is no measurement of that name."""
+    column = table.columns[position]
+    return names_runs(table.names[position]) and not (
+        column.dtype.kind == "f" and (column % 1 > 0).any()
+    )
 
 
 def _without_fill_values(table: RawTable, position: int, values: Floats) -> Floats:

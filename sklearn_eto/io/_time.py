@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._utils.typing import Array, Floats
 from . import _dates as dates
-from ._calendar import calendar_dates, time_of_day
+from ._calendar import calendar_dates, later, time_of_day
 from ._cells import numbers, numbers_or_none
 from ._names import INDEX, STEP, TIME, find, is_surely_time, time_rank, time_unit, words
 from ._raw import Options, RawTable, quoted
@@ -45,7 +45,7 @@ def find_clock(table: RawTable, options: Options, candidates: list[int]) -> Cloc
         values, is_index = numbers_or_none(table, position), ranks[position] == INDEX
         if ranks[position] in (TIME, STEP) or _ascends(values) or (is_index and _restarts(values)):
             return _clock(table, [position], options)
-        if is_index and values is not None and len(set(values)) == len(values) > 1:
+        if is_index and values is not None and pd.Index(values).is_unique:
             table.notes.append(
                 f"Column {table.names[position]} is out of order, but the rows were taken as they "
                 "stand. Sort them by time if they were shuffled."
@@ -106,15 +106,20 @@ def _packed_dates(table: RawTable, position: int) -> Array | None:
 
 
 def _with_time_of_day(table: RawTable, days: Array, positions: list[int]) -> Clock:
-    """Dates that repeat take their time of day from other columns."""
-    if (days == days.astype("M8[D]"))[~np.isnat(days)].all() and (days[1:] == days[:-1]).any():
-        clocks = (i for i, column in enumerate(table.columns) if dates.holds_clock_times(column))
-        found = next(
-            ((dates.clock_seconds(table, i, over_midnight=False), [i]) for i in clocks), None
-        )
-        if found := found or time_of_day(table):
-            seconds, more = found
-            return Clock(days + pd.to_timedelta(seconds, unit="s").to_numpy(), positions + more)
+    """Whole days take their time of day from a column of such times, or from hours and minutes."""
+    if (days != days.astype("M8[D]"))[~np.isnat(days)].any():
+        return Clock(days, positions)
+    for position, column in enumerate(table.columns):
+        if dates.holds_clock_times(column):
+            seconds = dates.clock_seconds(table, position, over_midnight=False)
+            return Clock(later(days, seconds), [*positions, position])
+    if found := time_of_day(table):
+        times = later(days, found[0])
+        # "HR" beside a date may be a heart rate, which puts no rows in order.
+        rises, falls = np.sum(times[1:] > times[:-1]), np.sum(times[1:] < times[:-1])
+        is_ordering = (days[1:] == days[:-1]).any() and min(rises, falls) < 0.05 * len(days)
+        if is_ordering or len(positions) > 1:
+            return Clock(times, positions + found[1])
     return Clock(days, positions)
 
 

@@ -34,7 +34,7 @@ def save(tmp_path_factory):
     clock=st.sampled_from(["", *CLOCKS]),
 )
 def test_spellings_of_dates_agree(save, start, day, clock):
-    dates = pd.date_range(start, periods=40, freq="690min" if clock else "D")
+    dates = pd.date_range(start, periods=40, freq="1290min" if clock else "D")
     table = read_trajectory(save("Tag;Uhr" if ";" in clock else "Tag", dates.strftime(day + clock)))
     assert list(table.index) == list(dates)
     assert list(table.columns) == ["x"]
@@ -59,6 +59,7 @@ def test_spellings_of_dates_agree(save, start, day, clock):
         ("year;month;day;time", "%Y;%m;%d;%H:%M", "h"),
         ("date;hour", "%Y-%m-%d;%H", "h"),
         ("date;time", "%Y%m%d;%H:%M", "h"),
+        ("when", "%Y%m%dT%H%M%S", "h"),
         ("MESS_DATUM", "%Y%m%d%H", "h"),
         ("YYYYMMDD", "%Y%m%d", "D"),
         ("time", "%Y-%m-%dT%H:%M:%S.%fZ", "250ms"),
@@ -116,6 +117,10 @@ def test_months_across_are_one_series(tmp_path, header):
 def test_features_are_not_taken_for_the_time_by_their_name(save):
     cooling = read_trajectory(save("T", 300 - np.arange(40) ** 1.2))
     np.testing.assert_array_equal(cooling["x"], SIGNAL)
+    assert list(read_trajectory(save("run", SIGNAL[::-1]))) == ["run", "x"]
+    days = pd.date_range("2024", periods=20).repeat(2).date
+    pulses = save("run;date;hr", [f"{i % 2};{day};{i % 5}" for i, day in enumerate(days)])
+    assert list(read_trajectories(pulses)[0]) == ["hr", "x"]
     hours = pd.date_range("2024", periods=40, freq="h").strftime("%Y;%m;%d;%H")
     stamps = [f"{hour};{i % 7};{i % 9}" for i, hour in enumerate(hours)]
     assert list(read_trajectory(save("year;month;day;hour;min;max", stamps))) == ["min", "max", "x"]
