@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.typing import Array, Floats
-from ._cells import MONTHS, numbers, numbers_or_none, plain
+from ._cells import MONTHS, are_whole, numbers, numbers_or_none, plain
 from ._dates import century
 from ._names import words
 from ._raw import RawTable
@@ -81,16 +81,18 @@ def _leading_parts(table: RawTable, *parts: str) -> dict[int, Floats]:
         if names[position] == "yy" and np.all(values < 100):
             values = values + century(values)
         low, high = _RANGES.get(part, (1, 366))
-        if np.mean((values < low) | (values > high)) > 0.1:  # such as a pulse called HR
+        if (
+            np.mean(is_beyond := (values < low) | (values > high)) > 0.1
+        ):  # such as a pulse called HR
             break
-        found[position] = values
+        found[position] = np.where(is_beyond, np.nan, values)
     return found
 
 
 def _whole_numbers(table: RawTable, position: int) -> Floats | None:
     """With the names of months as their numbers."""
     if (values := numbers_or_none(table, position)) is not None:
-        return None if (values % 1 > 0).any() else values
+        return values if are_whole(values) else None
     cells = pd.Series(table.columns[position]).astype(str)
     months = cells.str.strip(" .").str.lower().map(MONTHS).to_numpy(float)
     return None if np.isnan(months).all() else months
@@ -104,7 +106,7 @@ def _unnamed_dates(table: RawTable) -> tuple[Array, list[int]] | None:
         if values is None or len(values) < _LEAST_UNNAMED_ROWS or not (parts or _are_years(values)):
             return None
         parts.append(values)
-        if (values % 1).any() or np.isnat(dates := _dates(*parts)).any():
+        if not are_whole(values) or np.isnat(dates := _dates(*parts)).any():
             return None
         if (dates[1:] > dates[:-1]).all():
             return (dates, list(range(len(parts)))) if len(parts) > 1 else None
@@ -113,9 +115,7 @@ def _unnamed_dates(table: RawTable) -> tuple[Array, list[int]] | None:
 
 def _are_years(values: Floats | None) -> bool:
     first, last = _UNNAMED_YEARS
-    return values is not None and bool(
-        np.all((values > first) & (values < last) & (values % 1 == 0))
-    )
+    return values is not None and are_whole(values) and first < values.min() <= values.max() < last
 
 
 def _dates(*parts: Floats) -> Array:

@@ -140,6 +140,11 @@ def numbers_or_none(table: RawTable, position: int) -> Floats | None:
         return None
 
 
+def are_whole(values: Floats) -> bool:
+    """Whether all that are not missing are integers that a float holds exactly."""
+    return bool(np.all(np.isnan(values) | ((values == np.rint(values)) & (np.abs(values) < 2**53))))
+
+
 def _objection(cell: str, mark: str | None) -> str:
     if not is_number(cell):
         return "is not a number. Correct or empty the cell. Pass columns= to do without the column."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.typing import Array, Floats
-from ._cells import MONTHS, WEEKDAY, is_date, is_missing, sample
+from ._cells import MONTHS, WEEKDAY, are_whole, is_date, is_missing, sample
 from ._raw import RawTable, quoted
 
 _YEAR_LAST = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?"
@@ -81,7 +81,7 @@ def packed_dates(values: Floats) -> Array | None:
     first = f"{values[0]:.0f}"
     if len(first) not in formats or not "1700" < first < "2200" or not "01" <= first[4:6] <= "12":
         return None
-    if not np.isfinite(values).all() or (values % 1).any():
+    if np.isnan(values).any() or not are_whole(values):
         return None
     digits = pd.Series(values.astype(np.int64).astype(str))
     parsed = pd.to_datetime(digits, format=formats[len(first)], errors="coerce")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._utils.typing import Floats
 from ._calendar import with_months_down
-from ._cells import numbers
+from ._cells import are_whole, numbers
 from ._names import distinct, find, names_runs, tidy
 from ._raw import Fault, Options, RawTable, blaming, listed
 from ._runs import find_runs
@@ -118,9 +118,7 @@ def _with_index_named(table: RawTable) -> list[str]:
 def _labels_runs(table: RawTable, position: int) -> bool:
     """Whether the column says which run a row belongs to, and is no measurement of that name."""
     column = table.columns[position]
-    return names_runs(table.names[position]) and not (
-        column.dtype.kind == "f" and (column % 1 > 0).any()
-    )
+    return names_runs(table.names[position]) and (column.dtype.kind != "f" or are_whole(column))
 
 
 def _without_fill_values(table: RawTable, position: int, values: Floats) -> Floats:

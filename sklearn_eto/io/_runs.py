@@ -10,7 +10,7 @@ from .._utils.typing import Array, Indices
 from ._raw import RawTable
 
 Rows = slice | Indices
-_SUNDAY_NIGHT = "0 01", "0 02", "0 03"
+_SUNDAY = 6
 _CURE = "Pass time=False to take the rows as they stand."
 
 
@@ -83,8 +83,8 @@ def _disorder(before: Any, after: Any) -> str:
     before, after = (
         pd.Timestamp(t) if isinstance(t, np.datetime64) else t for t in (before, after)
     )
-    is_sunday_night = isinstance(after, pd.Timestamp) and f"{after:%w %H}" in _SUNDAY_NIGHT
-    if is_sunday_night and before.floor("h") == after.floor("h"):
+    is_sunday = isinstance(after, pd.Timestamp) and after.day_of_week == _SUNDAY
+    if is_sunday and 0 < after.hour < 4 and (before - after).total_seconds() < 3600:
         return f"the hour of {after} comes twice, as summer time ends. Save times in UTC. {_CURE}"
     if before == after:
         return (

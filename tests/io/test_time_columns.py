@@ -172,6 +172,13 @@ def test_a_date_that_does_not_exist_is_a_fault(save, wrong):
         read_trajectory(save("date", ["2024-01-01", "2024-01-02", wrong, "2024-01-04"]))
 
 
+@pytest.mark.parametrize("wrong", ["25", "inf", "1e300"])
+def test_an_hour_that_does_not_exist_is_a_fault(save, wrong):
+    stamps = [f"2024;1;1;{wrong if hour == 2 else hour}" for hour in range(24)]
+    with pytest.raises(ValueError, match=r"run.csv, line \d: "):
+        read_trajectory(save("year;month;day;hour", stamps))
+
+
 def test_the_time_can_be_named_or_ignored(save):
     path = save("age;time", [f"{3 * i};{i // 2}" for i in range(40)])
     assert read_trajectory(path, time="age").index[-1] == 117
