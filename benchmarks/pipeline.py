@@ -4,6 +4,7 @@ python benchmarks/pipeline.py [part ...] [--write]
 """
 
 import math
+import warnings
 from functools import partial
 
 import numpy as np
@@ -15,8 +16,10 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering
 from sklearn_eto.datasets import fetch_alanine_dipeptide, make_lorenz
+from sklearn_eto.exceptions import ResolutionWarning
 
 show = partial(report, "benchmarks.md")
+warnings.simplefilter("ignore", ResolutionWarning)
 CLUSTERED_FRAMES = 25_000
 """As many as our landmarks are placed on."""
 

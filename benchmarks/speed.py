@@ -29,10 +29,11 @@ from sklearn_eto._transport.coarse import CoarseLevel
 from sklearn_eto._transport.start import cold_start
 from sklearn_eto._utils.threads import all_cores, parallel_map
 from sklearn_eto.datasets import fetch_alanine_dipeptide, make_lorenz
-from sklearn_eto.exceptions import BlurWarning
+from sklearn_eto.exceptions import BlurWarning, ResolutionWarning
 
 show = partial(report, "benchmarks.md")
 warnings.simplefilter("ignore", BlurWarning)
+warnings.simplefilter("ignore", ResolutionWarning)
 
 
 @cache

@@ -25,6 +25,18 @@ def _native_pools() -> Any:
     return ThreadpoolController()
 
 
+def _allowed_threads() -> int:
+    """The lower of the limits on BLAS and on OpenMP.
+
+    A limit reaches every library of its kind. One library alone may have lowered its own
+    count, as deeptime's k-means does.
+    """
+    limits: dict[str, int] = {}
+    for pool in _native_pools().info():
+        limits[pool["user_api"]] = max(limits.get(pool["user_api"], 1), pool["num_threads"])
+    return min(limits.values(), default=1)
+
+
 @contextmanager
 def all_cores() -> Iterator[None]:
     """Hand the cores that BLAS may use over to ``parallel_map``.
@@ -37,7 +49,7 @@ def all_cores() -> Iterator[None]:
             _join_team()
             stack.callback(vars(_team).clear)
             with _claim:
-                size = min((pool["num_threads"] for pool in _native_pools().info()), default=1)
+                size = _allowed_threads()
                 if size > 1:
                     stack.enter_context(_native_pools().limit(limits=1, user_api="blas"))
                     helpers = ThreadPoolExecutor(size - 1, initializer=_join_team)

@@ -87,3 +87,11 @@ def test_callable_metric_may_reuse_a_buffer():
     with all_cores():
         costs = np.vstack(parallel_map(costs_from, np.split(queries, 10)))
     assert_allclose(costs, ((queries[:, None] - points) ** 2).sum(axis=2))
+
+
+@pytest.mark.parametrize(("openmp", "expected"), [((1, 4), 4), ((1, 1), 1), ((8, 8), 4)])
+def test_one_library_that_limits_itself_does_not_limit_us(monkeypatch, openmp, expected):
+    pools = [{"user_api": "openmp", "num_threads": each} for each in openmp]
+    pools.append({"user_api": "blas", "num_threads": 4})
+    monkeypatch.setattr(threads._native_pools(), "info", lambda: pools)
+    assert threads._allowed_threads() == expected
