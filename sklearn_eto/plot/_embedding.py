@@ -98,8 +98,10 @@ class EmbeddingDisplay:
         display : EmbeddingDisplay
             The plotted display.
         """
+        access = OperatorAccess.of(estimator)
         if coordinates is None:
-            points = stacked(read_tables(X), keep_nan=True)
+            has_delays = getattr(access.operator, "delays", None) is not None
+            points = stacked(read_tables(X, signals=has_delays), keep_nan=True)
             if not all(0 <= feature < points.shape[1] for feature in features):
                 raise ValueError(
                     f"features={features!r} are not all among the {points.shape[1]} columns of X. "
@@ -108,7 +110,6 @@ class EmbeddingDisplay:
             coordinates = points[:, list(features)]
             columns = getattr(X, "columns", [f"feature {i}" for i in range(points.shape[1])])
             names = [str(columns[feature]) for feature in features] if names is None else names
-        access = OperatorAccess.of(estimator)
         if component is None and access.clusterer is not None:
             return cls(coordinates, estimator.predict(X), names=names).plot(ax=ax, **kwargs)
         embedding, component = np.asarray(access.transform(X)), component or 0

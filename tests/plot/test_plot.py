@@ -81,3 +81,10 @@ def test_the_background_is_grey_and_under_the_sets():
     display = EmbeddingDisplay(np.eye(3)[:, :2], [0, -1, 1]).plot()
     assert [each.get_label() for each in display.scatters_] == ["no set", "set 0", "set 1"]
     assert np.ptp(display.scatters_[0].get_facecolor()[0, :3]) == 0
+
+
+def test_one_signal_needs_coordinates():
+    signal = np.sin(np.arange(300.0))
+    eto = EntropicTransferOperator(2, lag=1, delays=2).fit(signal)
+    with pytest.raises(ValueError, match="pass coordinates="):
+        EmbeddingDisplay.from_estimator(eto, signal)
