@@ -42,6 +42,13 @@ def time_of_day(table: RawTable) -> tuple[Floats, list[int]] | None:
     return np.dot(list(_SECONDS.values())[: len(found)], list(found.values())), list(found)
 
 
+def calendar_columns(table: RawTable) -> list[int]:
+    """The columns that hold a part of the date or of its time of day."""
+    if not (calendar := calendar_dates(table)):
+        return []
+    return calendar[1] + list(_leading_parts(table, *_SECONDS))
+
+
 def later(dates: Array, seconds: Floats) -> Array:
     """Each date, so many seconds on."""
     return np.asarray(dates + pd.to_timedelta(seconds, unit="s").to_numpy())
@@ -81,9 +88,8 @@ def _leading_parts(table: RawTable, *parts: str) -> dict[int, Floats]:
         if names[position] == "yy" and np.all(values < 100):
             values = values + century(values)
         low, high = _RANGES.get(part, (1, 366))
-        if (
-            np.mean(is_beyond := (values < low) | (values > high)) > 0.1
-        ):  # such as a pulse called HR
+        is_beyond = (values < low) | (values > high)
+        if is_beyond.mean() > 0.1:  # such as a pulse called HR
             break
         found[position] = np.where(is_beyond, np.nan, values)
     return found
@@ -120,7 +126,5 @@ def _are_years(values: Floats | None) -> bool:
 
 def _dates(*parts: Floats) -> Array:
     """From the year on. NaT where there is no such date."""
-    columns = {"month": 1, "day": 1} | dict(
-        zip(("year", "month", "day", "hour"), parts, strict=False)
-    )
-    return np.asarray(pd.to_datetime(pd.DataFrame(columns), errors="coerce"))
+    given = dict(zip(("year", "month", "day", "hour"), parts, strict=False))
+    return np.asarray(pd.to_datetime(pd.DataFrame({"month": 1, "day": 1} | given), errors="coerce"))

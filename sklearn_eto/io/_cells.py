@@ -12,7 +12,7 @@ from .._utils.typing import Array, Floats
 from ._raw import RawTable, quoted
 
 _SPELLINGS = (
-    "na n/a n.a. n.a nan -nan +nan -nan(ind) nat null none nil missing mm nd n.d. <na> - -- --- – "
+    "na n/a n.a. n.a nan -nan +nan -nan(ind) nat null none nil missing nd n.d. <na> - -- --- – "
     "— ? . 1.#qnan -1.#qnan 1.#ind -1.#ind #n/a #na #div/0! #value! #num! #ref! #name? #null! "
     "#nv #wert! #zahl! #bezug! #valeur! #nombre! #nom?"
 )
@@ -62,7 +62,7 @@ def plain(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Whether the cell says that there is no value."""
-    return plain(cell).strip("*") in MISSING
+    return plain(cell).strip("*") in MISSING or cell.strip() == "MM"  # NOAA's; "mm" is a unit
 
 
 def is_date(cell: str) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._utils.typing import Array, Floats
 from . import _dates as dates
-from ._calendar import calendar_dates, later, time_of_day
+from ._calendar import calendar_columns, calendar_dates, later, time_of_day
 from ._cells import numbers, numbers_or_none
 from ._names import INDEX, STEP, TIME, find, is_surely_time, time_rank, time_unit, words
 from ._raw import Options, RawTable, quoted
@@ -36,7 +36,8 @@ def find_clock(table: RawTable, options: Options, candidates: list[int]) -> Cloc
     if all(dates.holds_clock_times(table.columns[i]) for i in dated):
         if calendar := calendar_dates(table):
             return _with_time_of_day(table, *calendar)
-        dated += [i for i in candidates if _packed_dates(table, i) is not None]
+        if dated:  # times of day, whose dates may be numbers
+            dated += [i for i in candidates if _packed_dates(table, i) is not None]
     if dated:
         return _clock(table, dated, options)
     ranks = {i: time_rank(table.names[i]) or INDEX for i in candidates}
@@ -58,14 +59,16 @@ def time_like(table: RawTable, chosen: list[int] | None) -> list[int]:
 
     A column that the user chose is one only if its name or its dates say so.
     """
-    found, counters = [], []
+    found, counters, calendar = [], [], calendar_columns(table)
     for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
         rank = time_rank(name)
         if dates.holds_dates(column) or is_surely_time(name) or rank == INDEX:
             found.append(position)
         elif position in (chosen or ()):
             continue
-        elif rank is not None and _runs_like_a_time(numbers_or_none(table, position), name):
+        elif position in calendar or (
+            rank is not None and _runs_like_a_time(numbers_or_none(table, position), name)
+        ):
             found.append(position)
         elif _counts(table, position):
             counters.append(position)

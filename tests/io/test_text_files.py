@@ -184,6 +184,7 @@ def test_faults_name_the_line_and_the_cause(read, content, message):
         ("x;y\nWAHR;3\n#WERT!;1\nFALSCH;4\n", {}, [1, np.nan, 0]),
         ("x\n" + "1\n2\n" * 30 + "99.0\n", {}, [1, 2] * 30 + [np.nan]),
         ("x\n" + "1\n60\n" * 30 + "99.0\n", {}, [1, 60] * 30 + [99]),
+        ("x y\nmm mm\n1.5 1\nMM 3\n2.5 2\n", {}, [1.5, np.nan, 2.5]),
         ("x\n1,5\n2,25\n", {}, [1.5, 2.25]),
         ("x,y\nTrue,1\nfalse,3\n", {}, [1, 0]),
         ("x,y\n1.5,1\n,\n2.5,3\n", {}, [1.5, np.nan, 2.5]),

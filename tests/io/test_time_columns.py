@@ -67,9 +67,13 @@ def test_spellings_of_dates_agree(save, start, day, clock):
 )
 def test_other_calendars(save, header, spelling, step):
     dates = pd.date_range("1999-11-01", periods=40, freq=step)
-    table = read_trajectory(save(header, dates.strftime(spelling)))
+    table = read_trajectory(path := save(header, dates.strftime(spelling)))
     assert list(table.index) == list(dates)
     assert list(table.columns) == ["x"]
+    assert set(read_trajectory(path, time=False)) <= {
+        "x",
+        "hour",
+    }  # alone, an hour may be a feature
 
 
 @pytest.mark.parametrize(
