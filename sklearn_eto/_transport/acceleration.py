@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 from scipy.optimize import minimize
 
-from .._kernels import MAX_DRIFT
+from .._kernels import MAX_DRIFT, expected_entries
 from .._utils.typing import Floats
 from .coarse import CoarseLevel, group_columns
 from .dual import Dual, Iterate
@@ -19,6 +19,12 @@ _WIDE_PATIENCE = 5
 """A kernel with no entry to leave out has few slow modes, which mixing finds after a stall."""
 _NEWTON_PATIENCE = 15
 """Coarse levels that may be built to halve the error."""
+_COARSE_ALLOWANCE = 400
+"""Coarse levels may cost as much as this many passes, and as much again as the passes made.
+
+Where most states are isolated, they are dear and gain little."""
+_PASS_OVERHEAD = 1e6
+"""The cost of a pass besides the kernel's entries, in such entries."""
 _LBFGS_STEPS = 30
 
 
@@ -27,8 +33,11 @@ def accelerate(dual: Dual, iterate: Iterate) -> NoReturn:
     # While the error falls fast, a coarse level would not pay for itself.
     patience = 2 if iterate.average.kernel.cutoff else _WIDE_PATIENCE
     iterate = _anderson(dual, _exact_sinkhorn(dual, iterate), _sinkhorn_step, patience, gain=4)
+    spent = 0.0
     while True:
-        iterate = _exact_sinkhorn(dual, _two_level(dual, iterate))
+        if spent <= _COARSE_ALLOWANCE + dual.n_iter:
+            iterate, spent = _two_level(dual, iterate, spent)
+            iterate = _exact_sinkhorn(dual, iterate)
         iterate = _anderson(dual, iterate, _sinkhorn_step, _PATIENCE)
         iterate = _exact_sinkhorn(dual, _lbfgs(dual, iterate))
 
@@ -41,11 +50,16 @@ def _exact_sinkhorn(dual: Dual, iterate: Iterate) -> Iterate:
     return dual(iterate.potential + dual.exact_step(iterate))
 
 
-def _two_level(dual: Dual, iterate: Iterate) -> Iterate:
-    """Add coarse Newton steps to Sinkhorn's, for as long as the error keeps falling."""
+def _two_level(dual: Dual, iterate: Iterate, spent: float) -> tuple[Iterate, float]:
+    """Add coarse Newton steps to Sinkhorn's, for as long as the error keeps falling.
+
+    ``spent`` is the cost of the coarse levels so far, in passes, and is returned with theirs.
+    """
     goal, n_failures, groups = iterate.error / 2, 0, group_columns(iterate, dual.masses)
-    while n_failures < _NEWTON_PATIENCE:
+    pass_work = expected_entries(dual.geometry, dual.tol) + _PASS_OVERHEAD
+    while n_failures < _NEWTON_PATIENCE and spent <= _COARSE_ALLOWANCE + dual.n_iter:
         level = CoarseLevel(iterate, dual.masses, groups)
+        spent += level.work / pass_work
         stepped, correction = (
             iterate.potential + dual.exact_step(iterate),
             level.correction(iterate),
@@ -59,7 +73,7 @@ def _two_level(dual: Dual, iterate: Iterate) -> Iterate:
             goal, n_failures = iterate.error / 2, 0
         elif n_failures % 2 == 0:
             groups = group_columns(iterate, dual.masses)  # other columns may be lonely by now
-    return iterate
+    return iterate, spent
 
 
 class _Mixer:

@@ -19,7 +19,10 @@ from .dual import Iterate
 
 _GROUP_WIDTH = 1.5
 """In units of √ε."""
-_LINKS_PER_GROUP, _MAX_GROUPS = 100, 6000
+_LINKS_PER_GROUP = {-20: 100, -55: 400}
+"""By the exponent that a link reaches to. Two steps of the kernel reach twice as far in the square,
+which in many dimensions links all groups, and would make their factors dense."""
+_MAX_GROUPS = 6000
 _LONELY = 0.3
 """A column that gets this share of its mass back within one step has a group to itself."""
 _LEAK = 1e-9
@@ -27,13 +30,15 @@ _LEAK = 1e-9
 _LEAK_RANGE = 5.0
 """The change of potential from which a leak grows exponentially, as a link does from 1."""
 _DAMPING_ROUNDS = 3
+_WORK_PER_LINK, _WORK_PER_FACTOR_ENTRY = 1500, 250
 
 
 def group_columns(iterate: Iterate, masses: Floats) -> Indices:
     """Groups about as wide as the kernel, or wider where that would make too many."""
     plan = iterate.average
     geometry = plan.kernel.geometry
-    budget = int(min(_LINKS_PER_GROUP / share_above(geometry, -20), _MAX_GROUPS))
+    affordable = (links / share_above(geometry, reach) for reach, links in _LINKS_PER_GROUP.items())
+    budget = int(min(*affordable, _MAX_GROUPS))
     coordinates = main_coordinates(geometry.cost.canonical(geometry.columns))
     # Another metric does not measure in the units of the coordinates.
     width = _GROUP_WIDTH * geometry.epsilon**0.5 if isinstance(geometry.cost, Euclidean) else 0
@@ -63,6 +68,8 @@ class CoarseLevel:
         self._ends, missing = (links.row, links.col), self._missing(iterate)
         stiffness: Floats = np.ones(links.nnz)
         leakiness: Floats = np.ones(len(missing))
+        self.work = _WORK_PER_LINK * links.nnz
+        """What this level has cost, in entries of the kernel that a pass reads in that time."""
         self._factorize(links.data, _LEAK * self._masses)
         self.is_damped = False
         """Whether the step is too long for Newton's model, which then won't serve the next."""
@@ -100,6 +107,7 @@ class CoarseLevel:
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
+        self.work += _WORK_PER_FACTOR_ENTRY * self._factors.nnz
 
     def _solve(self, sources: Floats) -> Floats:
         solution: Floats = self._scale * self._factors.solve(self._scale * sources)

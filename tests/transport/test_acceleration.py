@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -56,3 +58,11 @@ def test_sparse_kernel_crosses_a_wide_gap_without_filling_in(monkeypatch):
     assert np.abs(eto.propagate(X[:, 0] > 5) @ eto.weights_ - 0.5) <= 1e-6
     assert np.abs(eto.weights_ @ eto.transition_matrix() - eto.weights_).sum() <= 1e-6
     assert max(sizes) < 0.1 * len(X) ** 2
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.ResolutionWarning")
+def test_coarse_levels_stay_few_where_states_are_isolated(monkeypatch):
+    monkeypatch.setattr(acceleration, "CoarseLevel", spy := Mock(wraps=acceleration.CoarseLevel))
+    eto = EntropicTransferOperator(1, lag=1, epsilon=0.1).fit(double_well(0, 800, n_noisy=7))
+    assert eto.converged_
+    assert 1 <= spy.call_count <= 5  # with no bound on their cost, there would be nine
