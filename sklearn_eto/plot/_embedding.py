@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import read_tables, stacked
+from .._input import map_states, read_tables, stacked
 from .._operators.access import OperatorAccess
 from .._utils.typing import Array, Data, Floats
 from ._style import COLORS, MARKERS, axes
@@ -85,7 +85,8 @@ class EmbeddingDisplay:
             The column of the operator's ``transform`` to show. By default the sets if the
             pipeline ends in a clusterer, else column 0.
         features : sequence of int, default=(0, 1)
-            The two or three columns of X to draw over.
+            The two or three columns of X to draw over. Those of one signal are its delays, in
+            the order newest, oldest, and then the others.
         coordinates : array-like of shape (n_samples, 2) or (n_samples, 3), default=None
             Other coordinates to draw over instead, such as dihedral angles.
         names : sequence of str, default=None
@@ -99,16 +100,18 @@ class EmbeddingDisplay:
             The plotted display.
         """
         access = OperatorAccess.of(estimator)
+        has_delays = getattr(access.operator, "delays", None) is not None
         if coordinates is None:
-            has_delays = getattr(access.operator, "delays", None) is not None
             points = stacked(read_tables(X, signals=has_delays), keep_nan=True)
+            columns = getattr(X, "columns", [f"feature {i}" for i in range(points.shape[1])])
+            if has_delays and points.shape[1] == 1:
+                points, columns = _delayed_signal(access, X)
             if not all(0 <= feature < points.shape[1] for feature in features):
                 raise ValueError(
                     f"features={features!r} are not all among the {points.shape[1]} columns of X. "
                     "Choose two or three that are, or pass coordinates=."
                 )
             coordinates = points[:, list(features)]
-            columns = getattr(X, "columns", [f"feature {i}" for i in range(points.shape[1])])
             names = [str(columns[feature]) for feature in features] if names is None else names
         if component is None and access.clusterer is not None:
             return cls(coordinates, estimator.predict(X), names=names).plot(ax=ax, **kwargs)
@@ -185,3 +188,13 @@ class EmbeddingDisplay:
             scatter, ax=ax, label=self.value_name, pad=0.12 if ax.name == "3d" else 0.03
         )
         return [scatter]
+
+
+def _delayed_signal(access: OperatorAccess, X: Data) -> tuple[Floats, list[str]]:
+    """The states of one signal and their names, with the two delays furthest apart first."""
+    offsets = access.pairing.offsets or (0,)
+    order = np.argsort(offsets)
+    order[1:] = np.roll(order[1:], 1)
+    states = map_states(np.asarray, access.read_trajectories(X), len(offsets))
+    names = [f"{offsets[k]} rows before" if offsets[k] else "signal" for k in order]
+    return np.asarray(states)[:, order], names

@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from records import one_signal
 from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, EpsilonPath, MetastableClustering
@@ -83,8 +84,9 @@ def test_the_background_is_grey_and_under_the_sets():
     assert np.ptp(display.scatters_[0].get_facecolor()[0, :3]) == 0
 
 
-def test_one_signal_needs_coordinates():
-    signal = np.sin(np.arange(300.0))
-    eto = EntropicTransferOperator(2, lag=1, delays=2).fit(signal)
-    with pytest.raises(ValueError, match="pass coordinates="):
-        EmbeddingDisplay.from_estimator(eto, signal)
+def test_one_signal_is_drawn_against_its_oldest_delay():
+    signal = one_signal(0, 300)
+    eto = EntropicTransferOperator(2, lag=1, delays=7).fit(signal)
+    display = EmbeddingDisplay.from_estimator(eto, signal)
+    assert_allclose(display.coordinates[6:], np.c_[signal[6:], signal[:-6]])
+    assert display.ax_.get_ylabel() == "6 rows before"
