@@ -131,7 +131,7 @@ class EntropicTransferOperator(KernelEstimator):
         The fitted preprocessor.
     n_features_in_ : int
         Number of features in X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     See Also
