@@ -13,10 +13,11 @@ from .._utils.checks import check_choice, check_count, check_positive, reproduci
 from .._utils.storage import StoredMixin, all_or_nothing, public
 from .._utils.typing import Data, Floats, Indices, Mask, Seed
 from .._utils.weighted import merge_repeats, normalized, participation, totals_by
-from .condensing import condensed
+from .condensing import condensed, coreset
 from .pcca import membership_map
 from .seba import LEAST_SCORE, scaled_to_peak, sparse_vectors
 
+_MANY_POINTS = 10_000
 _RESOLUTION = 1e-5
 """Embedded points count as one if they differ by less than this share of their spread."""
 
@@ -249,8 +250,7 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
             bits = np.arange(n_clusters) >> np.arange(n_columns)[:, None] & 1
             return np.vstack([np.zeros(n_clusters), (2 * bits - 1) / spread[:, None]])
         if self.method == "kmeans":
-            kmeans = KMeans(n_clusters, n_init=10, random_state=reproducible_rng(self.random_state))
-            centres = kmeans.fit(points, sample_weight=masses).cluster_centers_
+            centres = self._kmeans_centres(points, masses)
             middle = centres.mean(axis=0)
             slopes = centres - middle
             return np.vstack([-np.sum(slopes * (slopes / 2 + middle), axis=1), slopes.T])
@@ -267,6 +267,18 @@ class MetastableClustering(StoredMixin, ClusterMixin, BaseEstimator):  # type: i
         vectors = sparse_vectors(points[:, is_independent], masses, n_clusters, self.min_share)
         affine[np.flatnonzero(np.r_[True, is_independent])[: len(vectors)]] = vectors
         return affine
+
+    def _kmeans_centres(self, points: Floats, masses: Floats) -> Floats:
+        """The best of ten starts. Of many points, a sample picks it and all of them refine it."""
+        kmeans = KMeans(
+            self.n_clusters, n_init=10, random_state=reproducible_rng(self.random_state)
+        )
+        if len(points) > max(_MANY_POINTS, 200 * self.n_clusters):
+            few, their_masses = coreset(points, masses, len(points) // 4)
+            start = kmeans.fit(few, sample_weight=their_masses).cluster_centers_
+            kmeans.set_params(init=start, n_init=1)
+        centres: Floats = kmeans.fit(points, sample_weight=masses).cluster_centers_
+        return centres
 
     def _labels(self, embedding: Floats) -> Indices:
         scores = self._scores(embedding)

@@ -9,17 +9,22 @@ _MOST_POINTS, _SAMPLE_SIZE = 25_000, 10_000
 
 
 def condensed(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    """A reweighted sample that stands in for the points, if there are many.
+    """The points, or a coreset that stands in for them if there are many."""
+    if len(points) <= _MOST_POINTS or not points.shape[1]:
+        return points, masses
+    return coreset(points, masses, _SAMPLE_SIZE)
+
+
+def coreset(points: Floats, masses: Floats, size: int) -> tuple[Floats, Floats]:
+    """A reweighted sample of at most ``size`` points.
 
     Half of it follows the mass and half the squared distance from the mean, which keeps rare
     states (the lightweight coreset of Bachem, Lucic and Krause, KDD 2018). It is spaced evenly
     along one direction, so it does not depend on the order of the rows.
     """
-    if len(points) <= _MOST_POINTS or not points.shape[1]:
-        return points, masses
     centred = points - masses @ points
     squares = np.einsum("ij,ij->i", centred, centred)
     boosts = 1 + squares / (masses @ squares)
     order = np.argsort(centred @ np.exp(-np.arange(points.shape[1])))
-    picks, shares = systematic_sample((masses * boosts)[order], _SAMPLE_SIZE)
+    picks, shares = systematic_sample((masses * boosts)[order], size)
     return points[order[picks]], normalized(shares / boosts[order[picks]])

@@ -5,6 +5,7 @@ import pytest
 from deeptime.markov import pcca
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import wells
+from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
@@ -148,3 +149,12 @@ def test_pcca_separates_the_phases_of_a_three_cycle():
 def test_refusals(model, embedding, message):
     with pytest.raises(ValueError, match=message):
         model.fit(embedding)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_kmeans_from_a_sample_ends_where_ten_starts_on_all_rows_do(seed):
+    rng = np.random.default_rng(seed)
+    centres = np.array([[0, 0, 0], [5, 0, 0], [0, 5, 0], [0, 0, 30]])
+    points = rng.normal(centres[rng.choice(4, 12_000, p=[0.6, 0.3, 0.09, 0.01])])
+    expected = KMeans(4, n_init=10, random_state=0).fit_predict(points)
+    assert adjusted_rand_score(MetastableClustering(4).fit_predict(points), expected) > 0.999
