@@ -7,9 +7,16 @@ from .._utils.typing import Data, Floats, Metric
 from .._utils.weighted import merge_repeats, normalized
 from .costs import Cost, Euclidean, SquaredMetric
 
+_LARGEST = np.finfo(float).max ** 0.5
+
 
 def make_cost(metric: Metric, boxsize: Data, sample: Pairs) -> Cost:
     """The squared distance that ``metric`` and ``boxsize`` describe."""
+    if (largest := max(max(side.max(), -side.min()) for side in (sample.X, sample.Y))) > _LARGEST:
+        raise ValueError(
+            f"The data hold a value of size {largest:.3g}, whose square overflows. Rescale the "
+            "features, or make it NaN if it marks a missing value."
+        )
     if metric in ("euclidean", "l2"):
         return Euclidean(_periods(boxsize, sample.X.shape[1]))
     if boxsize is not None:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklearn_eto import EntropicTransferOperator
 from sklearn_eto._geometry.costs import Euclidean
 
 
@@ -24,3 +25,8 @@ def test_costs_and_nearest_points_equal_brute_force(n_features, n_points, period
     indices, costs = cost.nearest(queries, points)
     assert_array_equal(indices, expected.argmin(axis=1))
     assert_allclose(costs, expected.min(axis=1), atol=1e-10)
+
+
+def test_values_whose_squares_overflow_are_refused(small):
+    with pytest.raises(ValueError, match="square overflows"):
+        EntropicTransferOperator().fit(*(1e200 * side for side in small))
