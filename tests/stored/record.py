@@ -19,7 +19,7 @@ from sklearn_eto._utils.storage import FORMAT_VERSION
 from sklearn_eto.datasets import make_lorenz
 from sklearn_eto.preprocessing import SlowFeatures
 
-RELEASED = {1}
+RELEASED = {1, 2}
 
 X, Y = make_lorenz(60)
 QUERIES, NEXT = make_lorenz(6, random_state=0)
@@ -48,10 +48,12 @@ MODELS = {
 
 
 def fit(name):
-    model, states = MODELS[name], X.copy()
+    model, states, images = MODELS[name], X.copy(), Y.copy()
     if getattr(model, "missing", None) == "skip":
         states[:, 1] = states[7] = np.nan
-    return model.fit(states, None if getattr(model, "lag", None) else Y)
+    if isinstance(model, CoherentSetOperator):
+        images[7] = np.nan  # a lost particle
+    return model.fit(states, None if getattr(model, "lag", None) else images)
 
 
 def results(model, queries, images):
