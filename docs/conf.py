@@ -20,6 +20,8 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types in words
 autosummary_ignore_module_all = False
 numpydoc_show_class_members = False
+smartquotes = False  # the types quote Python strings
+toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
