@@ -1,6 +1,7 @@
 """Particles: where each starts, and where it is at some later times."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Tracks:
     """Of shape (n_times, n_particles, n_features), with NaN where a particle is missing."""
     weights: Floats
 
-    @property
+    @cached_property
     def is_seen(self) -> Mask:
         """Of shape (n_times, n_particles)."""
         return ~np.asarray(np.isnan(self.later).any(axis=2))

@@ -98,8 +98,9 @@ def tables_of(runs: list[Run], *, chosen: bool) -> list[Any]:
     names = [name for name in reasons if name not in useless]
     tables = [_table(run, names, useless) for run in runs]
     _check_same_step(tables)
-    step, unit = time_step(tables)
-    for table, n_absent in zip(tables, absent_rows(tables), strict=True):
+    absences = absent_rows(tables)
+    step, unit = time_step(tables, sum(absences))
+    for table, n_absent in zip(tables, absences, strict=True):
         table.attrs |= {"time_step": step, "time_unit": unit, "n_absent": n_absent}
     return tables
 
@@ -166,7 +167,9 @@ def _check_same_step(tables: list[Any]) -> None:
         by_file.setdefault(table.attrs["source"], []).append(table)
     if len(by_file) == 1:
         return
-    (first, (step, unit)), *others = ((name, time_step(own)) for name, own in by_file.items())
+    (first, (step, unit)), *others = (
+        (name, time_step(own, sum(absent_rows(own)))) for name, own in by_file.items()
+    )
     for name, (own_step, own_unit) in others:
         if abs(own_step - step) > 0.2 * step or (unit and own_unit and unit != own_unit):
             this, that = f"{own_step:g} {own_unit}".strip(), f"{step:g} {unit}".strip()

@@ -20,7 +20,7 @@ def absent_rows(tables: list[Any]) -> list[int]:
     return [0 if steps is None else int(steps[-1]) + 1 - len(steps) for steps in grids]
 
 
-def time_step(tables: list[Any]) -> tuple[float, str]:
+def time_step(tables: list[Any], n_absent: int) -> tuple[float, str]:
     """The step that the tables share, and its unit. Uneven times give their mean."""
     indexes, unit = [table.index for table in tables], tables[0].attrs["time_unit"]
     is_dated = indexes[0].dtype.kind == "M"
@@ -28,7 +28,7 @@ def time_step(tables: list[Any]) -> tuple[float, str]:
     intervals = np.concatenate([np.diff(times) for times in runs])
     if not len(intervals):
         return 1.0, unit
-    step = float(intervals.sum() / (len(intervals) + sum(absent_rows(tables))))
+    step = float(intervals.sum() / (len(intervals) + n_absent))
     if not is_dated:
         return float(f"{step:.10g}"), unit
     if np.median(intervals) == _DAY and abs(step / _DAY - 7 / 5) < 0.1:
