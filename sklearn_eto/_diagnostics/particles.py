@@ -7,7 +7,7 @@ import numpy as np
 from .._geometry.bandwidth import Neighborhoods
 from .._input.tracks import Tracks
 from .._utils.typing import Floats
-from ..exceptions import ResolutionWarning
+from .resolution import too_small
 
 _FEW_PARTICLES = 3.0
 _ENOUGH_PARTICLES = 100
@@ -41,11 +41,4 @@ def particle_resolution(
     else:
         return []
     enough = max(auto_epsilon(), 2 * epsilon)
-    return [
-        ResolutionWarning(
-            f"epsilon={epsilon:.3g} is too small for this sampling: {symptom}.",
-            f"Try epsilon={enough:.3g}, or {other_cure}.",
-            cause="epsilon",
-            epsilon=enough,
-        )
-    ]
+    return too_small(epsilon, enough, f"this sampling: {symptom}", other_cure)

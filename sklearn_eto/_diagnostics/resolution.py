@@ -58,7 +58,7 @@ def sampling_resolution(
         enough = next((e for e in larger if visits.own_share(e) < 0.8 * _MOST_OWN_VISIT), enough)
     if enough <= 1.01 * epsilon:
         return []
-    return _too_small(
+    return too_small(
         epsilon,
         enough,
         f"this sampling: {symptom}, so the chain does little more than replay the data",
@@ -81,7 +81,7 @@ def isolated_weight(
     enough = enough or neighborhoods.enough_for_stranded(sample, epsilon)
     if enough is None:
         return []
-    return _too_small(
+    return too_small(
         epsilon,
         enough,
         f"part of this sampling: {share:.0%} of the weight is on states without neighbours, where "
@@ -111,9 +111,12 @@ def landmark_resolution(error: float, n_landmarks: int) -> list[Warning]:
     ]
 
 
-def _too_small(epsilon: float, enough: float, what_for: str) -> list[Warning]:
+def too_small(
+    epsilon: float, enough: float, what_for: str, other_cure: str = "more data"
+) -> list[Warning]:
+    """The warning that names an epsilon that would do."""
     finding = f"epsilon={epsilon:.3g} is too small for {what_for}."
-    cure = f"Try epsilon={enough:.3g}, or more data."
+    cure = f"Try epsilon={enough:.3g}, or {other_cure}."
     return [ResolutionWarning(finding, cure, cause="epsilon", epsilon=enough)]
 
 

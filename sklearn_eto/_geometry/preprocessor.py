@@ -13,7 +13,7 @@ from sklearn.utils import check_array
 from .._input import SAMPLE_SIZE, Pairs, Snapshots
 from .._utils.checks import check_count, warn
 from .._utils.typing import Data, Floats
-from .weight_routing import fit_weighted
+from .weight_routing import fit_weighted, parts_of
 
 _PREPROCESSOR_ENTRIES = 10**7
 """A preprocessor is fitted on a random sample where X holds more numbers than this."""
@@ -61,22 +61,15 @@ def preprocess(preprocessor: Any, points: Floats) -> Floats:
     return checked
 
 
-def _parts(transformer: Any) -> list[Any]:
-    nested = (
-        transformer.get_params(deep=True).values() if hasattr(transformer, "get_params") else ()
-    )
-    return [transformer, *nested]
-
-
 def _pair_learners(transformer: Any) -> list[Any]:
-    return [part for part in _parts(transformer) if hasattr(part, "_learn_from_pairs")]
+    return [part for part in parts_of(transformer) if hasattr(part, "_learn_from_pairs")]
 
 
 def _warn_of_moved_columns(transformer: Any, snapshots: Snapshots) -> None:
     """A ColumnTransformer picks by position, which an empty column further left has changed."""
     kept = np.unique(snapshots.input_columns)
     is_moved = kept != np.arange(len(kept))
-    if is_moved.any() and any(isinstance(p, ColumnTransformer) for p in _parts(transformer)):
+    if is_moved.any() and any(isinstance(p, ColumnTransformer) for p in parts_of(transformer)):
         warn(
             f"missing='skip' left out column {is_moved.argmax()} of X, which is all NaN, so the "
             "ColumnTransformer counts the later columns differently than X does. Drop the empty "

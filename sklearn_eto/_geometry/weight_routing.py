@@ -12,8 +12,7 @@ from .._utils.typing import Floats
 
 def fit_weighted(transformer: Any, X: Floats, weights: Floats) -> None:
     """Fit with the weights, but for a part whose ``set_fit_request`` has declined them."""
-    nested = transformer.get_params(deep=True).values()
-    consumers = [part for part in (transformer, *nested) if _takes_weights(part)]
+    consumers = list(filter(_takes_weights, parts_of(transformer)))
     keywords = _step_keywords(transformer)
     # Only routing reaches into a ColumnTransformer, so it is switched on for one.
     needs_routing = get_config()["enable_metadata_routing"] or len(keywords) < len(consumers)
@@ -24,6 +23,14 @@ def fit_weighted(transformer: Any, X: Floats, weights: Floats) -> None:
         names = {_request_weights(part) for part in consumers}
         keywords = get_routing_for_object(transformer).consumes("fit", names)
         transformer.fit(X, **dict.fromkeys(keywords, weights))
+
+
+def parts_of(transformer: Any) -> list[Any]:
+    """The transformer, and all that is nested in its parameters."""
+    nested = (
+        transformer.get_params(deep=True).values() if hasattr(transformer, "get_params") else ()
+    )
+    return [transformer, *nested]
 
 
 def _takes_weights(part: Any) -> bool:

@@ -63,9 +63,7 @@ class Trajectory:
         if self.steps is None:
             moved = rows + n_steps
             return np.where((moved >= 0) & (moved < len(self)), moved, -1)
-        wanted = self.steps[rows] + n_steps
-        moved = np.minimum(np.searchsorted(self.steps, wanted), len(self) - 1)
-        return np.where(self.steps[moved] == wanted, moved, -1)
+        return rows_at(self.steps, self.steps[rows] + n_steps)
 
     def holds_after(self, condition: Mask, n_steps: int) -> Mask:
         """For each row, whether there is one ``n_steps`` later at which ``condition`` holds."""
@@ -102,6 +100,12 @@ class Trajectory:
 
     def _filled(self, values: Array) -> "Trajectory":
         return replace(self, table=replace(self.table, values=values))
+
+
+def rows_at(steps: Indices, wanted: Indices) -> Indices:
+    """Where each wanted step stands among the ascending ``steps``; −1 if it is not there."""
+    rows = np.minimum(np.searchsorted(steps, wanted), len(steps) - 1)
+    return np.where(steps[rows] == wanted, rows, -1)
 
 
 def map_states(

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from .._geometry.costs import Cost, Euclidean
-from .._input import Pairs
+from .._input import SAMPLE_SIZE, Pairs
 from .._operators.access import OperatorAccess
 from .._spectrum import real_columns
 from .._transport import ConditionalPlan
@@ -127,7 +127,7 @@ class Basis:
             on_landmarks = access.chain is not None and access.chain.algorithm == "landmark"
             frame_weight = access.pairing.stride / len(snapshots) if on_landmarks else 1
             smoothed = SmoothedModes(plan, real_columns(values, vectors), frame_weight)
-        size = min(max(_SAMPLE_ENTRIES // len(snapshots.input_columns), 1000), 25_000)
+        size = min(max(_SAMPLE_ENTRIES // len(snapshots.input_columns), 1000), SAMPLE_SIZE)
         linear = LinearModes.of(snapshots.load(size), access.cost, len(values))
         return cls(access, values, smoothed, linear)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._input import Snapshots, Trajectory, map_states, read_weights
 from .._input.snapshots import Segment
+from .._input.trajectories import rows_at
 from .._operators.access import OperatorAccess
 from .._utils.threads import all_cores, spans
 from .._utils.typing import Data, Floats, Indices, Mask
@@ -29,9 +30,7 @@ class Stretch(NamedTuple):
 
     def after(self, frames: Indices, n_steps: int) -> Indices:
         """The frame ``n_steps`` after each, or before for a negative number; −1 for none."""
-        wanted = self.times[frames] + n_steps
-        found = np.minimum(np.searchsorted(self.times, wanted), len(self.times) - 1)
-        return np.where(self.times[found] == wanted, found, -1)
+        return rows_at(self.times, self.times[frames] + n_steps)
 
     def pairs(self, lag: int) -> tuple[Indices, Indices]:
         """The first and the second frame of each pair."""
