@@ -30,14 +30,14 @@ from sklearn.metrics import pairwise_distances_argmin
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_eto import EntropicTransferOperator, epsilon_path, lagged_pairs
-from sklearn_eto._geometry.costs import Euclidean
-from sklearn_eto._kernels import Geometry, TiledKernel, make_kernel
-from sklearn_eto._kernels.lanes import N_LANES, filled, load, prefetch, store
-from sklearn_eto._kernels.loops import TILE_ROWS
-from sklearn_eto._spectrum import Selection, markov_eigenpairs
-from sklearn_eto._transport import StochasticMatrix
-from sklearn_eto._transport.coarse import CoarseLevel
-from sklearn_eto._transport.start import cold_start
+from sklearn_eto._solver.geometry.costs import Euclidean
+from sklearn_eto._solver.kernels import Geometry, TiledKernel, make_kernel
+from sklearn_eto._solver.kernels.lanes import N_LANES, filled, load, prefetch, store
+from sklearn_eto._solver.kernels.loops import TILE_ROWS
+from sklearn_eto._solver.spectrum import Selection, markov_eigenpairs
+from sklearn_eto._solver.transport import StochasticMatrix
+from sklearn_eto._solver.transport.coarse import CoarseLevel
+from sklearn_eto._solver.transport.start import cold_start
 from sklearn_eto._utils.threads import all_cores, parallel_map
 from sklearn_eto.datasets import fetch_alanine_dipeptide, make_lorenz
 from sklearn_eto.exceptions import BlurWarning, ResolutionWarning

@@ -4,15 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import baselines, datasets, exceptions, kinetics, metrics, plot, preprocessing
-    from . import io as io
-    from ._dynamics.estimator import SlowDynamics
-    from ._dynamics.forecasts import Forecast, ForecastSkill
-    from ._input import lagged_pairs
+    from ._model.estimator import SlowDynamics
+    from ._operators.clustering.estimator import MetastableClustering
     from ._operators.coherent import CoherentSetOperator
     from ._operators.entropic import EntropicTransferOperator
     from ._operators.path import EpsilonPath, epsilon_path
-    from ._sets.clustering import MetastableClustering
+    from ._record import lagged_pairs
+    from ._results.forecast_skill import ForecastSkill
+    from ._results.forecasts import Forecast
 
 __version__ = "0.1.0"
 
@@ -40,13 +39,13 @@ _DEFINED_IN = {
     "CoherentSetOperator": "._operators.coherent",
     "EntropicTransferOperator": "._operators.entropic",
     "EpsilonPath": "._operators.path",
-    "Forecast": "._dynamics.forecasts",
-    "ForecastSkill": "._dynamics.forecasts",
-    "MetastableClustering": "._sets.clustering",
-    "SlowDynamics": "._dynamics.estimator",
+    "Forecast": "._results.forecasts",
+    "ForecastSkill": "._results.forecast_skill",
+    "MetastableClustering": "._operators.clustering.estimator",
+    "SlowDynamics": "._model.estimator",
     "epsilon_path": "._operators.path",
-    "lagged_pairs": "._input",
-    "_new_instance": "._utils.storage",  # stored models call it by this name
+    "lagged_pairs": "._record",
+    "_new_instance": "._storage.format",  # stored models call it by this name
 }
 
 

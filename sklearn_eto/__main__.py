@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         require("pandas", "cli")
         require("matplotlib", "cli")
-        from ._cli.command import run  # only now, so that --help need not wait for scikit-learn
+        from ._cli.command import run
 
         with _unwinding_on_signals():
             run(options)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._geometry.cells import count_transitions
-from ._input import Pairs, read_weights
 from ._operators.access import OperatorAccess
+from ._record import Pairs, read_weights
+from ._solver.geometry.cells import count_transitions
 from ._utils.checks import check_count
 from ._utils.typing import Data, Floats, Indices
 from ._utils.weighted import normalized

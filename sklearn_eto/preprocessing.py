@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._features.predictable import HIGHEST_CORRELATION, predictable_coordinates
 from ._features.preprocessor import training_pairs
-from ._input import (
+from ._record import (
     Pairing,
     Trajectory,
     check_features,
@@ -18,8 +18,8 @@ from ._input import (
     map_states,
     read_queries,
 )
+from ._storage.format import Class, StoredMixin, all_or_nothing, public
 from ._utils.checks import check_count
-from ._utils.storage import Class, StoredMixin, all_or_nothing, public
 from ._utils.typing import Data, Floats
 
 __all__ = ["SlowFeatures"]

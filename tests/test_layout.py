@@ -12,27 +12,26 @@ ROOT = Path(__file__).parents[1]
 FLOW = [
     "_utils",
     "exceptions",
-    "_spectrum",
-    "_input",
-    "_geometry",
+    "_storage",
+    "_record",
+    "_solver",
     "_features",
     "preprocessing",
-    "_kernels",
-    "_transport",
-    "_chain",
-    "_diagnostics",
+    "_checks",
     "_operators",
-    "_sets",
     "baselines",
     "metrics",
+    "_results",
+    "_model",
     "kinetics",
     "datasets",
     "io",
     "plot",
-    "_dynamics",
     "_cli",
     "__main__",
 ]
+ONLY_WHEN_CALLED = {"sklearn_eto._model.estimator": {"sklearn_eto.plot._summary"}}
+"""The one import against the flow: ``SlowDynamics.plot`` draws with the Displays."""
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "sklearn_eto").rglob("*.py")
@@ -52,7 +51,7 @@ def imported_by(module):
     return found & set(MODULES)
 
 
-IMPORTS = {module: imported_by(module) for module in MODULES}
+IMPORTS = {module: imported_by(module) - ONLY_WHEN_CALLED.get(module, set()) for module in MODULES}
 
 
 def stage(module):

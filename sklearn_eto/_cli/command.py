@@ -10,10 +10,10 @@ from typing import Any, TextIO
 from sklearn.preprocessing import StandardScaler
 
 from .. import EntropicTransferOperator, SlowDynamics
-from .._dynamics.progress import Progress
-from .._dynamics.summary import summarize
-from .._input import Record
+from .._model.summary import summarize
+from .._record import Record
 from .._utils.causes import message_of, printable
+from .._utils.progress import Progress
 from .._utils.typing import Floats
 from ..preprocessing import SlowFeatures
 from . import demo, folder, output, report

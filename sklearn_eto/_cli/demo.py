@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._results.report import TextTable, number, with_interval
 from .._utils.typing import Floats
 from ..datasets import make_triple_well
 from ..io._faults import blaming
 from ..io._names import find
-from ..kinetics._report import TextTable, number, with_interval
 
 _SOURCE, _COLUMNS = "the triple well", ["x", "y"]
 

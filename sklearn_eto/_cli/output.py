@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._input import Record
+from .._record import Record
 from .._utils.causes import printable
 from ..io._molecules import write_frames
 from .folder import SIGNATURE

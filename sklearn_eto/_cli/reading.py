@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._features.angles import on_circles
-from .._input import Record
+from .._record import Record
 from .._utils.typing import Floats
 from ..io import read_trajectories
 from ..io._faults import Fault, listed

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Record
+from .._record import Record
+from .._results.report import paragraph
 from .._utils.causes import printable
 from .._utils.typing import Floats, Mask
 from ..io._faults import listed
-from ..kinetics._report import paragraph
 from .arguments import Options
 from .reading import name_of
 from .wording import in_flags

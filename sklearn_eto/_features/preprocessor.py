@@ -10,7 +10,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 
-from .._input import SAMPLE_SIZE, Pairs, Snapshots
+from .._record import SAMPLE_SIZE, Pairs, Snapshots
 from .._utils.causes import Message
 from .._utils.checks import check_count, warn
 from .._utils.typing import Data, Floats

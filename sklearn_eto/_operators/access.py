@@ -12,19 +12,19 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._chain.chain import Chain
-from .._chain.circular import CircularEncoding
-from .._chain.fitting import ChainFitter, Transitions
-from .._chain.warm_starts import WarmStarts
-from .._diagnostics.evidence import Evidence
+from .._checks.evidence import Evidence
 from .._features.preprocessor import preprocess
-from .._geometry.costs import Cost
-from .._input import Pairing, Snapshots, Table, Trajectory, check_features, is_list_of_tables
-from .._spectrum import real_columns
+from .._record import Pairing, Snapshots, Table, Trajectory, check_features, is_list_of_tables
+from .._solver.geometry.costs import Cost
+from .._solver.spectrum import real_columns
 from .._utils.extras import require
 from .._utils.threads import all_cores
 from .._utils.typing import Data, Floats, Indices
 from .base import SpectralEstimator
+from .chain.chain import Chain
+from .chain.circular import CircularEncoding
+from .chain.fitting import ChainFitter, Transitions
+from .chain.warm_starts import WarmStarts
 from .stationary import StationaryOperator
 
 

@@ -11,13 +11,13 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.convergence import spectrum_convergence
+from .._checks.convergence import spectrum_convergence
 from .._features.preprocessor import preprocess
-from .._geometry.costs import Cost
-from .._input import Trajectory, map_states, read_queries
-from .._spectrum import Eigenpairs, real_columns, standardize
+from .._record import Trajectory, map_states, read_queries
+from .._solver.geometry.costs import Cost
+from .._solver.spectrum import Eigenpairs, real_columns, standardize
+from .._storage.format import StoredMixin
 from .._utils.checks import check_count
-from .._utils.storage import StoredMixin
 from .._utils.threads import all_cores
 from .._utils.typing import Data, Floats, Indices
 from .._utils.weighted import lexicographic_ranks, participation

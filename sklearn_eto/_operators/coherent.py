@@ -8,25 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .._chain.symmetric import ALGORITHMS, choose_algorithm, fit_symmetric_chain
-from .._diagnostics.convergence import transport_convergence
-from .._diagnostics.particles import check_on_sphere, particle_resolution
-from .._geometry.bandwidth import Neighborhoods
-from .._geometry.metrics import make_cost
-from .._geometry.particles import particle_epsilon
-from .._input import Pairs, Trajectory, check_features, read_queries
-from .._input.tables import labelled_source
-from .._input.tracks import Tracks, read_starts, read_tracks
-from .._input.variables import layout_of
-from .._kernels import Geometry, make_kernel
-from .._spectrum import Eigenpairs, Selection, markov_eigenpairs, real_columns
-from .._transport import ConditionalPlan, Solver
+from .._checks.convergence import transport_convergence
+from .._checks.particles import check_on_sphere, particle_resolution
+from .._record import Pairs, Trajectory, check_features, read_queries
+from .._record.tables import labelled_source
+from .._record.tracks import Tracks, read_starts, read_tracks
+from .._record.variables import layout_of
+from .._solver.geometry.bandwidth import Neighborhoods
+from .._solver.geometry.metrics import make_cost
+from .._solver.geometry.particles import particle_epsilon
+from .._solver.kernels import Geometry, make_kernel
+from .._solver.spectrum import Eigenpairs, Selection, markov_eigenpairs, real_columns
+from .._solver.transport import ConditionalPlan, Solver
+from .._storage.format import all_or_nothing, public
 from .._utils.checks import check_choice, check_count, check_positive, warn
-from .._utils.storage import all_or_nothing, public
 from .._utils.threads import all_cores
 from .._utils.typing import Array, Data, Floats, Mask, Metric, ProgressCallback
 from .._utils.weighted import lexicographic_ranks, normalized
 from .base import SpectralEstimator
+from .chain.symmetric import ALGORITHMS, choose_algorithm, fit_symmetric_chain
 
 _NEARLY_ALL = 0.95
 """A point is lost if over this share of the weight near it is never seen again. A judgement."""

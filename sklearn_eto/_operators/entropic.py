@@ -10,23 +10,23 @@ from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from .._chain.algorithm import ALGORITHMS, choose_algorithm
-from .._chain.chain import Chain
-from .._chain.circular import CircularEncoding
-from .._chain.fitting import ChainFitter, Transitions
-from .._chain.landmarks import landmark_transitions, snapping_error
-from .._chain.warm_starts import WarmStarts
-from .._diagnostics.convergence import transport_convergence
-from .._diagnostics.resolution import landmark_resolution, neighbors_among_all
-from .._geometry.bandwidth import epsilon_beyond_excursions
-from .._geometry.distances import FEW_POINTS
-from .._input import Delays, Pairs, Snapshots
-from .._spectrum import Eigenpairs, Operator, Selection, dual_vectors, real_columns
+from .._checks.convergence import transport_convergence
+from .._checks.resolution import landmark_resolution, neighbors_among_all
+from .._record import Delays, Pairs, Snapshots
+from .._solver.geometry.bandwidth import epsilon_beyond_excursions
+from .._solver.geometry.distances import FEW_POINTS
+from .._solver.spectrum import Eigenpairs, Operator, Selection, dual_vectors, real_columns
+from .._storage.format import public
 from .._utils.checks import check_choice, check_count, check_positive
-from .._utils.storage import public
 from .._utils.threads import all_cores
 from .._utils.typing import Array, Complexes, Data, Floats, Metric, ProgressCallback, Seed
 from .._utils.weighted import lexicographic_ranks, normalized, quantile
+from .chain.algorithm import ALGORITHMS, choose_algorithm
+from .chain.chain import Chain
+from .chain.circular import CircularEncoding
+from .chain.fitting import ChainFitter, Transitions
+from .chain.landmarks import landmark_transitions, snapping_error
+from .chain.warm_starts import WarmStarts
 from .stationary import KernelEstimator
 
 

@@ -10,11 +10,11 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from tqdm import tqdm
 
-from .._diagnostics.stationarity import stationarity
-from .._geometry.bandwidth import epsilon_grid
+from .._checks.stationarity import stationarity
+from .._solver.geometry.bandwidth import epsilon_grid
+from .._storage.format import PublicName, public
 from .._utils.causes import Message
 from .._utils.checks import warn
-from .._utils.storage import PublicName, public
 from .._utils.typing import Complexes, Data, Floats, Indices, Mask
 from ..exceptions import ResolutionWarning
 from .access import OperatorAccess

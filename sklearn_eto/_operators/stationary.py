@@ -9,17 +9,17 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.blur import blur
-from .._diagnostics.evidence import Evidence
-from .._diagnostics.resolution import isolated_weight, sampling_resolution
-from .._diagnostics.stationarity import stationarity
+from .._checks.blur import blur
+from .._checks.evidence import Evidence
+from .._checks.resolution import isolated_weight, sampling_resolution
+from .._checks.stationarity import stationarity
 from .._features.preprocessor import fit_preprocessor, learns_from_pairs, preprocess
-from .._geometry.bandwidth import auto_epsilon
-from .._geometry.metrics import make_cost
-from .._input import Delays, Pairing, Pairs, Snapshots, Table, Trajectory, check_features
-from .._spectrum import SORT_KEYS, Selection
+from .._record import Delays, Pairing, Pairs, Snapshots, Table, Trajectory, check_features
+from .._solver.geometry.bandwidth import auto_epsilon
+from .._solver.geometry.metrics import make_cost
+from .._solver.spectrum import SORT_KEYS, Selection
+from .._storage.format import all_or_nothing
 from .._utils.checks import check_choice, check_positive, warn
-from .._utils.storage import all_or_nothing
 from .._utils.typing import Data, Floats, Metric
 from .._utils.weighted import quantile
 from .base import SpectralEstimator

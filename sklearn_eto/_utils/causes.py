@@ -47,3 +47,11 @@ def message_of(raised: BaseException) -> str:
     """The text of an error or a warning: its ``Message`` if it was made from one."""
     first = raised.args[0] if raised.args else None
     return first if isinstance(first, Message) else str(raised)
+
+
+def as_text(name: object, longest: int = 40) -> str:
+    """A name from the data as a label: short, printable, and never read as mathematics."""
+    text = printable(str(name))
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+    return text.replace("$", r"\$")

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.utils.validation import check_is_fitted
 
-from .._geometry.costs import gaussian
-from .._input import Delays, Pairs
-from .._spectrum import Eigenpairs, Operator, leading_eigenpairs, real_columns
+from .._record import Delays, Pairs
+from .._solver.geometry.costs import gaussian
+from .._solver.spectrum import Eigenpairs, Operator, leading_eigenpairs, real_columns
+from .._storage.format import public
 from .._utils.checks import check_positive
-from .._utils.storage import public
 from .._utils.typing import Floats, Metric
 from .._utils.weighted import merge_repeats
 from ._kernel import GaussianKernelEstimator

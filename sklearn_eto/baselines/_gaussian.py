@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import Pairs, Snapshots, Table
-from .._spectrum import markov_eigenpairs
-from .._utils.storage import public
+from .._record import Pairs, Snapshots, Table
+from .._solver.spectrum import markov_eigenpairs
+from .._storage.format import public
 from .._utils.threads import all_cores
 from .._utils.typing import Data, Floats
 from .._utils.weighted import normalized

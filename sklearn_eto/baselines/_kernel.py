@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import Delays, Pairs, Snapshots
 from .._operators.stationary import KernelEstimator
-from .._transport import ConditionalPlan
+from .._record import Delays, Pairs, Snapshots
+from .._solver.transport import ConditionalPlan
 from .._utils.memory import check_memory
 from .._utils.threads import all_cores
 from .._utils.typing import Floats, Metric

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from .._spectrum import Eigenpairs, Selection, markov_eigenpairs
+from .._solver.spectrum import Eigenpairs, Selection, markov_eigenpairs
 from .._utils.typing import Floats
 
 _RESTART = 1e-12

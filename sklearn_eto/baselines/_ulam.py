@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._geometry.cells import count_transitions, place_centres
-from .._geometry.costs import Cost, Euclidean
-from .._input import Delays, Pairs, Snapshots
 from .._operators.stationary import StationaryOperator
-from .._spectrum import real_columns
+from .._record import Delays, Pairs, Snapshots
+from .._solver.geometry.cells import count_transitions, place_centres
+from .._solver.geometry.costs import Cost, Euclidean
+from .._solver.spectrum import real_columns
+from .._storage.format import public
 from .._utils.checks import check_choice, check_count, reproducible_rng
 from .._utils.memory import check_memory
-from .._utils.storage import public
 from .._utils.threads import all_cores
 from .._utils.typing import Floats, Indices, Metric, Seed
 from .._utils.weighted import quantile

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from .._input.calendars import USUAL_YEARS
+from .._record.calendars import USUAL_YEARS
 from .._utils.typing import Array, Floats
 from ._cells import MONTHS, SEASONS, are_whole, numbers, numbers_or_none, plain
 from ._dates import century

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input import is_run_name
+from .._record import is_run_name
 from .._utils.typing import Floats, Indices
 from ._calendar import repeats_dates, with_months_down
 from ._cells import are_whole, numbers

@@ -6,7 +6,7 @@
 import math
 from typing import Any
 
-from .._input.labels import descriptive_attrs
+from .._record.labels import descriptive_attrs
 from .._utils.extras import require
 from ._arrays import column_names
 from ._names import tidy

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from .._input import is_time_name
+from .._record import is_time_name
 from ._faults import Fault, listed, quoted
 
 TIME, CALENDAR, STEP, INDEX = range(1, 5)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input import is_run_name
+from .._record import is_run_name
 from .._utils.extras import require
 from .._utils.typing import Array
 from ._arrays import table_of

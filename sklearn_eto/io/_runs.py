@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input import restarts
+from .._record import restarts
 from .._utils.typing import Array, Indices
 from ._cells import MONTHS, SEASONS, WEEKDAY, plain
 from ._faults import listed, quoted

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._input.times import IrregularTimes, TimeGrid, time_steps
+from .._record.times import IrregularTimes, TimeGrid, time_steps
 
 _SYMBOLS = {"hours": "h", "minutes": "min"}
 _PARTS_OF_A_SECOND = {"ms": 1e3, "µs": 1e6, "ns": 1e9}

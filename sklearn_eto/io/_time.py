@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._input import keeps_restarting, packed_dates
+from .._record import keeps_restarting, packed_dates
 from .._utils.typing import Array, Floats
 from . import _dates as dates
 from ._calendar import calendar_columns, calendar_dates, later, time_of_day

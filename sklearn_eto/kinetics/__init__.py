@@ -3,10 +3,12 @@
 These are functions of a fitted operator, or of a Pipeline that holds one, and of data.
 """
 
-from ._chapman_kolmogorov import ChapmanKolmogorov, chapman_kolmogorov
-from ._implied_timescales import ImpliedTimescales, implied_timescales
-from ._set_kinetics import SetKinetics, set_kinetics
-from ._slow_modes import SlowModes, slow_modes
+from .._results.chapman_kolmogorov import ChapmanKolmogorov
+from .._results.implied_timescales import ImpliedTimescales
+from .._results.set_kinetics import SetKinetics
+from .._results.slow_modes import SlowModes
+from ._modes import implied_timescales, slow_modes
+from ._sets import chapman_kolmogorov, set_kinetics
 
 __all__ = [
     "ChapmanKolmogorov",

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Schema
-from .._input.fields import is_longitude
+from .._record import Schema
+from .._record.fields import is_longitude
 
 
 def column_numbers(features: Any, schema: Schema) -> list[int]:

@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import Record, map_states, read_tables, stacked
 from .._operators.access import OperatorAccess
+from .._record import Record, map_states, read_tables, stacked
+from .._utils.causes import as_text
 from .._utils.typing import Array, Data, Floats
 from ._models import fitted_dynamics, is_dynamics, mode_names
-from ._style import MARKERS, as_text, axes, set_colors
+from ._style import MARKERS, axes, set_colors
 
 _BACKGROUND = {"label": "no set", "color": "#CCCCCC", "marker": "o"}
 

@@ -6,13 +6,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import Record, Schema
+from .._record import Record, Schema
+from .._record.time_axis import drawable, named_times, with_unit
+from .._utils.causes import as_text
 from .._utils.checks import check_count
 from .._utils.typing import Data, Floats
 from ._columns import column_numbers
 from ._models import fitted_dynamics
-from ._style import as_text, line_style, new_figure, with_unit
-from ._time_axis import draw_series, drawable, label_time_axis, named_times
+from ._style import line_style, new_figure
+from ._time_axis import draw_series, label_time_axis
 
 _COLOR = "#BB3344"
 

@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import Record, read_tables, stacked
-from .._input.tables import CHUNK_ENTRIES
+from .._record import Record, read_tables, stacked
+from .._record.tables import CHUNK_ENTRIES
+from .._utils.causes import as_text
 from .._utils.threads import spans
 from .._utils.typing import Data, Floats
 from ._columns import column_numbers
 from ._models import fitted_dynamics, mode_columns, mode_names
-from ._style import as_text, axes, line_style, mode_colors
+from ._style import axes, line_style, mode_colors
 
 _LABEL = "free energy (kT)"
 

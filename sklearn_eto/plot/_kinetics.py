@@ -5,11 +5,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._record.time_axis import with_unit
 from .._utils.extras import require
 from .._utils.typing import Data
 from ..kinetics import ChapmanKolmogorov, ImpliedTimescales, chapman_kolmogorov, implied_timescales
 from ._models import fitted_dynamics, is_dynamics
-from ._style import GREY, axes, line_style, mode_colors, plain_log_axis, set_colors, with_unit
+from ._style import GREY, axes, line_style, mode_colors, plain_log_axis, set_colors
 
 
 class ImpliedTimescalesDisplay:

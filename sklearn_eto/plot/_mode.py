@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._features.angles import deviations
-from .._input import Record, Schema
+from .._record import Record, Schema
+from .._record.time_axis import TimeAxis, drawable
+from .._utils.causes import as_text
 from .._utils.typing import Array, Data, Floats
 from ._models import fitted_dynamics, mode_columns
 from ._patterns import MOST_UNNAMED_BARS, Panel, PatternPanels, imaginary, is_labelled_field
-from ._style import as_text, line_style, mode_colors, new_figure, rounded
-from ._time_axis import TimeAxis, draw_series, drawable, label_time_axis
+from ._style import line_style, mode_colors, new_figure, rounded
+from ._time_axis import draw_series, label_time_axis
 
 _N_ROWS_FOR_SCALES = 5000
 """The rows from which a feature's standard deviation is estimated, which gives it to about 1 %."""

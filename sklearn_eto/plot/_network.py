@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 
+from .._utils.causes import as_text
 from .._utils.extras import require
 from .._utils.typing import Array, Floats
 from ..kinetics import SetKinetics
 from ._models import fitted_dynamics
-from ._style import as_text, axes, rounded, set_colors
+from ._style import axes, rounded, set_colors
 
 _MOST_SETS_IN_FULL = 3
 """Up to this many sets, every pair gets its arrows. More would cross and hide their labels."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._operators.path import EpsilonPath, epsilon_path
-from .._spectrum import SORT_KEYS
+from .._solver.spectrum import SORT_KEYS
 from .._utils.checks import check_choice
 from .._utils.extras import require
 from .._utils.typing import Data

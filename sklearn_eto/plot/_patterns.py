@@ -6,9 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._input.fields import is_field, is_longitude
+from .._record.fields import is_field, is_longitude
+from .._record.time_axis import with_unit
+from .._utils.causes import as_text
 from .._utils.typing import Array, Floats
-from ._style import GREY, as_text, with_unit
+from ._style import GREY
 
 Panel: TypeAlias = Callable[[Any], None]
 """Draws into the axes that it is given."""

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.causes import printable
 from .._utils.extras import require
 
 GREY = "#777777"
@@ -47,18 +46,6 @@ def new_figure(size: tuple[float, float] = (5.6, 4.2)) -> Any:
 def axes(ax: Any, projection: str | None = None) -> Any:
     """``ax``, or those of a new figure."""
     return new_figure().add_subplot(projection=projection) if ax is None else ax
-
-
-def as_text(name: object, longest: int = 40) -> str:
-    """A name from the data as a label: short, printable, and never read as mathematics."""
-    text = printable(str(name))
-    if len(text) > longest:
-        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-    return text.replace("$", r"\$")
-
-
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({as_text(unit)})" if unit else label
 
 
 def rounded(value: float) -> str:

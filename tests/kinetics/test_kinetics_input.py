@@ -18,16 +18,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
-from sklearn_eto._input import trajectories
+from sklearn_eto._record import frames as _frames
+from sklearn_eto._record import timeline as _timeline
+from sklearn_eto._record import trajectories
 from sklearn_eto.datasets import make_lorenz
-from sklearn_eto.kinetics import (
-    _frames,
-    _timeline,
-    chapman_kolmogorov,
-    implied_timescales,
-    set_kinetics,
-    slow_modes,
-)
+from sklearn_eto.kinetics import chapman_kolmogorov, implied_timescales, set_kinetics, slow_modes
 
 X = records.double_well(3, 1200, n_noisy=1)
 

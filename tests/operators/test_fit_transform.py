@@ -10,7 +10,7 @@ from records import relaxation
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_eto import EntropicTransferOperator
-from sklearn_eto._transport import ConditionalPlan
+from sklearn_eto._solver.transport import ConditionalPlan
 
 FRAMES = relaxation(0, 2400, (20, 6))
 

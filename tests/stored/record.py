@@ -16,7 +16,7 @@ from sklearn_eto import (
     SlowDynamics,
     baselines,
 )
-from sklearn_eto._utils.storage import FORMAT_VERSION
+from sklearn_eto._storage.format import FORMAT_VERSION
 from sklearn_eto.datasets import make_lorenz, make_triple_well
 from sklearn_eto.preprocessing import SlowFeatures
 

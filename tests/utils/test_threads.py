@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from sklearn_eto import EntropicTransferOperator
-from sklearn_eto._geometry.costs import SquaredMetric
+from sklearn_eto._solver.geometry.costs import SquaredMetric
 from sklearn_eto._utils import threads
 from sklearn_eto._utils.threads import all_cores, parallel_map
 

@@ -1,0 +1,1 @@
+"""The functions of the state whose decay is measured."""

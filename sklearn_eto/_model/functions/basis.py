@@ -1,0 +1,122 @@
+"""The functions whose decay is measured: slow linear coordinates, and a chain's eigenvectors."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._features.preprocessor import preprocess
+from ..._operators.access import OperatorAccess
+from ..._record.frames import Frames
+from ..._record.series import Series
+from ..._solver.geometry.cells import membership
+from ..._solver.geometry.costs import Euclidean
+from ..._storage.format import record
+from ..._utils.typing import Floats, Indices, ProgressCallback, Seed
+from .charts import Cells, Chart
+from .coordinates import Coordinates
+from .directions import Directions
+from .evaluation import evaluate
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_MEMBERS = 8
+"""An operator's eigenvectors are averaged over this many frames of each cell."""
+_LEAST_LINEAR, _MOST_LINEAR, _LINEAR_RANGE = 8, 48, 16
+"""The fewest and the most linear functions. Between those, one is kept if its half-life is at least
+1/16 of the longest. A faster one cannot be mistaken for the slowest, and only costs time."""
+
+
+@record("basis")
+@dataclass(frozen=True)
+class Basis:
+    """The slow linear functions, and then those of each chart.
+
+    Among many features a kernel blurs the few slow ones, and a regression does not.
+    """
+
+    coordinates: Coordinates
+    linear: Floats
+    """The map from the coordinates to the linear functions."""
+    charts: list[Chart]
+
+    @classmethod
+    def of_operator(cls, access: OperatorAccess, frames: Frames) -> Self:
+        """From the eigenvectors of any fitted operator, in its own geometry."""
+        states, cost = frames.pilot.states, access.cost
+        timeline, preprocessor = states.timeline, access.operator.preprocessor_
+        periods = np.full(access.operator.states_.shape[1], np.inf)
+        periods = cost.periods if isinstance(cost, Euclidean) else periods
+        if preprocessor is None:
+            periods = periods[: len(periods) // len(frames.offsets)]
+        coordinates = Coordinates.of(states, frames.lag, frames.offsets, periods, preprocessor)
+        along = coordinates.along(states)
+        linear = slow_linear(Directions.of(along, frames.lag))
+        if len(frames.offsets) > 1:  # the operator's points hold the whole window
+            cells = cells_along(along, np.eye(along.width))
+        else:
+            cells = Cells.of(access.to_points(states[timeline.present]), timeline, None, cost)
+            if not isinstance(cost, Euclidean):  # such a metric may be meant to ignore features
+                linear = linear[:, :0]
+
+        slots = np.random.default_rng(0).permutation(timeline.present)
+        slots = slots[np.argsort(cells.members[slots], kind="stable")]
+        owners = cells.members[slots]
+        is_picked = np.arange(len(slots)) - np.searchsorted(owners, owners) < _MEMBERS
+        slots, owners = slots[is_picked], owners[is_picked]
+        means = membership(owners, 1 / np.bincount(owners)[owners], len(cells))
+        eigenvectors = means @ access.eigenvectors_near(access.to_points(states[slots]))
+        return cls(
+            coordinates, linear, [Chart.of_eigenvectors(cells, eigenvectors, frames.fitting_lag)]
+        )
+
+    @property
+    def width(self) -> int:
+        """The number of functions."""
+        return int(self.linear.shape[1]) + sum(chart.width for chart in self.charts)
+
+    @property
+    def all_fold_columns(self) -> Indices:
+        """The columns of ``along`` that hold the functions as all folds together give them."""
+        n_linear = self.linear.shape[1]
+        columns: Indices = np.r_[:n_linear, self.width : 2 * self.width - n_linear]
+        return columns
+
+    def __call__(self, states: Floats, fold: int | None = None) -> Floats:
+        """The functions at some states.
+
+        With a ``fold``, the columns are the linear functions, the charts' functions without that
+        fold, and then the charts' functions from all folds.
+        """
+        coordinates, by_chart = self.coordinates(states), []
+        for chart in self.charts:
+            if chart.axes is None:
+                by_chart.append(chart(preprocess(self.coordinates.preprocessor, states), fold))
+            else:
+                by_chart.append(chart(coordinates @ chart.axes, fold))
+        by_version = [part for version in zip(*by_chart, strict=True) for part in version]
+        return np.hstack([coordinates @ self.linear, *by_version])
+
+    def along(self, frames: Frames, progress: ProgressCallback = lambda: None) -> Series:
+        """Evaluate the functions, once at each frame."""
+        return evaluate(frames, self, 2 * self.width - self.linear.shape[1], progress)
+
+    def for_new_data(self) -> Self:
+        """A copy without the tables of the folds, which belong to the training record."""
+        return replace(self, charts=[chart.for_new_data() for chart in self.charts])
+
+
+def slow_linear(directions: Directions) -> Floats:
+    """The linear functions that are worth a place in the basis; the widest if none is slow."""
+    if not len(directions):
+        return directions.leading(2)
+    n_slow = np.count_nonzero(directions.half_lives * _LINEAR_RANGE >= directions.half_lives.max())
+    return directions.axes[:, : np.clip(n_slow, _LEAST_LINEAR, _MOST_LINEAR)]
+
+
+def cells_along(coordinates: Series, axes: Floats, seed: Seed = None, refinement: int = 1) -> Cells:
+    """Cells in the Euclidean space of some linear combinations of the coordinates."""
+    timeline = coordinates.timeline
+    axes = axes if axes.size else np.zeros((coordinates.width, 1))  # the record is constant
+    cost = Euclidean(np.full(axes.shape[1], np.inf))
+    return Cells.of(coordinates[timeline.present] @ axes, timeline, axes, cost, seed, refinement)

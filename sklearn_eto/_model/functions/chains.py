@@ -1,0 +1,172 @@
+"""The chains that ``SlowDynamics`` fits when it is given no operator.
+
+No one geometry serves every record. Slow linear coordinates find a well among many fast features,
+but miss two rings that differ only in radius. So a small chain is fitted in each of two
+geometries, and the eigenproblem of the kinetics takes what it needs from both.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..._operators.access import OperatorAccess
+from ..._operators.chain.fitting import ChainFitter, Transitions
+from ..._operators.chain.warm_starts import WarmStarts
+from ..._operators.entropic import EntropicTransferOperator
+from ..._record import Pairing, Table
+from ..._solver.geometry.cells import count_transitions, membership
+from ..._solver.spectrum import Eigenpairs, Selection, real_columns
+from ..._storage.format import record
+from ..._utils.typing import Data, Floats, Indices, Seed
+from .basis import Basis, cells_along, slow_linear
+from .charts import Cells, Chart
+from .linear import LinearStage
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_N_COMPONENTS = 8
+"""The number of eigenvectors that each chain proposes as functions."""
+_N_SLOW, _N_WIDE = 6, 8
+"""The most dimensions of the slow and of the wide geometry. A hundred cells could resolve no
+more."""
+_BLUR = 4.0
+"""Epsilon, as a multiple of the mean cost from a point to its landmark. The blur then joins each
+landmark to its neighbours."""
+_TOL, _MAX_ITER = 1e-3, 200
+"""The chain only proposes functions, so its transport plan need not be exact."""
+
+
+@record("projection")
+@dataclass(frozen=True, repr=False)
+class Projection:
+    """A fixed preprocessor: the linear coordinates of a state, along some axes."""
+
+    coordinates: Any
+    axes: Floats
+
+    def fit(self, X: Data, y: Data = None) -> Self:
+        """Change nothing."""
+        return self
+
+    def transform(self, X: Floats) -> Floats:
+        """The points of some states."""
+        points: Floats = self.coordinates(X) @ self.axes
+        return points
+
+    def __sklearn_clone__(self) -> Self:
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{self.axes.shape[1]} linear coordinate(s)>"
+
+
+def wide_axes(linear: LinearStage, areas: Floats | None) -> Floats:
+    """The leading principal components of the standardised features, and any delays' summaries."""
+    slots, coordinates = linear.some_slots, linear.coordinates
+    features = coordinates.features(linear.rows(slots))
+    features = features - features.mean(axis=0)
+    features /= np.maximum(np.abs(features).max(axis=0), 1e-300)
+    spreads = np.maximum(features.std(axis=0), 1e-300)
+    loadings = linear.values[slots].T @ features / (len(slots) * spreads)
+    gram = loadings * coordinates.emphasis(areas) ** 2 @ loadings.T
+    summaries = np.arange(coordinates.axes.shape[1], coordinates.width)
+    gram[summaries, summaries] = gram.diagonal().max(initial=0)
+    variances, axes = (part[..., ::-1][..., :_N_WIDE] for part in np.linalg.eigh(gram))
+    scaled: Floats = axes * np.sqrt(np.maximum(variances, 0))
+    return scaled
+
+
+def geometries(linear: LinearStage, areas: Floats | None, seed: Seed) -> list[Cells]:
+    """Cells along the slow directions, given over two coordinates, and then along the wide ones.
+
+    Slow directions are scaled by the roots of their lifetimes, so that squared distances are
+    about the times to travel there and back (Noé, Banisch and Clementi, J. Chem. Theory Comput.
+    12, 2016).
+    """
+    axes, slow = [wide_axes(linear, areas)], linear.directions[:_N_SLOW]
+    if linear.values.width > 2 and len(slow):
+        lives = slow.half_lives / slow.half_lives.max()
+        axes.insert(0, slow.axes * slow.correlations * np.sqrt(lives))
+    return [cells_along(linear.values, each, seed) for each in axes]
+
+
+def fit_operator(
+    linear: LinearStage, cells: Cells, pairing: Pairing, tables: list[Table], seed: Seed
+) -> EntropicTransferOperator:
+    """The entropic operator with these cells as its landmarks."""
+    assert cells.axes is not None
+    lag, offsets, fitter = pairing.lag or 1, pairing.offsets, _fitter(cells)
+    operator = EntropicTransferOperator(
+        _N_COMPONENTS,
+        epsilon=fitter.epsilon,
+        lag=pairing.lag,
+        delays=offsets,
+        missing="skip",
+        preprocessor=Projection(linear.coordinates, cells.axes),
+        sort_by="modulus",
+        algorithm="landmark",
+        n_landmarks=max(len(cells), 2),
+        tol=_TOL,
+        max_iter=_MAX_ITER,
+        random_state=seed,
+    )
+    transitions = _transitions(cells, lag, linear.states[:])[0]
+    OperatorAccess(operator).fit_landmarks(pairing, tables, transitions, fitter)
+    return operator
+
+
+def own_basis(
+    linear: LinearStage, cells: list[Cells], operator: EntropicTransferOperator, lag: int
+) -> Basis:
+    """From the ``operator``, which was fitted on the first cells, and a chain on any others."""
+    charts = []
+    for geometry in cells:
+        transitions, started = _transitions(geometry, lag)
+        pairs = Eigenpairs(operator.eigenvalues_[1:], operator.eigenvectors_[:, 1:])
+        if geometry is not cells[0]:
+            fitter = _fitter(geometry)
+            starts = WarmStarts.flat(fitter.epsilon, len(transitions.images))
+            pairs = fitter.fit(transitions, starts).eigenpairs
+        columns = real_columns(pairs.values, pairs.vectors)
+        if pairs.values[-1].imag > 0:  # half a conjugate pair would pass for a real mode
+            columns = columns[:, :-1]
+        eigenvectors = np.zeros((len(geometry), columns.shape[1]))
+        eigenvectors[started] = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
+        charts.append(Chart.of_eigenvectors(geometry, eigenvectors, lag))
+    return Basis(linear.coordinates, slow_linear(linear.directions), charts)
+
+
+def _transitions(
+    cells: Cells, lag: int, states: Floats | None = None
+) -> tuple[Transitions, Indices]:
+    """The flows between the cells, and those cells in which a pair starts."""
+    slots, weights = cells.pairs(lag)
+    ends = cells.members[slots], cells.members[slots + lag]
+    started, reached = (np.flatnonzero(np.bincount(end)) for end in ends)
+    rows, columns = (np.searchsorted(*pair) for pair in zip((started, reached), ends, strict=True))
+    flows = count_transitions(rows, columns, weights / weights.sum(), (len(started), len(reached)))
+    mean_images = cells.centres[started]
+    if states is not None:
+        shares = weights / np.bincount(rows, weights)[rows]
+        mean_images = membership(rows, shares, len(started)) @ states.take(slots + lag, axis=0)
+    centres = cells.centres[started], cells.centres[reached]
+    return Transitions(*centres, flows, mean_images, cells.displacement), started
+
+
+def _fitter(cells: Cells) -> ChainFitter:
+    # Discrete states are their own landmarks, and need no blur. At a twelfth of the least cost
+    # between them, they exchange only exp(−12) of their weight.
+    costs = cells.cost.to(cells.centres)(cells.centres)
+    epsilon = _BLUR * cells.displacement or costs.min(where=costs > 0, initial=12) / 12
+    return ChainFitter(
+        cost=cells.cost,
+        epsilon=epsilon,
+        double_blur=False,
+        algorithm="landmark",
+        accelerated=True,
+        tol=_TOL,
+        max_iter=_MAX_ITER,
+        selection=Selection(_N_COMPONENTS, "modulus"),
+        progress=lambda: None,
+    )

@@ -1,0 +1,191 @@
+"""Functions on cells, built for each frame from the *other* stretches of the record.
+
+A frame's neighbours in time are its neighbours in space. So an eigenvector can memorise the very
+path that it was computed from, and then seems to decay slowly along it. The cure is called
+cross-fitting. Each frame gets its values by one step of the chain, from pairs in other folds:
+
+    φ(x) = Σ_i w_i k(x, x_i) h(y_i) / Σ_i w_i k(x, x_i)
+
+Here h are the eigenvectors, (x_i, y_i) the pairs, and w_i is next to nothing in the fold of x.
+The pairs are snapped to cells, so this needs only the sums of each fold in each cell.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._record.timeline import N_FOLDS, Timeline
+from ..._solver.geometry.cells import membership, place_centres
+from ..._solver.geometry.costs import Cost, block_rows
+from ..._storage.format import record
+from ..._utils.checks import reproducible_rng
+from ..._utils.threads import all_cores, spans
+from ..._utils.typing import Floats, Indices, Seed
+from ..._utils.weighted import normalized
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_OWN_FOLD = 1e-3
+"""The weight of a frame's own fold. It is not 0, so that a state which no other fold visits still
+gets values."""
+_FRAMES_PER_CELL, _LEAST_CELLS, _MOST_CELLS = 20, 16, 128
+"""There is one cell for this many frames, within these bounds. More cells made the timescales of
+random records no better, and only cost time."""
+_POINTS_PER_CELL = 24
+"""The centres are placed on a sample of this many points for each centre. That is large enough to
+hold frames of any state that is no outlier."""
+_SHARP = 4.0, 12
+"""The sharp kernel reaches this many mean displacements beyond the nearest centre, but over at most
+this many centres. It takes in only the adjacent cells, as a forecast needs."""
+_SMOOTH = 200.0, 24
+"""The same two bounds for the smooth kernel, which the modes use. Where pairs have no past, noise
+in a function counts as decay: with the sharp kernel, 1,200 pairs gave 0.6 of a double well's
+timescale, and with this one 0.9."""
+_LEAST_KERNELS = 5
+"""A kernel covers at most a fifth of the cells, so that a few cells can still resolve some sets."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The frames of a pilot, each snapped to the nearest of some centres."""
+
+    timeline: Timeline
+    axes: Floats | None
+    """The map from the linear coordinates to the space of the centres. None if the centres are an
+    operator's points."""
+    centres: Floats
+    cost: Cost
+    members: Indices
+    """The cell of each slot."""
+    displacement: float
+    """The mean cost from a point to its centre."""
+    excesses: Floats
+    """The typical cost from a point to its k-th nearest centre, less that to the nearest."""
+
+    @classmethod
+    def of(
+        cls,
+        points: Floats,
+        timeline: Timeline,
+        axes: Floats | None,
+        cost: Cost,
+        seed: Seed = None,
+        refinement: int = 1,
+    ) -> Self:
+        """From one point for each frame. ``refinement`` multiplies the number of cells."""
+        n_cells = int(np.clip(len(points) // _FRAMES_PER_CELL, _LEAST_CELLS, _MOST_CELLS))
+        n_cells *= refinement
+        rng, members = reproducible_rng(seed), np.zeros(len(timeline), dtype=np.intp)
+        some = points[rng.permutation(len(points))[: _POINTS_PER_CELL * n_cells]]
+        with all_cores():
+            centres = place_centres(some, np.ones(len(some)), n_cells, cost, rng, n_rounds=1)
+            members[timeline.present], costs = cost.nearest(points, centres)
+        # A few outliers must not widen the kernel.
+        displacement = np.minimum(costs, 10 * np.quantile(costs, 0.9)).mean()
+        nearby = np.sort(cost.to(centres)(some[:_MOST_CELLS]), axis=1)[:, : _SMOOTH[1]]
+        excesses = np.median(nearby - nearby[:, :1], axis=0)
+        return cls(timeline, axes, centres, cost, members, float(displacement), excesses)
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def reach(self, is_smooth: bool) -> float:
+        """How far a kernel reaches, as a cost in excess of that to the nearest centre."""
+        n_displacements, n_centres = _SMOOTH if is_smooth else _SHARP
+        n_centres = min(n_centres, max(len(self) // _LEAST_KERNELS, _SHARP[1] // 2))
+        return min(n_displacements * self.displacement, float(self.excesses[:n_centres][-1]))
+
+    def pairs(self, lag: int) -> tuple[Indices, Floats]:
+        """The slots at which pairs start, and their weights."""
+        weights = self.timeline.pair_weights(slice(0, max(len(self.timeline) - lag, 0)), lag)
+        starts = np.flatnonzero(weights)
+        return starts, weights[starts]
+
+
+@record("chart")
+@dataclass(frozen=True)
+class Chart:
+    """A kernel smoother on cells: the mean of some values over the frames near a point."""
+
+    axes: Floats | None
+    """As in ``Cells``."""
+    centres: Floats
+    cost: Cost
+    reach: float
+    table: Floats
+    """For each cell, the weight of its frames, and then the weighted sums of their values."""
+    fold_tables: Floats | None
+    """For each fold, that table with the fold all but left out. A stored model has none."""
+
+    @classmethod
+    def of_eigenvectors(cls, cells: Cells, eigenvectors: Floats, lag: int) -> Self:
+        """φ, from the values of h on the cells."""
+        starts, weights = cells.pairs(lag)
+        images = eigenvectors[cells.members[starts + lag]]
+        chart = cls.of(cells, starts, images, weights, is_smooth=True)
+        assert chart.fold_tables is not None
+        if cells.displacement == 0 and len(starts) >= _FRAMES_PER_CELL * len(cells):
+            chart.fold_tables[:] = chart.table  # a few discrete states leave nothing to memorise
+        # Centre each fold's functions. A mean that changed from fold to fold would look like a very
+        # slow mode.
+        shares, kernel = normalized(chart.table[:, 0]), chart._kernel(cells.centres)
+        for table in (chart.table, *chart.fold_tables):
+            sums = kernel @ table
+            table[:, 1:] -= np.outer(table[:, 0], shares @ (sums[:, 1:] / sums[:, :1]))
+        return chart
+
+    @classmethod
+    def of(
+        cls, cells: Cells, slots: Indices, values: Floats, weights: Floats, is_smooth: bool = False
+    ) -> Self:
+        """From a row of values for each of some slots."""
+        places = cells.timeline.folds(slots) * len(cells) + cells.members[slots]
+        sums = membership(places, weights / weights.mean(), N_FOLDS * len(cells))
+        sums = (sums @ np.c_[np.ones(len(slots)), values]).reshape(N_FOLDS, len(cells), -1)
+        table = sums.sum(axis=0)
+        table[:, 0] += 1e-9  # so that a cell without any of these slots gives 0
+        tables = table - (1 - _OWN_FOLD) * sums
+        return cls(cells.axes, cells.centres, cells.cost, cells.reach(is_smooth), table, tables)
+
+    @property
+    def width(self) -> int:
+        """The number of functions."""
+        return int(self.table.shape[1]) - 1
+
+    def __call__(self, points: Floats, fold: int | None = None) -> list[Floats]:
+        """The functions without the ``fold``, if one is given, and then those from all folds."""
+        tables = [self.table]
+        if fold is not None and self.fold_tables is not None:
+            tables.insert(0, self.fold_tables[fold])
+        sums, joined = np.empty((len(points), len(tables) * (1 + self.width))), np.hstack(tables)
+        for rows in spans(len(points), block_rows(len(self.centres))):
+            np.matmul(self._kernel(points[rows]), joined, out=sums[rows])
+        return [own[:, 1:] / own[:, :1] for own in np.split(sums, len(tables), axis=1)]
+
+    def project(self, coordinates: Floats) -> Floats:
+        """The points of some linear coordinates, for a chart that has axes."""
+        assert self.axes is not None
+        return coordinates @ self.axes
+
+    def for_new_data(self) -> Self:
+        """A copy without the tables of the folds, which belong to the training record."""
+        return replace(self, fold_tables=None)
+
+    def _kernel(self, points: Floats) -> Floats:
+        """``(reach − excess)²`` of the cost in excess of the nearest centre's, down to 0.
+
+        Any kernel gives valid functions. This one needs no exponential, which would take most
+        of the time.
+        """
+        if self.axes is None:
+            costs = np.minimum(self.cost.to(self.centres)(points).T, 1e150)
+        else:  # a point's own norm drops out of the excess, which leaves one matrix product
+            lifted = np.c_[-2 * self.centres, np.sum(self.centres**2, axis=1)]
+            costs = lifted @ np.vstack([points.T, np.ones(len(points))])
+        nearest = costs.min(axis=0)
+        np.subtract(nearest + (self.reach + 1e-9 * np.abs(nearest) + 1e-100), costs, out=costs)
+        np.maximum(costs, 0, out=costs)
+        costs *= costs
+        kernel: Floats = costs.T
+        return kernel

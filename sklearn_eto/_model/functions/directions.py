@@ -1,0 +1,208 @@
+"""The combinations of some functions that say anything about the future, slowest first.
+
+With the functions whitened, let C(l) be their covariance over a lag of l steps. The directions
+are the singular vectors of C(1) that stand out of the noise, turned into the eigenvectors of
+``Σ_l C(l) C(l)ᵀ`` over doubling lags. That sum ranks them by how long they last, and not by how
+little fast noise they hold, whether they decay or turn.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import chdtri
+
+from ..._features.linear import whitening
+from ..._record.series import Series
+from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.weighted import effective_count, normalized
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_MOST_DISAGREEMENT = 0.1
+"""A combination of functions is dropped if its cross-fitted and its all-fold versions differ by
+more than this share of its variance. Pure sampling error differs by a ninth, since the cross-fitted
+version uses nine of the ten folds."""
+_FALSE_NONLINEARITY = 0.01
+"""The accepted chance of taking a linear system for a nonlinear one."""
+_LEAST_SWING = 0.25
+"""A sine's autocorrelation falls to −0.5 or below at one of any doubling lags. That of a relaxation
+does not fall this far below zero by chance."""
+
+
+@dataclass(frozen=True)
+class Directions:
+    """``(values − mean) @ axes`` has uncorrelated columns of unit variance."""
+
+    mean: Floats
+    axes: Floats
+    correlations: Floats
+    """Each direction's correlation with the combination that it predicts best one step later."""
+    half_lives: Floats
+    """The steps in which that correlation halves, or the longest lag that was looked at."""
+    autocorrelation_half_lives: Floats
+    """The steps in which its correlation with itself halves. For a cycle that comes sooner."""
+    troughs: Floats
+    """The lowest correlation with itself, at the lags that were looked at."""
+    parts: Indices
+    """A group number for each direction. Those of different groups are known not to mix."""
+
+    @classmethod
+    def of(
+        cls, series: Series, lag: int, all_fold_columns: Indices | None = None, n_linear: int = 0
+    ) -> Self:
+        """Find the directions among the columns of a series.
+
+        A cross-fitted series holds its functions twice. The directions then combine the first,
+        cross-fitted columns, of which ``n_linear`` are linear, and ``all_fold_columns`` says where
+        the same functions stand without cross-fitting. Where few frames are consecutive, the first
+        step is ``lag`` long.
+        """
+        width = series.width if all_fold_columns is None else len(all_fold_columns)
+        timeline, none = series.timeline, np.zeros(0)
+        step = 1 if len(timeline.starts(1)) >= len(timeline.starts(lag)) / 4 else lag
+        if not (starts := timeline.starts(step)).size:
+            return cls(
+                np.zeros(width), np.zeros((width, 0)), none, none, none, none, none.astype(np.intp)
+            )
+        weights = normalized(timeline.weights[starts])
+        both = series[starts]
+        X, Y = both[:, :width], series[starts + step][:, :width]
+        mean, roots, n_pairs = weights @ X, np.sqrt(weights)[:, None], effective_count(weights)
+        X, Y = roots * (X - mean), roots * (Y - weights @ Y)
+        covariance, lagged, later = X.T @ X, X.T @ Y, Y.T @ Y
+        white = whitening(covariance)
+        if all_fold_columns is not None:
+            white = _shared_by_folds(
+                white, roots * (both[:, :width] - both[:, all_fold_columns])[:, n_linear:]
+            )
+        spans = _spans(white, covariance, lagged, later, n_linear, n_pairs)
+        spans = [_predictive(span, lagged, later, n_pairs) for span in spans]
+        if not (axes := np.hstack(spans)).size:
+            return cls(mean, axes, none, none, none, none, none.astype(np.intp))
+
+        lags, stack = _curves(series, starts, np.c_[X @ axes * roots, weights], axes, step)
+        ends = np.cumsum([span.shape[1] for span in spans])
+        # The last lag lies beyond the half-life, where the noise outweighs what it adds.
+        blocks = [
+            stack[: max(len(lags) - 1, 1), part, part] for part in map(slice, [0, *ends], ends)
+        ]
+        turn = block_diag(
+            *(np.linalg.eigh(np.sum(C @ C.swapaxes(1, 2), axis=0))[1] for C in blocks)
+        )
+        stack = turn.T @ stack @ turn
+        strengths, autocorrelations = np.linalg.norm(stack, axis=2), np.einsum("lii->li", stack)
+        lives = _halving(lags, strengths), _halving(lags, autocorrelations)
+        parts = np.searchsorted(ends, np.arange(len(turn)), side="right")
+        found = cls(mean, axes @ turn, strengths[0], *lives, autocorrelations.min(axis=0), parts)
+        return found[np.argsort(-np.sum(strengths**2, axis=0), kind="stable")]
+
+    @property
+    def swinging(self) -> Mask:
+        """Whether each direction returns with the opposite sign, as one that shows a cycle does."""
+        return self.troughs < -_LEAST_SWING
+
+    def swinging_first(self) -> Self:
+        """In the order in which their past may matter. A standing wave seems fast, yet lasts."""
+        return self[np.argsort(~self.swinging, kind="stable")]
+
+    def leading(self, count: int) -> Floats:
+        """Orthonormal axes of the ``count`` slowest directions, for whitened functions.
+
+        If there are too few directions, the widest axes fill up. A signal with a period of four
+        steps needs that: it is uncorrelated with its next row, and so gives no direction.
+        """
+        axes, triangle = np.linalg.qr(np.c_[self.axes, np.eye(len(self.axes))][:, :count])
+        independent: Floats = axes[:, np.abs(triangle.diagonal()) > 1e-3]
+        return independent
+
+    def __len__(self) -> int:
+        return int(self.axes.shape[1])
+
+    def __getitem__(self, kept: slice | Indices) -> Self:
+        columns = {name: value[..., kept] for name, value in vars(self).items() if name != "mean"}
+        return replace(self, **columns)
+
+
+def _shared_by_folds(white: Floats, differences: Floats) -> Floats:
+    """The part of a whitened span on which the folds agree, given how the last functions differ.
+
+    Where several functions nearly coincide, what remains between them is each fold's own error.
+    That would pass for further copies of the slow modes.
+    """
+    of_charts = white[len(white) - differences.shape[1] :]
+    shares, axes = np.linalg.eigh(of_charts.T @ (differences.T @ differences) @ of_charts)
+    shared: Floats = white @ axes[:, shares < _MOST_DISAGREEMENT]
+    return shared
+
+
+def _spans(
+    white: Floats, covariance: Floats, lagged: Floats, later: Floats, n_linear: int, n_pairs: float
+) -> list[Floats]:
+    """Whitened bases: one of all functions, or one of the linear ones and one of the rest.
+
+    The two are kept apart if the rest does not help to predict the linear functions. The system is
+    then linear as far as the record shows, so its modes are exact, and mixing others in would only
+    add noise.
+    """
+    if not 0 < n_linear < white.shape[1]:
+        return [white]
+    # Gram-Schmidt keeps the slowest linear function undiluted, and each is tested on its own.
+    linear = np.eye(len(covariance))[:, :n_linear]
+    factor = np.linalg.cholesky(covariance[:n_linear, :n_linear] + 1e-12 * np.eye(n_linear))
+    linear = linear @ np.linalg.inv(factor).T
+    others = white @ np.linalg.svd(white.T @ covariance @ linear)[0][:, linear.shape[1] :]
+    known, gained = (np.sum((span.T @ lagged @ linear) ** 2, axis=0) for span in (linear, others))
+    unexplained = np.einsum("ij,ij->j", linear, later @ linear) - known
+    by_chance = chdtri(others.shape[1], _FALSE_NONLINEARITY / n_linear) / n_pairs
+    return [white] if np.any(gained > by_chance * unexplained + 1e-12) else [linear, others]
+
+
+def _predictive(axes: Floats, lagged: Floats, later: Floats, n_pairs: float) -> Floats:
+    """The part of a whitened span that clearly predicts that same part a step later."""
+    # The largest singular value of an m × m matrix of noise is about 2√m standard errors.
+    errors = 2 * np.sqrt(axes.shape[1]) + 2
+    by_chance = errors / np.sqrt(errors**2 + max(n_pairs - 3 * axes.shape[1], 0))
+    while axes.shape[1]:
+        # The images are whitened on their own, since off equilibrium they spread differently.
+        images = axes @ whitening(axes.T @ later @ axes)
+        left, correlations, _ = np.linalg.svd(axes.T @ lagged @ images, full_matrices=False)
+        axes, before = axes @ left[:, np.minimum(correlations, 1) > by_chance], axes
+        if axes.shape == before.shape:
+            break
+    return axes
+
+
+def _curves(
+    series: Series, starts: Indices, weighted: Floats, axes: Floats, step: int
+) -> tuple[list[int], Floats]:
+    """Doubling lags, and C(l) at each, until half of the slowest direction is gone.
+
+    ``weighted`` holds the directions at ``starts`` times their weights, and then the weights.
+    """
+    timeline, lags, curves = series.timeline, [], []
+    for lag in timeline.ladder(step):
+        reaches = timeline.reaches(starts, lag)
+        left = weighted if reaches.all() else weighted * reaches[:, None]
+        images = series[np.minimum(starts + lag, len(timeline) - 1)][:, : len(axes)]
+        totals = np.ones(len(left)) @ left
+        if not totals[-1] > 0:
+            continue
+        means = left.T @ images @ axes / totals[-1]
+        lags.append(lag)
+        curves.append(means[:-1] - np.outer(totals[:-1] / totals[-1], means[-1]))
+        if np.linalg.norm(curves[-1], 2) < np.linalg.norm(curves[0], 2) / 2:
+            break
+    return lags, np.array(curves)
+
+
+def _halving(lags: list[int], curves: Floats) -> Floats:
+    """For each column, the lag at which it first falls to half its first value."""
+    shares = curves / np.where(curves[0] > 0, curves[0], np.inf)
+    lives = np.full(curves.shape[1], float(lags[-1]))
+    for column in np.flatnonzero((shares < 0.5).any(axis=0)):
+        after = int(np.argmax(shares[:, column] < 0.5))
+        around = [after, max(after - 1, 0)]
+        lives[column] = np.interp(0.5, shares[around, column], np.take(lags, around))
+    return lives

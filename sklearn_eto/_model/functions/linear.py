@@ -1,0 +1,51 @@
+"""The first, linear look at a record, on which the choices of delays and geometry rest."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._record.frames import Frames
+from ..._record.series import Series
+from ..._utils.typing import Floats, Indices
+from .coordinates import Coordinates
+from .directions import Directions
+
+SOME_FRAMES = 4000
+"""The size of the sample for a choice or a picture. A state that is no outlier has twenty frames in
+it."""
+
+
+@dataclass(frozen=True)
+class LinearStage:
+    """The pilot's states, their linear coordinates, and the slow directions among those."""
+
+    states: Series
+    coordinates: Coordinates
+    values: Series
+    directions: Directions
+
+    @classmethod
+    def of(cls, frames: Frames, periods: Floats, areas: Floats | None) -> Self:
+        """``periods`` and ``areas`` belong to the features of a row."""
+        states = frames.pilot.states
+        coordinates = Coordinates.of(states, frames.lag, frames.offsets, periods, None, areas)
+        values = coordinates.along(states)
+        return cls(states, coordinates, values, Directions.of(values, frames.lag))
+
+    def rows(self, slots: Indices) -> Floats:
+        """The newest row of the state at each slot."""
+        return self.coordinates.rows(self.states[slots])[0]
+
+    @property
+    def some_slots(self) -> Indices:
+        """A few thousand frames from all over the pilot."""
+        return some_of(self.states.timeline.present)
+
+
+def some_of(slots: Indices, size: int = SOME_FRAMES) -> Indices:
+    """At most ``size`` of the slots, evenly spread, but not in step with any cycle."""
+    if len(slots) <= size:
+        return slots
+    places = (np.arange(size) + np.random.default_rng(0).random(size)) * len(slots) / size
+    return slots[np.unique(places.astype(np.intp))]

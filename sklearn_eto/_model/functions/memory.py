@@ -1,0 +1,87 @@
+"""What the past of a signal adds to a forecast from its newest row."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._features.linear import whitening
+from ..._record.series import Series
+from ..._record.timeline import N_FOLDS
+from ..._utils.jackknife import CLEAR
+from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.weighted import totals_by
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_MOST_SUMMARIES = 8
+"""A cycle takes two summaries, so this is enough for four cycles in one signal."""
+_FALSE_MEMORY = 0.12
+"""The accepted chance of keeping a summary of a past that says nothing. A red signal seldom makes a
+cycle of one, and a damped cycle needs this much to be found in nine records of ten."""
+_FALSE_MEMORY_IF_WHITE = 0.002
+"""The same for a signal that the present does not predict. Any summary would be its only mode."""
+_RIDGE, _RIDGE_TO_DETECT = 0.02, 0.2
+"""Ridge penalties, as shares of the window's largest variance: for the summary that is kept, and
+for the test of whether to keep it. Both gave the most true cycles on damped oscillations."""
+
+
+def summaries(
+    present: Series, remembered: Floats, slots: Indices, past: Floats, history: int
+) -> Floats:
+    """Columns that map the present and the past, side by side, to summaries of the past.
+
+    Each ``remembered`` combination of the present is forecast at doubling leads. Where the past
+    improves on all that is known so far, in folds that it was not fitted on, its part of the
+    forecast becomes a summary. They have unit variance and are uncorrelated with the present.
+    """
+    timeline = present.timeline
+    inputs = np.hstack([present[slots], past])
+    inputs = (inputs - inputs.mean(axis=0)) / np.sqrt(len(slots))
+    gram = inputs.T @ inputs
+    known, unknown = np.split(np.eye(len(gram)), [present.width], axis=1)
+    known = known @ whitening(known.T @ gram @ known)
+    unknown = unknown - known @ (known.T @ gram @ unknown)
+    n_present = known.shape[1]
+    variances, axes = np.linalg.eigh(unknown.T @ gram @ unknown)
+    if (widest := variances[-1]) < 1e-10:
+        return known[:, :0]
+    components = inputs @ (unknown @ axes)
+    edges = np.searchsorted(timeline.folds(slots), np.arange(N_FOLDS + 1))
+    folds = list(map(slice, edges[:-1], edges[1:]))
+
+    now, is_next = present[slots] @ remembered, timeline.reaches(slots, 1)
+    later = present[np.where(is_next, slots + 1, slots)] @ remembered * is_next[:, None]
+    is_white = np.abs(np.mean(now * later, axis=0)) < CLEAR / np.sqrt(len(slots))
+    chances = np.where(is_white, _FALSE_MEMORY_IF_WHITE, _FALSE_MEMORY)
+
+    leads = [2**k for k in range((2 * history).bit_length())]
+    for lead in leads:
+        # The next row is the sharpest test, so it gets half of the chance, and the longer leads
+        # share the rest.
+        n_tests = 2 * remembered.shape[1] * (1 if lead == 1 else len(leads) - 1)
+        if (is_there := timeline.reaches(slots, lead)).mean() < 0.5:
+            continue
+        targets = present[np.where(is_there, slots + lead, slots)] @ remembered
+        for target, chance in zip(targets.T, chances, strict=True):
+            surprise = _unexplained(target, inputs @ known, is_there)
+            if surprise.var() < 1e-12 or known.shape[1] == n_present + _MOST_SUMMARIES:
+                continue
+            products = np.array([surprise[fold] @ components[fold] for fold in folds])
+            slopes = (products.sum(axis=0) - products) / (variances + _RIDGE_TO_DETECT * widest)
+            held_out = [components[fold] @ own for fold, own in zip(folds, slopes, strict=True)]
+            # Forecasts that overlap in time share their errors, so they are summed together.
+            gains = totals_by(slots // (2 * lead - 1), np.concatenate(held_out) * surprise)
+            if gains.sum() > ndtri(1 - chance / n_tests) * np.linalg.norm(gains):
+                new = unknown @ axes @ (products.sum(axis=0) / (variances + _RIDGE * widest))
+                scale = new @ gram @ new
+                new -= known @ (known.T @ gram @ new)
+                if new @ gram @ new > 1e-8 * scale:
+                    known = np.c_[known, new / np.sqrt(new @ gram @ new)]
+    return known[:, n_present:].copy()
+
+
+def _unexplained(target: Floats, regressors: Floats, is_there: Mask) -> Floats:
+    """The residuals of a regression on the rows that are there, with zeros at the others."""
+    regressors = np.c_[regressors, np.full(len(target), len(target) ** -0.5)] * is_there[:, None]
+    slopes = np.linalg.lstsq(regressors.T @ regressors, regressors.T @ target, rcond=None)[0]
+    residuals: Floats = target * is_there - regressors @ slopes
+    return residuals

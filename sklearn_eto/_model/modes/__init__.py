@@ -1,0 +1,1 @@
+"""The slow modes of those functions, and the lag."""

@@ -1,0 +1,175 @@
+"""Lagged covariances of the slow directions along a record, summed block by block."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._record.series import Series
+from ..._record.timeline import ABSENT, Timeline, shifted
+from ..._utils.jackknife import N_BLOCKS, stacked_sums
+from ..._utils.threads import all_cores, parallel_map, spans
+from ..._utils.typing import Floats, Indices
+from ..functions.directions import Directions
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_LOOKBACK = 1 / 8
+"""A test function is a direction's mean over the frames from L to 2L steps before x. The *lookback*
+L is at least about this share of the direction's half-life. That costs about a fifth of the
+precision, and cancels noise that decays ten times as fast."""
+_LONGEST_LOOKBACK = 1024
+"""Each piece of the record is read with the frames before it. This keeps those few beside it."""
+
+
+@dataclass(frozen=True)
+class LaggedSums:
+    """Sums over pairs (x, y), each with test functions ψ of x or of frames before it."""
+
+    products: Floats
+    """For each block, ``Σ w [1, ψ]ᵀ [1, φ(x), φ(y)]``."""
+    n_lags: float
+    """The record's length in lags: the effective number of pairs that do not overlap."""
+    lag: int
+
+    @property
+    def n_blocks(self) -> int:
+        """The number of blocks that hold any pair."""
+        return int(np.count_nonzero(self.products[:, 0, 0]))
+
+    @property
+    def has_past(self) -> bool:
+        """Whether any pair has frames before it, from which its test functions are made."""
+        return bool(self.covariances[0][0].any())
+
+    @cached_property
+    def _means(self) -> Floats:
+        sums = stacked_sums(self.products)
+        means: Floats = sums / np.maximum(sums[:, :1, :1], 1e-300)
+        return means
+
+    @property
+    def means(self) -> tuple[Floats, Floats]:
+        """The means of φ(x) and of φ(y), as jackknife stacks."""
+        start, end = np.split(self._means[:, 0, 1:], 2, axis=1)
+        return start, end
+
+    @cached_property
+    def covariances(self) -> tuple[Floats, Floats]:
+        """``Cov(ψ, φ(x))`` and ``Cov(ψ, φ(y))``, as jackknife stacks.
+
+        Every side is centred on its own mean, which keeps the eigenvalues right away from
+        equilibrium.
+        """
+        means = self._means
+        start, end = np.split(means[:, 1:, 1:] - means[:, 1:, :1] * means[:, :1, 1:], 2, axis=2)
+        return start, end
+
+
+class Lookbacks(NamedTuple):
+    """The bounds on how many steps before x each direction's test function lies.
+
+    At 0 it is the direction at x itself. The further back, the more of the faster noise cancels,
+    and the less is left of the signal.
+    """
+
+    least: Indices
+    most: Indices
+
+    @classmethod
+    def of(cls, directions: Directions, timeline: Timeline, lag: int) -> Self:
+        """As far back as the directions last, and as the runs reach."""
+        starts, reach = timeline.starts(lag), 0
+        limit = min(directions.autocorrelation_half_lives.max(initial=0), _LONGEST_LOOKBACK)
+        while reach < limit and timeline.reaches(starts, -max(4 * reach, 1)).mean() > 0.4:
+            reach = max(2 * reach, 1)
+        least, most = (
+            _power_of_two(share * directions.autocorrelation_half_lives) for share in (_LOOKBACK, 1)
+        )
+        return cls(np.minimum(least, reach), np.minimum(most, reach))
+
+    def at(self, lag: int) -> Indices:
+        """The lookbacks at a lag: about a quarter of it, within the bounds.
+
+        They grow with the lag, so that a timescale levels off once the faster modes have died.
+        """
+        return np.clip(_power_of_two(np.array(lag / 4)), self.least, self.most)
+
+
+def _power_of_two(values: Floats) -> Indices:
+    powers: Indices = 2 ** np.log2(np.maximum(values, 1)).round().astype(np.intp)
+    return powers
+
+
+def lagged_sums(
+    series: Series, directions: Directions, lookbacks: Lookbacks, strides: dict[int, int]
+) -> dict[int, LaggedSums]:
+    """All lags' sums in one pass. ``strides`` maps each lag to the step between its pairs."""
+    timeline, (width, size) = series.timeline, directions.axes.shape
+    shape, by_lag = (len(strides), 1 + size, 1 + 2 * width), list(map(lookbacks.at, strides))
+    back = 2 * int(np.max(by_lag)) + 1
+
+    def of_piece(piece: slice) -> tuple[Floats, Floats]:
+        past = _Past(series, directions, slice(piece.start - back, piece.stop))
+        products, squares = np.zeros(shape), np.zeros(len(strides))
+        for index, (lag, stride) in enumerate(strides.items()):
+            first = -(-piece.start // stride) * stride
+            slots = slice(first, min(piece.stop, len(timeline) - lag), stride)
+            if slots.stop > first:
+                weights = timeline.pair_weights(slots, lag)
+                tests = past.test_functions(slots, by_lag[index], weights)
+                products[index, :, 0] = tests.sum(axis=1)
+                products[index, :, 1 : 1 + width] = tests @ series[slots][:, :width]
+                products[index, :, 1 + width :] = tests @ series[shifted(slots, lag)][:, :width]
+                squares[index] = weights @ weights
+        return products, squares
+
+    totals, squares = np.zeros((N_BLOCKS, *shape)), np.zeros(len(strides))
+    with all_cores():
+        for group in spans(len(pieces := timeline.pieces()), 2 * N_BLOCKS):
+            blocks, stretches = zip(*pieces[group], strict=True)
+            for block, part in zip(blocks, parallel_map(of_piece, stretches), strict=True):
+                totals[block] += part[0]
+                squares += part[1]
+    ones, *sides = np.split(totals, [1, 1 + width], axis=-1)
+    sides = [(side - ones * directions.mean) @ directions.axes for side in sides]
+    totals = np.concatenate([ones, *sides], axis=-1)
+    counts = totals[:, :, 0, 0].sum(axis=0) ** 2 / np.maximum(squares, 1e-300)
+    return {
+        lag: LaggedSums(totals[:, index], min(counts[index] * stride, timeline.n_frames / lag), lag)
+        for index, (lag, stride) in enumerate(strides.items())
+    }
+
+
+class _Past:
+    """The running totals of the directions over some slots, from which any window's mean follows.
+
+    Any function of the past is a valid test function, so a missing frame simply counts as 0.
+    """
+
+    def __init__(self, series: Series, directions: Directions, slots: slice) -> None:
+        inside = slice(max(slots.start, 0), slots.stop)
+        filled = slice(inside.start - slots.start, None)
+        self._first, self._runs = slots.start, np.full(slots.stop - slots.start, ABSENT)
+        self._runs[filled] = series.timeline.runs[inside]
+        values = np.zeros((len(directions), len(self._runs)))
+        values[:, filled] = directions.axes.T @ series[inside][:, : len(directions.mean)].T
+        values -= (directions.mean @ directions.axes)[:, None]
+        values[:, self._runs == ABSENT] = 0
+        self._totals = np.cumsum(values, axis=1, out=values)
+
+    def test_functions(self, slots: slice, lookbacks: Indices, weights: Floats) -> Floats:
+        """A row of the weights, and then each direction's weighted mean over its window."""
+        slots, tests = shifted(slots, -self._first), np.empty((1 + len(lookbacks), len(weights)))
+        tests[0], first = weights, 0
+        for lookback, members in groupby(lookbacks.tolist()):
+            rows, length = slice(first, first := first + len(list(members))), max(lookback, 1)
+            newest, means = shifted(slots, -lookback), tests[1:][rows]
+            np.subtract(
+                self._totals[rows, newest], self._totals[rows, shifted(newest, -length)], means
+            )
+            is_own = (self._runs[newest] == self._runs[slots]) | (self._runs[newest] == ABSENT)
+            means *= weights * is_own / length
+        return tests

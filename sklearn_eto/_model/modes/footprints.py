@@ -1,0 +1,75 @@
+"""What each mode looks like in the input: its pattern, and its share of the variance."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._features.angles import off_circles, on_circles, wrapped
+from ..._utils.typing import Array, Complexes, Floats, Indices
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """A row is about ``mean + Σ_k Re(patterns[k] z_k)``, with z the values of the modes.
+
+    The z of a decay has unit variance. That of a cycle is complex, and its two parts have unit
+    variance on average.
+    """
+
+    mean: Floats
+    patterns: Complexes
+    shares: Floats
+    """The covariance of each mode's part with the rows, over their variance. Unlike the parts'
+    own variances, these add up to what the modes explain together, even if they are correlated."""
+    largest_shares: Floats
+    """The largest such share of any one feature."""
+    phases: Complexes
+    """The factors that the modes' functions were multiplied by, to fix their signs."""
+
+    @classmethod
+    def of(
+        cls, values: list[Array], rows: Floats, weights: Floats, periods: Floats, areas: Floats
+    ) -> Self:
+        """Regress the rows on the centred ``values`` of all modes jointly."""
+        mean = off_circles(weights @ on_circles(rows, periods), periods)
+        spread = wrapped(rows - mean, periods)
+        offset = weights @ spread
+        spread -= offset
+        unit = max(spread.max(), -spread.min()) or 1  # so that no square overflows
+        spread /= unit
+        columns = np.hstack([np.empty((len(rows), 0)), *map(as_columns, values)])
+        weighted = columns.T * weights
+        covariances = weighted @ spread
+        slopes = np.linalg.pinv(weighted @ columns, 1e-10, hermitian=True) @ covariances
+        variances = np.maximum(np.einsum("i,ij,ij->j", weights, spread, spread), 1e-300)
+        patterns, first = np.zeros((len(values), len(mean)), complex), 0
+        explained = np.zeros(patterns.shape)
+        for mode, series in enumerate(values):
+            part = slice(first, first := first + 1 + np.iscomplexobj(series))
+            patterns[mode] = [1, -1j][: part.stop - part.start] @ slopes[part]
+            explained[mode] = np.sum(slopes[part] * covariances[part], axis=0)
+        signed = explained @ areas / (variances @ areas)
+        # A mode that only cancels a part of the others has a negative covariance. It gets the share
+        # 0, and the others are scaled down so that the sum stays the same.
+        shares = np.maximum(signed, 0) * signed.sum() / (np.maximum(signed, 0).sum() or 1)
+        sizes = np.abs(patterns)
+        # The largest entry of a pattern fixes its phase. Where entries tie, as along a travelling
+        # wave, the first one does.
+        peaks = np.argmax(sizes >= 0.999 * sizes.max(axis=1, keepdims=True), axis=1)
+        phases = np.exp(1j * np.angle(patterns[np.arange(len(patterns)), peaks]))
+        phases = np.where(list(map(np.iscomplexobj, values)), phases, phases.real.round())
+        largest = (explained / variances).max(axis=1)
+        return cls(mean + offset, unit * patterns / phases[:, None], shares, largest, phases)
+
+    def __getitem__(self, modes: Indices) -> Self:
+        shares = self.shares[modes], self.largest_shares[modes]
+        return type(self)(self.mean, self.patterns[modes], *shares, self.phases[modes])
+
+
+def as_columns(function: Array) -> Floats:
+    """A real vector as one column, and a complex one as √2 times its two parts."""
+    if not np.iscomplexobj(function):
+        return function[:, None]
+    columns: Floats = np.sqrt(2) * np.c_[function.real, function.imag]
+    return columns

@@ -1,0 +1,64 @@
+"""Cycles whose frequency is a multiple, a sum or a difference of those of stronger ones.
+
+A product of eigenfunctions is an eigenfunction too, so a single cycle brings a ladder of modes.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations, product
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._utils.jackknife import CLEAR
+from .eigenproblem import Mode
+
+Parents: TypeAlias = dict[int, int]
+"""Maps the number of each parent mode to the factor of its frequency. A positive one comes
+first."""
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_HIGHEST_HARMONIC, _HIGHEST_COMBINATION = 8, 4
+"""Beyond these orders, so many frequencies can be made that some would match by chance."""
+_LEAST_TOLERANCE, _MOST_TOLERANCE = 0.005, 0.15
+"""A frequency matches within three standard errors, clipped to these shares of the slowest
+parent's frequency."""
+
+
+def find_parents(modes: list[Mode]) -> list[Parents]:
+    """The parents of each mode, or none. The modes must come in descending order of variance."""
+    found: list[Parents] = []
+    angles = [abs(np.angle(mode.value)) for mode in modes]
+    for index, mode in enumerate(modes):
+        fundamentals = [k for k in range(index) if modes[k].turns and not found[k]]
+        found.append({})
+        for factors in _candidates(fundamentals) if mode.turns else ():
+            angle = sum(factor * angles[k] for k, factor in factors.items())
+            errors = [mode.angle_error, *(n * modes[k].angle_error for k, n in factors.items())]
+            unit = min(angles[k] for k in factors)
+            if (doubt := CLEAR * np.linalg.norm(errors) / unit) > 1:
+                continue  # the next multiple would fit as well
+            tolerance = np.clip(doubt, _LEAST_TOLERANCE, _MOST_TOLERANCE)
+            # A frequency above half a turn in each lag appears folded back.
+            seen = abs(np.angle(np.exp(1j * angle)))
+            fits = angle > 0 and abs(seen - angles[index]) < tolerance * unit
+            # A product's rate of decay is the sum of its factors' rates. To allow for errors, the
+            # mode need only reach half of that.
+            if fits and sum(abs(n) / modes[k].timescale()[2] for k, n in factors.items()) <= (
+                2 / mode.timescale()[1]
+            ):
+                found[-1] = factors
+                break
+    return found
+
+
+def _candidates(fundamentals: list[int]) -> Iterator[Parents]:
+    """The multiples, sums and differences of some modes' frequencies, lowest orders first."""
+    for order in range(2, _HIGHEST_HARMONIC + 1):
+        yield from ({parent: order} for parent in fundamentals)
+        if order <= _HIGHEST_COMBINATION:
+            for (one, other), part in product(combinations(fundamentals, 2), range(1, order)):
+                rest = order - part
+                yield {one: part, other: rest}
+                yield {one: part, other: -rest}
+                yield {other: rest, one: -part}

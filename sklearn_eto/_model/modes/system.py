@@ -1,0 +1,190 @@
+"""The system's model: functions at each frame, and their modes. Every result reads it.
+
+It is built in this order, and the modules share these words:
+
+1. ``Frames`` puts each state in a *slot* of a ``Timeline``, which has one slot for each time step.
+   That is cut into 20 *blocks* for the jackknife, and so into ten *folds* for the cross-fitting.
+2. The *pilot* is the whole of a short record, or windows of a long one. The ``Basis`` is learnt
+   on it: linear ``Coordinates``, and *charts*, which smooth a chain's eigenvectors over cells.
+3. The basis is evaluated once at each slot, into a ``Series``.
+4. The ``Directions`` are those combinations of the basis that predict anything.
+5. ``LaggedSums`` hold their covariances as *stacks*: the estimate from all blocks, and then one
+   without each block.
+6. Their eigenproblem gives the ``Mode`` objects, and ``Decay`` keeps those that hold up.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Self
+
+import numpy as np
+
+from ..._operators.access import OperatorAccess
+from ..._record.frames import Frames
+from ..._utils.jackknife import CLEAR
+from ..._utils.typing import Floats, Mask
+from ..._utils.weighted import OUTLIER_SHARE, normalized
+from ..functions.basis import Basis
+from .decay import Decay
+from .eigenproblem import Mode
+from .footprints import Footprints, as_columns
+from .harmonics import Parents, find_parents
+
+# A value here that cites no measurement is a judgement. benchmarks/population.py and
+# benchmarks/hard_records.py measure such values together.
+_FEW_RELAXATIONS = 3.0
+"""A mode hardly decays within a record that is shorter than this many of its timescales."""
+_LEAST_FEATURE_SHARE = 0.5
+"""Where undamped cycles explain nearly all variance, a faint mode that is not their harmonic is
+kept only if it explains this share of some feature."""
+
+
+@dataclass(frozen=True)
+class System:
+    """A record's modes, slowest first, with what they were measured from."""
+
+    frames: Frames
+    basis: Basis
+    decay: Decay
+    count: int
+    """The most modes to keep."""
+    areas: Floats | None
+    """The weight of each feature in the variance."""
+    modes: list[Mode]
+    footprints: Footprints
+    parents: list[Parents]
+    n_noise: int
+    n_localized: int
+
+    @classmethod
+    def of_operator(cls, access: OperatorAccess, frames: Frames, lags: Iterable[int] = ()) -> Self:
+        """From a fitted operator's eigenvectors, measured at its own lag and at any ``lags``."""
+        basis = Basis.of_operator(access, frames)
+        decay = Decay.measure(basis.along(frames), basis, frames.lag, lags)
+        count = len(access.operator.eigenvalues_) - 1
+        return cls.of(frames, basis, decay, count, real_only=access.operator.real_only)
+
+    @classmethod
+    def of(
+        cls,
+        frames: Frames,
+        basis: Basis,
+        decay: Decay,
+        count: int,
+        areas: Floats | None = None,
+        real_only: bool = False,
+    ) -> Self:
+        """Solve at the lag of ``decay``, and rank the modes."""
+        modes, n_noise, n_localized = decay.modes(count)
+        modes = [mode for mode in modes if not (real_only and mode.turns)]
+        described = _describe(frames, basis, decay, modes, areas)
+        if (is_artefact := _are_artefacts(*described)).any():
+            modes = list(compress(described[0], ~is_artefact))
+            described = _describe(frames, basis, decay, modes, areas)
+        (modes, footprints, parents), n_noise = described, n_noise + int(is_artefact.sum())
+        order = _ranking(modes, parents)[:count]
+        places = {old: new for new, old in enumerate(order)}
+        return cls(
+            frames,
+            basis,
+            decay,
+            count,
+            areas,
+            [_turned(modes[k], footprints.phases[k]) for k in order],
+            footprints[np.array(order, dtype=np.intp)],
+            [{places[parent]: factor for parent, factor in parents[k].items()} for k in order],
+            n_noise,
+            n_localized,
+        )
+
+    def moved_to(self, lag: int) -> Self:
+        """The model from the same functions at another lag."""
+        if lag == self.decay.lag:
+            return self
+        return self.of(self.frames, self.basis, self.decay.moved_to(lag), self.count, self.areas)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean of each basis function."""
+        return self.decay.directions.mean
+
+    def columns(self, modes: Iterable[Mode]) -> Floats:
+        """The map from the directions to some modes: one column for a decay, two for a cycle."""
+        none = np.empty((len(self.decay.directions), 0))
+        return np.hstack([none, *(as_columns(mode.function) for mode in modes)])
+
+
+def _describe(
+    frames: Frames, basis: Basis, decay: Decay, modes: list[Mode], areas: Floats | None
+) -> tuple[list[Mode], Footprints, list[Parents]]:
+    """The modes in descending order of their variance, with their footprints and parents."""
+    states, origins = frames.pilot
+    slots, coordinates = states.timeline.sample, basis.coordinates
+    slots = slots[states.timeline.weights[slots] > 0]
+    weights, rows = normalized(states.timeline.weights[slots]), coordinates.rows(states[slots])[0]
+    values = decay.series[origins[slots]][:, basis.all_fold_columns] @ decay.directions.axes
+    values -= weights @ values
+    periods = np.full(rows.shape[1], np.inf)
+    periods = coordinates.periods if coordinates.preprocessor is None else periods
+    areas = np.ones(len(periods)) if areas is None else areas
+    found = Footprints.of([values @ mode.function for mode in modes], rows, weights, periods, areas)
+    by_share = np.argsort(-found.shares, kind="stable")
+    modes = [modes[k] for k in by_share]
+    return modes, found[by_share], find_parents(modes)
+
+
+def _are_artefacts(modes: list[Mode], footprints: Footprints, parents: list[Parents]) -> Mask:
+    """Which modes are only the error of snapping to cells, which is predictable without noise.
+
+    Such a mode explains next to no variance. Besides, it has no steady rate or only flips its sign,
+    and is not the slowest; or it stands beside undamped cycles that leave nothing to explain; or it
+    seems an undamped cycle, but is not known to last one turn.
+    """
+    is_undamped = [mode.turns and _hardly_decays(mode) for mode in modes]
+    is_clockwork = footprints.shares @ is_undamped > 1 - OUTLIER_SHARE
+    slowest, found = max((abs(mode.value) for mode in modes), default=0), []
+    for k, mode in enumerate(modes):
+        rate = -np.log(max(abs(mode.value), 1e-300))
+        is_unsteady = (
+            mode.is_seen_to_decay
+            and CLEAR * abs(mode.drift) > rate > _FEW_RELAXATIONS / mode.n_lags
+        )
+        is_odd = is_unsteady or (mode.value.real < 0 and not mode.turns)
+        is_vague = (
+            mode.turns and not mode.is_seen_to_decay and mode.timescale()[1] < mode.period()[0]
+        )
+        is_idle = not parents[k] and footprints.largest_shares[k] < _LEAST_FEATURE_SHARE
+        is_needless = is_idle and (is_clockwork or is_vague)
+        is_faint = footprints.shares[k] < OUTLIER_SHARE
+        found.append(is_faint and (is_needless or (is_odd and abs(mode.value) < slowest)))
+    return np.array(found, dtype=bool)
+
+
+def _hardly_decays(mode: Mode) -> bool:
+    return not mode.is_seen_to_decay or (
+        mode.turns and _FEW_RELAXATIONS * mode.timescale()[0] > mode.n_lags
+    )
+
+
+def _ranking(modes: list[Mode], parents: list[Parents]) -> list[int]:
+    """Slowest first, for modes in descending order of their variance.
+
+    Those that hardly decay within the record share the rank of the best lower bound among them,
+    and so keep their order. A harmonic never comes before its parents.
+    """
+    lasts = list(map(_hardly_decays, modes))
+    bounds = (
+        mode.timescale()[1] for mode, is_lasting in zip(modes, lasts, strict=True) if is_lasting
+    )
+    bound, slowness = max(bounds, default=0.0), list[float]()
+    for mode, is_lasting, its_parents in zip(modes, lasts, parents, strict=True):
+        slowness.append(
+            min([bound if is_lasting else mode.timescale()[0], *(slowness[k] for k in its_parents)])
+        )
+    return sorted(range(len(modes)), key=lambda k: -slowness[k])
+
+
+def _turned(mode: Mode, phase: complex) -> Mode:
+    factor = phase if mode.turns else phase.real
+    return replace(mode, function=mode.function * factor, test=mode.test * factor)

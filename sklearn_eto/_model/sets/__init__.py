@@ -1,0 +1,1 @@
+"""The sets, the path through them, and their rates."""

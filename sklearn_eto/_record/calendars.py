@@ -1,0 +1,220 @@
+"""Dates, however an index spells them, and the calendar in which they are evenly spaced.
+
+Dates are a pandas ``DatetimeIndex``, or an index of objects for the calendars of climate models
+(cftime). pandas is never imported here: whoever has an index has imported it.
+"""
+
+import datetime
+import re
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._storage.format import record
+from .._utils.typing import Array, Floats
+
+_ISO_DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d([ T].+)?)?")
+
+_UTC_OFFSET = r"(:\d\d(?:\.\d+)?) ?(?:Z|[-+]\d\d(?::?\d\d)?)$"
+"""The end of a time with its offset, such as ":30+02:00". The group is the part before it."""
+
+_SECOND = np.timedelta64(1, "s")
+
+USUAL_YEARS = 1600, 2300
+"""The range in which a number is believed to be a year without a name that says so.
+
+It runs from the first instrumental records to the end of the longest climate projections.
+"""
+
+_SPREAD_OF_MONTHLY_DAYS = 5
+"""Dates count as monthly if their days of the month differ by at most this.
+
+That allows for the last working day, which falls on the 26th to the 31st.
+"""
+
+_LEAST_WORKING_DAYS = 16
+"""With fewer dates, about three working weeks, absent weekends may be plain gaps. A judgement."""
+
+_LEAST_DAYS_OF_ANY_WEEK = 60
+"""From this many dates on, any weekday that never occurs counts as a day off. A judgement."""
+
+
+def as_dates(index: Any) -> Any:
+    """The dates in a pandas index, or None if it holds anything else."""
+    pandas, first = sys.modules["pandas"], index[0]
+    try:
+        if isinstance(index, pandas.PeriodIndex):
+            return index.to_timestamp()
+        if index.dtype.kind == "M":
+            return pandas.DatetimeIndex(index)
+        if isinstance(first, str) and _ISO_DATE.fullmatch(first):
+            local = index.str.replace(_UTC_OFFSET, r"\1", regex=True)
+            return _local_or_utc(local, index, format="ISO8601")
+        if isinstance(first, datetime.datetime) and first.tzinfo is not None:
+            return _local_or_utc([date.replace(tzinfo=None) for date in index], index)
+        if isinstance(first, datetime.date):
+            return pandas.to_datetime(index)
+        if index.dtype.kind in "iu" and (packed := packed_dates(index)) is not None:
+            return pandas.DatetimeIndex(packed)
+    except (AttributeError, TypeError, ValueError):
+        pass  # Only the first label looked like a date, or the dates are beyond pandas' range.
+    is_cftime = index.dtype.kind == "O" and all(hasattr(date, "timetuple") for date in index)
+    return index if is_cftime else None
+
+
+def _local_or_utc(local: Any, with_offsets: Any, **options: str) -> Any:
+    """Dates whose offset from UTC may change with summer time, as local times or in UTC.
+
+    If all rows are at the same time of day, they stay local, since in UTC some could fall on the
+    day before. Other rows need UTC, since the local clock repeats an hour in autumn.
+    """
+    to_datetime = sys.modules["pandas"].to_datetime
+    dates = to_datetime(local, **options)
+    if (dates - dates.normalize()).nunique() == 1:
+        return dates
+    return to_datetime(with_offsets, utc=True, **options).tz_localize(None)
+
+
+def packed_dates(numbers: Any) -> Array | None:
+    """Numbers such as 195001, 19500131 or 195001311230 as dates, if all of them are valid ones."""
+    n_digits = len(f"{numbers[0]:.0f}")
+    if n_digits not in (6, 8, 10, 12, 14):
+        return None
+    values = np.asarray(numbers, dtype=float)
+    if not np.all((values % 1 == 0) & (values // 10 ** (n_digits - 1) > 0)):
+        return None
+    # Complete each number to YYYYMMDDhhmmss. A month starts on its first day.
+    rest = values.astype(np.int64) * 10 ** (14 - n_digits) + 10**6 * (n_digits == 6)
+    year, (month, day, hour, minute, second) = (
+        rest // 10**10,
+        (rest // 100**place % 100 for place in range(4, -1, -1)),
+    )
+    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    is_valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    is_valid &= (year < 10**4) & (hour < 24) & (minute < 60) & (second < 60)
+    # A counter can pass for dates by chance, but not through all the months of a year.
+    is_likely = USUAL_YEARS[0] <= year[0] <= USUAL_YEARS[1] or len(np.unique(month)) == 12
+    if not (is_valid.all() and is_likely):
+        return None
+    return np.asarray(days + (3600 * hour + 60 * minute + second) * _SECOND)
+
+
+@record("calendar")
+@dataclass(frozen=True)
+class Calendar:
+    """How the time between dates is counted, so that a regular record has equal intervals."""
+
+    unit: str = "seconds"
+    """One of "seconds", "days", "months", or a frequency of pandas such as "bh"."""
+    week: str = "1111111"
+    """Which days count, from Monday on, if the unit is days."""
+
+    @classmethod
+    def of(cls, runs: list[Any]) -> "Calendar":
+        """Months or days if all the dates keep to those, and otherwise seconds."""
+        if any(dates.hasnans for dates in runs):
+            return cls()
+        if all(np.all(np.abs(np.diff(_months(dates))) > 0) for dates in runs):
+            return cls("months")
+        if any(dates.dtype.kind == "O" for dates in runs):
+            return cls()
+        days = list(map(_days, runs))
+        intervals = np.concatenate([np.diff(each).astype(int) for each in days])
+        # Only distinct dates are evidence of the working week. NumPy's day 0 is a Thursday, so
+        # adding 3 makes Monday 0.
+        weekdays = (np.unique(np.concatenate(days)).astype(int) + 3) % 7
+        if np.median(intervals) != 1 or not intervals.all() or len(weekdays) < _LEAST_WORKING_DAYS:
+            return cls()
+        week = np.isin(np.arange(7), weekdays)
+        if len(weekdays) < _LEAST_DAYS_OF_ANY_WEEK:
+            week = np.arange(7) < (7 if week[5:].any() else 5)
+        return cls("days", "".join(map(str, week.astype(int))))
+
+    def count(self, dates: Any) -> Floats:
+        """The time of each date in this unit, from any origin. NaN where it is no such date."""
+        if self.unit == "seconds" or dates.hasnans:
+            return _seconds(dates)
+        if self.unit == "months":
+            return _months(dates)
+        if dates.dtype.kind == "O":
+            return _seconds(dates) / 86400
+        if self.unit == "days":
+            days = _days(dates)
+            counts = np.busday_count(days[0], days, self.week)
+            return np.where(np.is_busday(days, self.week), counts, np.nan)
+        if dates.freqstr == self.unit:
+            return np.arange(len(dates), dtype=float)
+        every = sys.modules["pandas"].date_range(dates.min(), dates.max(), freq=self.unit)
+        positions = every.get_indexer(dates)
+        return np.where(positions >= 0, positions, np.nan)
+
+    def after(self, dates: Any, amounts: Floats) -> Any:
+        """The dates that lie so many of these units after the last one."""
+        pandas, last = sys.modules["pandas"], dates[-1]
+        counts = np.rint(amounts).astype(int).tolist()
+        if dates.dtype.kind == "O":
+            if self.unit == "months":
+                return type(dates)([_months_later(last, count) for count in counts])
+            seconds = amounts * (86400 if self.unit == "days" else 1)
+            return type(dates)([last + datetime.timedelta(seconds=float(s)) for s in seconds])
+        if self.unit == "seconds":
+            return last + as_durations(amounts)
+        if self.unit == "days":
+            (day,) = _days(dates[-1:])
+            skipped = np.busday_offset(day, counts, "backward", self.week) - day
+            offsets = [pandas.DateOffset(days=n) for n in skipped.astype(int).tolist()]
+        elif self.unit != "months":
+            is_own = dates.freqstr == self.unit  # Only the index itself knows its holidays.
+            step = dates.freq if is_own else pandas.tseries.frequencies.to_offset(self.unit)
+            offsets = [count * step for count in counts]
+        elif re.match(r"-?\d*B", dates.freqstr or ""):  # on working days, such as "BME" or "2BMS"
+            per_step = np.diff(_months(pandas.DatetimeIndex([last, last + dates.freq])))[0]
+            offsets = [round(count / per_step) * dates.freq for count in counts]
+        else:
+            # pandas' own is_month_end fails where the frequency is a plain DateOffset.
+            day = 31 if np.all(dates.day == dates.days_in_month) else last.day
+            offsets = [pandas.DateOffset(months=count, day=day) for count in counts]
+        return pandas.DatetimeIndex([last + offset for offset in offsets])
+
+
+def as_durations(seconds: Floats) -> Any:
+    """A ``TimedeltaIndex`` in the coarsest unit that is exact. Nanoseconds end at 292 years."""
+    for unit, per_second in {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}.items():
+        counts = np.rint(seconds * per_second)
+        durations = counts.astype(np.int64).astype(f"m8[{unit}]")
+        if np.allclose(counts, seconds * per_second, rtol=1e-9, atol=0):
+            break
+    return sys.modules["pandas"].TimedeltaIndex(durations)
+
+
+def _seconds(dates: Any) -> Floats:
+    """The seconds since the first date."""
+    if dates.dtype.kind == "O":
+        return np.array([(date - dates[0]).total_seconds() for date in dates])
+    # Whole seconds are subtracted apart, since a difference in nanoseconds ends at 292 years.
+    instants = (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
+    whole = instants.astype("M8[s]")
+    return np.asarray((whole - whole[0]) / _SECOND + (instants - whole) / _SECOND)
+
+
+def _days(dates: Any) -> Array:
+    return np.asarray(dates.tz_localize(None), dtype="M8[D]")
+
+
+def _months(dates: Any) -> Floats:
+    """The number of each date's month, or NaN unless they all keep to one day of the month."""
+    if dates.dtype.kind == "O":
+        months, days = np.array([(12 * date.year + date.month, date.day) for date in dates]).T
+    else:
+        months, days = _days(dates).astype("M8[M]"), np.asarray(dates.day)
+    is_monthly = np.ptp(days) <= _SPREAD_OF_MONTHLY_DAYS
+    return months.astype(float) if is_monthly else np.full(len(dates), np.nan)
+
+
+def _months_later(date: Any, count: int) -> Any:
+    years, month = divmod(date.month - 1 + count, 12)
+    first = date.replace(year=date.year + years, month=month + 1, day=1)
+    return first.replace(day=min(date.day, getattr(first, "daysinmonth", 28)))

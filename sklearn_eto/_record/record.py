@@ -1,0 +1,376 @@
+"""A record: one or more runs of a system, with the names, periods and times that came with them.
+
+``Record`` holds views of the data. ``Schema`` holds what a fitted estimator must remember of
+them in order to read later input in the same way, and to label its results.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._storage.format import record
+from .._utils.causes import Message
+from .._utils.checks import check_positive
+from .._utils.typing import Array, Data, Floats, Indices, Mask
+from .counters import counting_columns
+from .fields import is_field, time_dimension
+from .indexes import is_time_name, read_times, time_level, unit_in_name
+from .labels import ColumnLabels
+from .runs import as_rows, items_of, read_runs, run_labels
+from .tables import Table, check_features, columns_with_values, labelled_source
+from .times import IrregularTimes, TimeGrid, time_steps
+from .trajectories import Trajectory
+from .variables import fields_of, gathered, run_sizes
+from .weights import as_floats
+
+
+@record("schema")
+@dataclass(frozen=True)
+class Schema:
+    """All of a record but its values. It holds plain values and NumPy arrays only."""
+
+    labels: ColumnLabels
+    periods: Floats
+    """For each column of the input; inf where it is no angle."""
+    columns: Mask | None
+    """The columns in use, if some are empty or merely count the time."""
+    dt: float
+    unit: str
+    time_name: str
+    grid: TimeGrid | None
+    is_paired: bool = False
+    """Whether the fit had images, so that a step leads to an image and not to the next row."""
+    pair_grid: TimeGrid | None = None
+    """The grid of such steps, if the indexes of the states and the images show it."""
+
+    @property
+    def n_features(self) -> int:
+        """The columns of the input, with any fields flattened."""
+        return len(self.periods)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """One for each column. Those without a name are x0, x1, … as in scikit-learn."""
+        if self.labels.fields:
+            return [name for field in self.labels.fields for name in field.names()]
+        given = self.labels.names or [None] * self.n_features
+        return [_column_name(name, position) for position, name in enumerate(given)]
+
+    def caption(self, column: int) -> str:
+        """A column's name in a sentence or on an axis, where a bare number would be misread."""
+        name = self.names[column]
+        return f"column {name}" if name.isdecimal() else name
+
+    @property
+    def variables(self) -> Indices:
+        """The variable of each column. A field is one variable, and so is a table's column."""
+        if not (sizes := [field.size for field in self.labels.fields]):
+            return np.arange(self.n_features)
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    @property
+    def area_weights(self) -> Floats | None:
+        """cos(latitude), with mean 1 over each field's columns in use. None without latitudes."""
+        weights, has_latitudes = np.ones(self.n_features), False
+        for field, span in zip(self.labels.fields, self.labels.spans, strict=True):
+            areas = field.areas()
+            is_used = np.ones(field.size, bool) if self.columns is None else self.columns[span]
+            if areas is not None and is_used.any():
+                weights[span], has_latitudes = areas / areas[is_used].mean(), True
+        return weights if has_latitudes else None
+
+    def read(self, X: Data, *, in_time: bool = True, estimator: Any = None) -> "Record":
+        """Later input, in the fit's layout and on the fit's time grid.
+
+        Without ``in_time`` each row stands alone, so the rows may have any times. With the
+        fitted ``estimator``, wrong features get scikit-learn's own errors and warnings.
+        """
+        if isinstance(X, Record):
+            if X.schema is self:
+                return X
+            X = X.source
+        X = as_rows(X, self.n_features)
+        tables, notes = read_runs(X, self.labels.layout, in_time=in_time)
+        if estimator is not None:
+            check_features(estimator, tables, reset=False)
+        self._check_features(tables)
+        steps, flaws = _steps(tables, self.grid, in_time)
+        return Record(X, tables, steps, self, (*notes, *flaws))
+
+    def like_rows(self, values: Array, dim: str, labels: Any) -> Any:
+        """Values of shape (n, n_features) as n rows of the input, labelled along ``dim``.
+
+        polars has no index and no complex numbers, so its frames lack the labels, and complex
+        values stay an array. A list of fields gives a list, since their grids may differ.
+        """
+        return self.labels.like_rows(np.asarray(values), dim, labels)
+
+    def _check_features(self, tables: list[Table]) -> None:
+        own, wanted = ColumnLabels.of(None, tables), self.labels.names
+        are_frames = {own.container, self.labels.container} <= {"pandas", "polars"}
+        if are_frames and own.names != wanted:
+            raise ValueError(
+                f"X has the columns {_abridged(own.names)}, but the fit had {_abridged(wanted)}. "
+                "Pass the same columns in the same order."
+            )
+        if tables[0].n_features != self.n_features:
+            raise ValueError(
+                f"X has {tables[0].n_features} features, but the fit had {self.n_features}. Pass "
+                "the same columns, with any that the fit left out."
+            )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Record:
+    """The runs in what the user passed, as views that load nothing until they are asked to."""
+
+    source: Data
+    """What the user passed."""
+    tables: list[Table]
+    """One for each run, with all the columns."""
+    steps: list[Indices | None]
+    """For each run, the time step of each row if some steps have no row."""
+    schema: Schema
+    notes: tuple[Message, ...]
+    """What was skipped or assumed."""
+
+    @classmethod
+    def of(
+        cls, X: Data, *, dt: float | None = None, boxsize: Data = None, in_time: bool = True
+    ) -> "Record":
+        """The input of a fit. ``boxsize`` is a period, one for each column, or some by name.
+
+        Without ``in_time`` the rows are separate states, such as those whose images are given.
+        Their index is then no time, and a column that rises evenly is no clock.
+        """
+        if dt is not None:
+            check_positive("dt", dt)
+        if isinstance(X, Record):
+            if dt is None and boxsize is None:
+                return X
+            schema = X.schema if dt is None else replace(X.schema, dt=float(dt), unit="")
+            periods = schema.periods if boxsize is None else _periods(schema, boxsize)
+            return replace(X, schema=replace(schema, periods=periods))
+        tables, notes = read_runs(X, in_time=in_time)
+        if not any(map(len, tables)):
+            raise ValueError(Message("no_rows", "The record has 0 sample(s).", "Give some rows."))
+        grid = TimeGrid.of([table.index for table in tables]) if in_time else None
+        step, unit = _interval(tables, grid) if dt is None else (float(dt), "")
+        no_periods = np.full(tables[0].n_features, np.inf)
+        labels = ColumnLabels.of(X, tables)
+        schema = Schema(labels, no_periods, None, step, unit, _time_name(tables[0]), grid)
+        schema = replace(schema, periods=_periods(schema, boxsize, _attrs(tables).get("periodic")))
+        columns, left_out = _columns_in_use(tables, schema, in_time)
+        steps, flaws = _steps(tables, grid, in_time)
+        return cls(X, tables, steps, replace(schema, columns=columns), (*notes, *left_out, *flaws))
+
+    def paired_with(self, images: list[Table]) -> "Record":
+        """The record, with a schema that knows the time from a state to its image."""
+        grid = TimeGrid.between(*([own.index for own in side] for side in (self.tables, images)))
+        return replace(self, schema=replace(self.schema, is_paired=True, pair_grid=grid))
+
+    @property
+    def rows_per_pair(self) -> int:
+        """After a fit on pairs, how many of these rows lie from a state to its image.
+
+        It is 1 unless the indexes tell otherwise.
+        """
+        wanted = self.schema.pair_grid
+        if wanted is None or (own := TimeGrid.of([table.index for table in self.tables])) is None:
+            return 1
+        ratio = wanted.step / own.step
+        is_comparable = (own.kind, own.calendar) == (wanted.kind, wanted.calendar)
+        return round(ratio) if is_comparable and abs(ratio - round(ratio)) < 0.01 * ratio else 1
+
+    @property
+    def file_attrs(self) -> dict[str, Any]:
+        """What ``io.read_trajectories`` has noted on the first run, if that came from a file."""
+        return _attrs(self.tables)
+
+    @property
+    def lengths(self) -> list[int]:
+        """The number of rows in each run."""
+        return [len(table) for table in self.tables]
+
+    def trajectories(self, offsets: tuple[int, ...] = (0,)) -> list[Trajectory]:
+        """The states of each run, from the columns in use. A row with NaN counts as absent."""
+        return [
+            Trajectory(replace(table, columns=self.schema.columns), tuple(offsets), True, steps)
+            for table, steps in zip(self.tables, self.steps, strict=True)
+        ]
+
+    def per_row(self, values: Data, name: str) -> Floats:
+        """One number for each of the stacked rows, given for all rows or run by run."""
+        return per_row(values, name, self.lengths, self.source)
+
+    def like_input(self, values: Any) -> Any:
+        """Values of shape (n_stacked_rows, n_features), shaped and labelled as X was."""
+        return self.schema.labels.like_input(self.source, values, labelled_source(self.tables))
+
+    def times(self) -> Any:
+        """The time of each stacked row: from the index, or else counted from its run's start."""
+        indexes = [time_level(table.index) for table in self.tables if len(table)]
+        times = [read_times(index, "numbers") for index in indexes]
+        if times and all(own and own.kind != "rows" for own in times):
+            first, *others = (
+                own.values if own and own.kind == "dates" else index
+                for own, index in zip(times, indexes, strict=True)
+            )
+            return first.append(others).rename(self.schema.time_name)
+        runs = zip(self.lengths, self.steps, strict=True)
+        return self.schema.dt * np.concatenate([np.arange(n) if s is None else s for n, s in runs])
+
+    def times_after(self, n_steps: Indices) -> Any:
+        """The labels of the times so many steps after the last row, or else row numbers."""
+        n_steps, last = np.asarray(n_steps), next(filter(len, self.tables[::-1]), self.tables[-1])
+        grid = self.schema.grid
+        if pairs := self.schema.pair_grid:
+            grid = replace(pairs, step=pairs.step / self.rows_per_pair)
+        later = None if grid is None else grid.after(last.index, n_steps)
+        if later is None and (own := TimeGrid.of([last.index])) is not None:
+            # Nothing says that a pair spans one interval of these rows, so it gets no date.
+            is_known = own.kind == "rows" or not self.schema.is_paired
+            later = own.after(last.index, n_steps) if is_known else None
+        return len(last) - 1 + n_steps if later is None else later
+
+
+def per_row(values: Data, name: str, lengths: list[int], source: Data = None) -> Floats:
+    """One number for each row of runs of these lengths. ``source`` names their dimensions."""
+    items = items_of(source) or [source]
+    if isinstance(values, list | tuple) and values and np.ndim(values[0]):
+        sources = items if len(values) == len(items) else [None] * len(values)
+        parts = [_along_runs(*each, name) for each in zip(values, sources, strict=True)]
+        sizes = [part.size for part in parts]
+        # Each part must end where a run does.
+        if sum(sizes) != sum(lengths) or not np.isin(np.cumsum(sizes), np.cumsum(lengths)).all():
+            raise ValueError(
+                f"{name} has the lengths {_abridged(sizes)}, but the runs have "
+                f"{_abridged(lengths)}. Give one value for each row of each run."
+            )
+        return np.concatenate([part.ravel() for part in parts])
+    array, n_rows = _along_runs(values, items[0], name), sum(lengths)
+    is_by_run = array.shape[-1:] == (lengths[0],) and len(set(lengths)) == 1
+    if array.size != n_rows or not (is_by_run or array.shape[:1] == (n_rows,)):
+        raise ValueError(
+            f"{name} has the shape {array.shape}, but X has {n_rows:,} rows in "
+            f"{len(lengths):,} run(s). Give one value for each row."
+        )
+    return array.ravel()
+
+
+def _steps(
+    tables: list[Table], grid: TimeGrid | None, in_time: bool
+) -> tuple[list[Indices | None], list[Message]]:
+    """The time step of each row, and a note if the index has gaps or cannot be obeyed."""
+    try:
+        steps = time_steps([table.index if in_time else None for table in tables], grid)
+    except IrregularTimes as problem:
+        return [None] * len(tables), [problem.args[0]]
+    if not (n_absent := sum(int(own[-1]) + 1 - len(own) for own in steps if own is not None)):
+        return steps, []
+    finding = f"{n_absent:,} time step(s) have no row, so rows are paired by their times."
+    return steps, [Message("absent_rows", finding, n_absent=n_absent)]
+
+
+def _attrs(tables: list[Table]) -> dict[str, Any]:
+    """What ``io.read_trajectories`` has noted on the first frame."""
+    return dict(tables[0].source.attrs) if hasattr(tables[0].source, "iloc") else {}
+
+
+def _interval(tables: list[Table], grid: TimeGrid | None) -> tuple[float, str]:
+    """The time step and its unit. The index outranks ``attrs``, which outlive a thinning."""
+    attrs = _attrs(tables)
+    noted, noted_unit = attrs.get("time_step"), str(attrs.get("time_unit", ""))
+    if grid is None or grid.kind == "rows":
+        if noted is None or noted_unit == "rows":
+            return 1.0, "rows"
+        return float(noted) * (grid.step if grid else 1), noted_unit
+    step, unit = grid.interval
+    if grid.kind != "numbers":
+        return step, unit
+    units = [f[time_dimension(f, "X")].attrs.get("units", "") for f in fields_of(tables[0].source)]
+    stated = str(units[0]).partition(" since ")[0] if units else noted_unit
+    return step, stated or unit_in_name(_time_name(tables[0]))
+
+
+def _time_name(table: Table) -> str:
+    if fields := fields_of(table.source):
+        return str(time_dimension(fields[0], table.name))
+    name = getattr(time_level(table.index), "name", None)
+    return name if isinstance(name, str) and name else "time"
+
+
+def _periods(schema: Schema, boxsize: Data, noted: Mapping[str, float] | None = None) -> Floats:
+    """From ``boxsize``, and where that names only some columns, from the file's notes."""
+    periods = schema.periods.copy()
+    if boxsize is not None and not isinstance(boxsize, Mapping):
+        given = as_floats(boxsize, "boxsize")
+        if given.shape not in ((), periods.shape):
+            raise ValueError(
+                f"boxsize has the shape {given.shape}, but X has {len(periods)} features. Give "
+                "one period for all, or one for each with inf where it has none."
+            )
+        periods[:] = given
+    elif by_name := {**(noted or {}), **(boxsize or {})}:
+        fields = schema.labels.fields
+        names = [field.name for field in fields] or schema.names
+        if unknown := [name for name in boxsize or () if name not in names]:
+            raise ValueError(f"boxsize names {unknown}, but X has {_abridged(names)}. Use those.")
+        for variable, name in enumerate(names):
+            if name in by_name:
+                periods[schema.variables == variable] = by_name[name]
+    if not np.all(periods > 0):
+        raise ValueError(f"boxsize must be positive, or inf for no period; got {boxsize!r}.")
+    return periods
+
+
+def _columns_in_use(
+    tables: list[Table], schema: Schema, in_time: bool
+) -> tuple[Mask | None, list[Message]]:
+    has_values = columns_with_values(tables)
+    if has_values is None:
+        has_values = np.ones(schema.n_features, dtype=bool)
+    # Neither an angle nor a point of a field can be a counter.
+    is_scalar = np.bincount(schema.variables)[schema.variables] == 1
+    names = [field.name for field in schema.labels.fields] or schema.names
+    is_named = np.array(list(map(is_time_name, names)))[schema.variables]
+    candidates = has_values & is_scalar & np.isinf(schema.periods) & in_time
+    counts = counting_columns(tables, candidates, is_named)
+    if in_time and (found := run_labels(tables[0])):
+        counts[found[0]] = True
+    if np.array_equal(counts, has_values):  # Where every column is a ramp, none is the time.
+        counts[:] = False
+    notes = []
+    if len(empty := np.flatnonzero(~has_values)):
+        finding = (
+            f"{len(empty):,} of the {schema.n_features:,} columns hold no value, and were left out."
+        )
+        notes.append(Message("empty_columns", finding, columns=empty))
+    for column in np.flatnonzero(counts).tolist():
+        name = str(names[schema.variables[column]])
+        finding = f"Column {name} counts the time, the rows or the runs, and was left out."
+        notes.append(Message("counting_column", finding, column=column, name=name))
+    return (has_values & ~counts if notes else None), notes
+
+
+def _along_runs(values: Data, item: Data, name: str) -> Floats:
+    """A DataArray is read by the names of its dimensions, in the order of the item's runs."""
+    if is_field(values):
+        runs = run_sizes(gathered(item, "X"), "X")
+        absent = {dim: size for dim, size in runs.items() if dim not in values.dims}
+        values = values.expand_dims(absent).transpose(*runs, ...)
+    return as_floats(values, name)
+
+
+def _column_name(label: Any, position: int) -> str:
+    if label is None or label == position:
+        return f"x{position}"
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def _abridged(items: Any) -> str:
+    shown = ", ".join(map(repr, items[:8]))
+    return f"[{shown}, … ({len(items):,} in all)]" if len(items) > 8 else f"[{shown}]"

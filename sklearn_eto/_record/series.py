@@ -1,0 +1,46 @@
+"""Values that are kept for each frame of a record of any size."""
+
+from mmap import mmap
+from tempfile import TemporaryFile
+from weakref import finalize
+
+import numpy as np
+
+from .._utils.threads import spans
+from .._utils.typing import Array, Floats, Indices
+from .timeline import Timeline
+
+_MOST_BYTES, _MOST_MAPPED = 2**24, 2**28
+"""A series of more bytes than the first is kept in a temporary file. Beyond the second, each use
+maps that file anew, so that only the pages in use count as memory."""
+
+
+class Series:
+    """A row of values for each slot of a timeline, with zeros where there is no frame."""
+
+    def __init__(self, timeline: Timeline, width: int, values: Floats | None = None) -> None:
+        self.timeline, self.width, self._values = timeline, width, values
+        n_bytes = 8 * width * len(timeline)
+        if values is None and n_bytes <= _MOST_BYTES:
+            self._values = np.zeros((len(timeline), width))
+        elif values is None:
+            self._file = TemporaryFile()  # noqa: SIM115, it lives as long as this object
+            finalize(self, self._file.close)
+            self._file.truncate(n_bytes)
+            self._values = self._mapped() if n_bytes <= _MOST_MAPPED else None
+
+    def __getitem__(self, slots: slice | Indices) -> Floats:
+        if self._values is not None:
+            return self._values[slots] if isinstance(slots, slice) else self._values.take(slots, 0)
+        if isinstance(slots, slice):
+            return self._mapped()[slots]
+        parts = [self._mapped()[slots[part]] for part in spans(len(slots), 1024)]
+        return np.concatenate(parts) if parts else np.empty((0, self.width))
+
+    def __setitem__(self, slots: Indices, values: Floats) -> None:
+        is_whole = slots[-1] - slots[0] == len(slots) - 1
+        target = self._mapped() if self._values is None else self._values
+        target[slice(slots[0], slots[-1] + 1) if is_whole else slots] = values
+
+    def _mapped(self) -> Array:
+        return np.frombuffer(mmap(self._file.fileno(), 0)).reshape(-1, self.width)

@@ -1,0 +1,140 @@
+"""The frames of a record on one regular grid, and values that are kept for each of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from .._utils.jackknife import N_BLOCKS
+from .._utils.threads import spans
+from .._utils.typing import Floats, Indices, Mask
+
+N_FOLDS = 10
+"""Contiguous folds for the cross-fitting, each of two blocks of the jackknife."""
+ABSENT = -1
+"""The number of the run at a slot without a frame."""
+
+_SAMPLE_SIZE = 20_000
+"""The number of frames that stand in for a long record. If independent, they give a correlation to
+within 0.01."""
+_PIECE = 2**14
+"""The number of slots to work on at a time, so that their values stay in a core's cache."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One *slot* for each time step, with the runs end to end.
+
+    The frame that comes some steps after another is then simply that many slots on.
+    """
+
+    runs: Indices
+    """The run that each slot's frame belongs to, or ``ABSENT``."""
+    weights: Floats
+    """The weight of the pair that starts at each slot."""
+    edges: Indices
+    """Where each block of the jackknife starts, and where the last one ends."""
+    _starts: dict[int, Indices] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, runs: Indices, weights: Floats) -> Self:
+        """Cut the slots into contiguous blocks that start about equally many pairs."""
+        marks = np.arange(0, len(runs), 1 + len(runs) // 2**16)
+        counts = np.add.reduceat((runs != ABSENT) & (weights > 0), marks, dtype=np.intp).cumsum()
+        shares = counts[-1] * np.arange(1, N_BLOCKS) / N_BLOCKS
+        inner = marks[np.minimum(np.searchsorted(counts, shares, side="right"), len(marks) - 1)]
+        return cls(runs, weights, np.r_[0, inner, len(runs)])
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    @cached_property
+    def n_frames(self) -> int:
+        """How many slots hold a frame."""
+        return int(np.count_nonzero(self.runs != ABSENT))
+
+    @cached_property
+    def present(self) -> Indices:
+        """The slots that hold a frame."""
+        return np.flatnonzero(self.runs != ABSENT)
+
+    @cached_property
+    def sample(self) -> Indices:
+        """The slots of all frames or, of a long record, of a fixed random choice in order."""
+        step = max(round(self.n_frames / _SAMPLE_SIZE), 1)
+        slots = np.arange(0, len(self) - step + 1, step)
+        # A regular choice could fall in step with a cycle, or with the length of the runs.
+        slots += np.random.default_rng(0).integers(step, size=len(slots))
+        chosen: Indices = slots[self.runs[slots] != ABSENT]
+        return chosen
+
+    @property
+    def fold_edges(self) -> Indices:
+        """Where each fold of the cross-fitting starts, and where the last one ends."""
+        return self.edges[:: N_BLOCKS // N_FOLDS]
+
+    def folds(self, slots: Indices) -> Indices:
+        """The fold of each slot."""
+        return np.searchsorted(self.fold_edges[1:-1], slots, side="right")
+
+    def reaches(self, slots: Indices, n_steps: int) -> Mask:
+        """Whether each slot's run has a frame ``n_steps`` later, or earlier if that is negative."""
+        others = slots + n_steps
+        is_inside = (others >= 0) & (others < len(self))
+        reaches: Mask = is_inside & (self.runs.take(others, mode="clip") == self.runs[slots])
+        return reaches
+
+    def starts(self, lag: int) -> Indices:
+        """The slots of the sample at which a pair of positive weight starts."""
+        if lag not in self._starts:
+            sample = self.sample
+            self._starts[lag] = sample[self.reaches(sample, lag) & (self.weights[sample] > 0)]
+        return self._starts[lag]
+
+    def pair_weights(self, slots: slice, lag: int) -> Floats:
+        """The weight of the pair that starts at each slot; 0 where there is none."""
+        runs = self.runs[slots]
+        weights: Floats = self.weights[slots] * (
+            (runs == self.runs[shifted(slots, lag)]) & (runs != ABSENT)
+        )
+        return weights
+
+    def pieces(self) -> list[tuple[int, slice]]:
+        """All slots in short stretches, each with the number of its block."""
+        return [
+            (block, piece)
+            for block, (start, stop) in enumerate(pairwise(self.edges.tolist()))
+            for piece in spans(stop, _PIECE, start)
+        ]
+
+    def ladder(self, lag: int) -> Iterator[int]:
+        """``lag`` and its doubles, as far as the record holds plenty of pairs that long.
+
+        Where regular gaps leave a double without pairs, as between winters, the next lag that
+        has some stands in.
+        """
+        least, has_gaps = max(len(self.starts(lag)) // 4, 1), self.n_frames < len(self)
+        while lag:
+            yield lag
+            longer = range(2 * lag, 8 * lag + 1 if has_gaps else 2 * lag + 1, 1 + lag // 4)
+            is_short = (other for other in longer if 10 * other <= self.n_frames)
+            lag = next((other for other in is_short if len(self.starts(other)) >= least), 0)
+
+    def excerpt(self, n_slots: int, length: int) -> tuple["Timeline", Indices]:
+        """Evenly spread windows, each a run of its own, and their slots in this timeline."""
+        n_windows = max(n_slots // length, N_BLOCKS)
+        if 3 * n_windows * length >= 2 * self.n_frames:
+            return self, np.arange(len(self))
+        firsts = self.sample[np.arange(n_windows) * len(self.sample) // n_windows]
+        slots = np.unique(np.minimum(firsts[:, None] + np.arange(length), len(self) - 1))
+        runs = self.runs[slots]
+        runs = np.where(runs == ABSENT, ABSENT, runs + np.r_[0, np.diff(slots) > 1].cumsum())
+        return Timeline(runs, self.weights[slots], np.searchsorted(slots, self.edges)), slots
+
+
+def shifted(slots: slice, n_steps: int) -> slice:
+    """The slots so many steps later."""
+    return slice(slots.start + n_steps, slots.stop + n_steps, slots.step)

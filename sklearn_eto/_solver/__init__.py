@@ -1,0 +1,1 @@
+"""Entropic transport and eigenproblems. Nothing here knows of dynamics."""

@@ -1,0 +1,186 @@
+"""The rates between the sets of a fitted Pipeline, and the test of their chain."""
+
+from typing import Any
+
+from .._model.modes.system import System
+from .._model.sets.bias import bias_factors, read_bias
+from .._model.sets.labels import access_to_sets, label_frames, representatives
+from .._model.sets.reports import report_sets, report_test
+from .._model.sets.transitions import SetTransitions
+from .._results.chapman_kolmogorov import ChapmanKolmogorov
+from .._results.set_kinetics import SetKinetics
+from .._utils.checks import check_count, check_positive
+from .._utils.jackknife import check_confidence
+from .._utils.typing import Data
+from ._reading import read_frames, read_runs_in_time
+
+
+def set_kinetics(
+    pipeline: Any,
+    X: Data,
+    y: Data = None,
+    n_representatives: int = 5,
+    *,
+    dt: float = 1.0,
+    confidence: float = 0.95,
+    sample_weight: Data = None,
+    bias: Data = None,
+) -> SetKinetics:
+    r"""Estimate the populations of a Pipeline's sets, and the passage times between them.
+
+    Where the sets lie apart, their transitions are counted. Where frames lie on their borders, a
+    count would take each flicker for a crossing, so the rates come from the slow modes instead.
+    Rows with no state are left out.
+
+    Parameters
+    ----------
+    pipeline : Pipeline
+        A fitted pipeline that holds an operator and ends in a clusterer, but not in SEBA.
+    X, y : array-like
+        As in the operator's ``fit``: the training data or new data.
+    n_representatives : int, default=5
+        Typical frames to find for each set, among a sample of a long record.
+    dt, confidence
+        As in :func:`slow_modes`.
+    sample_weight : array-like, default=None
+        As in ``fit``: the weight of the pair that starts at each row, as in a weighted ensemble.
+    bias : array-like of shape (n_samples,), or a list of them, default=None
+        The bias potential at each row of a biased run, in units of kT. ``occupancies`` are
+        reweighted by ``exp(bias)``. All else stays as it is in the run.
+
+    Returns
+    -------
+    kinetics : SetKinetics
+        With intervals from a jackknife over 20 contiguous blocks.
+
+    See Also
+    --------
+    chapman_kolmogorov : Whether this model predicts longer times.
+    slow_modes : Timescales, which need no sets.
+
+    Notes
+    -----
+    The transition matrix :math:`T` over the lag :math:`\tau` gives the populations :math:`\pi`
+    and the mean first passage times :math:`m` by
+
+    .. math:: \pi T = \pi, \qquad m_{ij} = \tau + \sum_{k \ne j} T_{ik}\, m_{kj} .
+
+    For sets with crowded borders :math:`T = V M V^{-1}`. Here :math:`M` carries the constant and
+    the slow modes forward by one lag, and the rows of :math:`V` are their values deep inside
+    each set. That is the chain of the hidden states [1]_, and it has the modes' timescales.
+
+    Among many gaps, few pairs of one lag span a crossing. :math:`T` is then the :math:`k`-th root
+    of the matrix over :math:`k` lags, a time that is still short beside the sets' timescales.
+
+    References
+    ----------
+    .. [1] Noé, Wu, Prinz and Plattner, "Projected and hidden Markov models for calculating
+       kinetics and metastable states of complex molecules", J. Chem. Phys. 139 (2013) 184114.
+
+    Examples
+    --------
+    Two wells, each left once in 20 rows on average:
+
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering
+    >>> from sklearn_eto.kinetics import set_kinetics
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(np.cumsum(rng.random(1000) < 1 / 20) % 2, 0.1)[:, None]
+    >>> sets = make_pipeline(EntropicTransferOperator(lag=1, epsilon=0.05), MetastableClustering(2))
+    >>> low, high = set_kinetics(sets.fit(X), X).passage_time_intervals[0, 1]
+    >>> bool(low < 20 < high)
+    True
+    """
+    check_count("n_representatives", n_representatives)
+    check_positive("dt", dt)
+    check_confidence(confidence)
+    access = access_to_sets(pipeline, "set_kinetics")
+    frames = read_frames(access, X, y, sample_weight)
+    factors = None if bias is None else bias_factors(frames, read_bias(frames, bias))
+    system, labels = System.of_operator(access, frames), label_frames(access, frames)
+    n_sets = access.clusterer.n_clusters
+    typical = representatives(
+        frames, labels, n_sets, access.to_points, access.cost, n_representatives
+    )
+    transitions = SetTransitions.between(system, labels, n_sets, [frames.lag], factors)
+    rates = transitions.for_rates(system, labels)
+    return report_sets(system, rates, typical, float(dt), confidence, biased=bias is not None)
+
+
+def chapman_kolmogorov(
+    pipeline: Any,
+    X: Data,
+    n_steps: int = 5,
+    *,
+    dt: float = 1.0,
+    confidence: float = 0.95,
+    sample_weight: Data = None,
+) -> ChapmanKolmogorov:
+    r"""Test whether the model of :func:`set_kinetics` predicts multiples of its lag.
+
+    A very long record fails on differences too small to matter, so look at their size too.
+
+    Parameters
+    ----------
+    pipeline : Pipeline
+        A fitted pipeline that holds an operator with ``lag``, and ends in a clusterer.
+    X : array-like of shape (n_samples, n_features), or a list of them
+        Trajectories, as in ``fit``.
+    n_steps : int, default=5
+        The longest time, in lags. The test is sharpest if that nears the passage times.
+    dt, confidence, sample_weight
+        As in :func:`slow_modes`.
+
+    Returns
+    -------
+    test : ChapmanKolmogorov
+        The predicted and the observed chances, and the verdict.
+
+    See Also
+    --------
+    implied_timescales : The check of the lag that needs no sets.
+    sklearn_eto.plot.ChapmanKolmogorovDisplay : Draws the result.
+
+    Notes
+    -----
+    With :math:`T(\tau)` the transition matrix over the lag :math:`\tau`, a Markov chain has [1]_
+
+    .. math:: T(k\tau) = T(\tau)^k .
+
+    The differences are judged by a block jackknife, with Bonferroni's correction over steps and
+    sets.
+
+    References
+    ----------
+    .. [1] Prinz et al., "Markov models of molecular kinetics: generation and validation",
+       J. Chem. Phys. 134 (2011) 174105.
+
+    Examples
+    --------
+    Two states that switch like clockwork are no Markov chain:
+
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_eto import EntropicTransferOperator, MetastableClustering
+    >>> from sklearn_eto.kinetics import chapman_kolmogorov
+    >>> X = np.random.default_rng(0).normal(np.arange(1000) // 10 % 2, 0.1)[:, None]
+    >>> sets = make_pipeline(EntropicTransferOperator(lag=1, epsilon=0.05), MetastableClustering(2))
+    >>> chapman_kolmogorov(sets.fit(X), X).passed
+    False
+    """
+    check_count("n_steps", n_steps, least=2)
+    check_positive("dt", dt)
+    check_confidence(confidence)
+    access = access_to_sets(pipeline, "chapman_kolmogorov")
+    frames = read_runs_in_time(access, X, sample_weight, "chapman_kolmogorov")
+    frames.check_reach(n_steps * frames.lag, f"n_steps={n_steps} at lag={frames.lag}")
+    system, labels = System.of_operator(access, frames), label_frames(access, frames)
+    lags = [frames.lag * step for step in range(1, n_steps + 1)]
+    transitions = SetTransitions.between(system, labels, access.clusterer.n_clusters, lags)
+    if not transitions.n_crossings:
+        raise ValueError(
+            "The record never moves from one set to another, so there is nothing to test. Use a "
+            "longer record, or at least two sets that it connects."
+        )
+    return report_test(system, transitions, float(dt), confidence)
