@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from .._features.angles import deviations, source_columns
-from .._record import Record
 from .._record.columns import in_used_columns
 from .._record.time_axis import TimeAxis
 from .._storage.format import record
@@ -14,6 +13,8 @@ from .._utils.typing import Array, Floats, Indices
 from .functions.linear import LinearStage
 from .modes.footprints import as_columns
 from .modes.system import System
+from .observations import Observations
+from .sets.stage import FoundSets
 
 _N_DRIVERS, _LEAST_SHARE, _LEAST_OF_BEST = 3, 0.05, 0.5
 """A mode's *drivers* are the features that it explains best: at most this many, each with at least
@@ -61,16 +62,11 @@ class Overview:
 
     @classmethod
     def of(
-        cls,
-        source: Record,
-        system: System,
-        linear: LinearStage,
-        labels: Indices,
-        weights: Floats,
-        typical: Indices,
-        is_biased: bool,
+        cls, observed: Observations, system: System, linear: LinearStage, sets: FoundSets
     ) -> Self:
-        """From the label and the weight of each slot, and each set's (trajectory, row)."""
+        """From a sample of the pilot."""
+        source, labels, weights = observed.record, sets.labels, sets.weights
+        typical = () if sets.kinetics is None else sets.kinetics.representatives[:, 0]
         slots, coordinates = linear.some_slots, linear.coordinates
         origins, rows = (
             system.frames.pilot.origins[slots],
@@ -128,7 +124,7 @@ class Overview:
             axis.times,
             axis.name,
             np.where(labels[shown_slots] >= 0, slowest[:, 0] if slowest.size else np.nan, np.nan),
-            is_biased,
+            observed.bias is not None,
         )
 
 

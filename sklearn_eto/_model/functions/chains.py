@@ -5,20 +5,25 @@ but miss two rings that differ only in radius. So a small chain is fitted in eac
 geometries, and the eigenproblem of the kinetics takes what it needs from both.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import clone
 
 from ..._operators.access import OperatorAccess
 from ..._operators.chain.fitting import ChainFitter, Transitions
 from ..._operators.chain.warm_starts import WarmStarts
 from ..._operators.entropic import EntropicTransferOperator
 from ..._record import Pairing, Table
+from ..._record.frames import Frames
 from ..._solver.geometry.cells import count_transitions, membership
 from ..._solver.spectrum import Eigenpairs, Selection, real_columns
 from ..._storage.format import record
 from ..._utils.typing import Data, Floats, Indices, Seed
+from ..observations import Observations
 from .basis import Basis, cells_along, slow_linear
 from .charts import Cells, Chart
 from .linear import LinearStage
@@ -59,6 +64,69 @@ class Projection:
 
     def __repr__(self) -> str:
         return f"<{self.axes.shape[1]} linear coordinate(s)>"
+
+
+@dataclass(frozen=True)
+class OwnChains:
+    """The two chains on landmarks."""
+
+    cells: list[Cells]
+    """The cells of each geometry. Those of the last one span all features."""
+    basis: Basis
+    fit_at: Callable[[int], EntropicTransferOperator]
+    """Fits the chain of the first geometry at a lag, and remembers it."""
+
+    @classmethod
+    def of(cls, observed: Observations, frames: Frames, linear: LinearStage, seed: Seed) -> Self:
+        """Fit them at the lag at which the functions are learnt."""
+        cells, lag = geometries(linear, observed.areas, seed), frames.fitting_lag
+
+        @cache
+        def fit_at(lag: int) -> EntropicTransferOperator:
+            pairing = observed.pairing(lag, frames.offsets)
+            return fit_operator(linear, cells[0], pairing, observed.record.tables, seed)
+
+        return cls(cells, own_basis(linear, cells, fit_at(lag), lag), fit_at)
+
+    def operator_at(self, lag: int) -> tuple[Any, list[Warning]]:
+        """The operator that the user is handed. It only proposes functions, and never warns."""
+        return self.fit_at(lag), []
+
+
+@dataclass(frozen=True)
+class GivenChain:
+    """A clone of the user's operator, in place of the own chains."""
+
+    cells: list[Cells]
+    basis: Basis
+    fit_at: Callable[[int], tuple[Any, list[Warning]]]
+
+    @classmethod
+    def of(
+        cls, observed: Observations, frames: Frames, linear: LinearStage, seed: Seed, template: Any
+    ) -> Self:
+        """Fit it at the lag that was given, or else at the shortest."""
+
+        @cache
+        def fit_at(lag: int) -> tuple[Any, list[Warning]]:
+            pairing = replace(observed.pairing(lag, frames.offsets), stride=template.stride)
+            operator = clone(template).set_params(
+                lag=pairing.lag, delays=pairing.offsets, missing="skip"
+            )
+            periods = observed.record.schema.periods
+            if np.isfinite(periods).any() and operator.boxsize is None:
+                operator.set_params(boxsize=periods)
+            snapshots = observed.snapshots(pairing)[0]
+            access = OperatorAccess(operator)
+            return operator, access.fit_record(pairing, observed.record.tables, snapshots)
+
+        basis = Basis.of_operator(OperatorAccess(fit_at(frames.lag)[0]), frames)
+        cells = cells_along(linear.values, wide_axes(linear, observed.areas), seed)
+        return cls([cells], basis, fit_at)
+
+    def operator_at(self, lag: int) -> tuple[Any, list[Warning]]:
+        """The operator that the user is handed, and the warnings of its fit."""
+        return self.fit_at(lag)
 
 
 def wide_axes(linear: LinearStage, areas: Floats | None) -> Floats:

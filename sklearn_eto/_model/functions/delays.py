@@ -1,11 +1,13 @@
 """The automatic delays: a window only where it shows a cycle that the rows alone hide."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, linalg
 
 from ..._features.linear import linear_modes
+from ..._utils.causes import Message
 from ..._utils.typing import Complexes, Floats, Indices
-from ..modes.system import System
 from ..sets.partition import has_levels
 from .directions import Directions
 from .linear import LinearStage, some_of
@@ -30,22 +32,33 @@ _SAME_TURN = 0.3
 """A cycle is not new if the rows alone show one whose frequency is within this share of it."""
 
 
-def propose_delays(linear: LinearStage, system: System) -> tuple[int, ...] | None:
-    """Offsets for a window, if a linear model of it finds a slowest cycle that ``system`` lacks.
+class Window(NamedTuple):
+    """The rows that a state holds, in steps back in time."""
 
-    ``system`` is the model of single rows.
-    """
+    offsets: tuple[int, ...]
+
+    @property
+    def note(self) -> Message:
+        """Why it was chosen."""
+        return Message(
+            "delays_chosen",
+            f"Chose a state of {len(self.offsets)} rows, reaching {self.offsets[-1]} back, since "
+            "that shows a cycle which the rows alone hide.",
+            offsets=self.offsets,
+        )
+
+
+def choose_delays(linear: LinearStage) -> Window | None:
+    """A window, if a linear model of it finds a slowest cycle that one of single rows lacks."""
     if not linear.values.width:
         return None
     directions = linear.directions.swinging_first()
     n_signals = min(int(directions.swinging.sum()) + 1, max(len(directions), 1), _MOST_SIGNALS)
-    windows = (_for_signal(directions[k:], linear, system) for k in range(n_signals))
+    windows = (_for_signal(directions[k:], linear) for k in range(n_signals))
     return next(filter(None, windows), None)
 
 
-def _for_signal(
-    directions: Directions, linear: LinearStage, system: System
-) -> tuple[int, ...] | None:
+def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
     """The same, from the past of the first of some directions."""
     along, timeline, leading = linear.values, linear.values.timeline, directions.leading(1)
     signal = along[:] @ leading[:, 0]
@@ -67,10 +80,10 @@ def _for_signal(
     values = _eigenvalues(*map(np.hstack, zip(plain, remembered, strict=True)))
     slowest = values[np.abs(values).argmax()]
     turn = abs(np.angle(slowest))
-    seen = np.abs([np.angle(mode.value) / system.decay.lag for mode in system.modes])
+    seen = np.abs(np.angle(_eigenvalues(*plain)))
     is_cycle = slowest.imag != 0 and turn > _LEAST_TURN * -np.log(abs(slowest))
     is_new = np.all(np.abs(seen - turn) > _SAME_TURN * turn)
-    return tuple(offsets.tolist()) if is_cycle and is_new else None
+    return Window(tuple(offsets.tolist())) if is_cycle and is_new else None
 
 
 def _window(signal: Floats, n_frames: int, half_life: float) -> Indices:

@@ -1,5 +1,7 @@
 """The automatic lag: the shortest from which the slowest timescale is level."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._utils.causes import Message
@@ -18,6 +20,33 @@ _ROUGH = 0.2
 spans over a factor of two."""
 
 
+class LagChoice(NamedTuple):
+    """The lag at which the results are reported."""
+
+    rows: int
+    level: int | None
+    """The first lag from which the slowest timescale is level."""
+    notes: list[Message]
+
+
+def choose_lag(system: System, given: int | None) -> LagChoice:
+    """``system`` is the model at the ``given`` lag, or else at the shortest."""
+    level = level_lag(system)
+    if not system.frames.in_time:
+        return LagChoice(1, level, [])
+    if given is None:
+        lag, note = _best_lag(system)
+        return LagChoice(lag, level, [note])
+    if level is None:
+        return LagChoice(given, level, never_level(system))
+    if level <= given:
+        return LagChoice(given, level, [])
+    finding = (
+        f"The slowest timescale still depends on the lag, and is level only from {level} rows on."
+    )
+    return LagChoice(given, level, [Message("short_lag", finding, f"Set lag={level}.", lag=level)])
+
+
 def level_lag(system: System) -> int | None:
     """The first lag from which the slowest timescale is level, among those that were measured."""
     if not system.modes:
@@ -25,7 +54,7 @@ def level_lag(system: System) -> int | None:
     return first_level(system.decay, system.modes[0], sorted(system.decay.sums))
 
 
-def choose_lag(system: System) -> tuple[int, Message]:
+def _best_lag(system: System) -> tuple[int, Message]:
     """The lag, and a note with the reason. ``system`` is the model at the shortest lag."""
     shortest, modes = system.decay.lag, system.modes
     periods = [shortest * mode.period()[0] for mode in modes if mode.turns]

@@ -1,0 +1,81 @@
+"""From a record to the whole answer. Each stage reads those before it, and none is called again."""
+
+from typing import Any, NamedTuple
+
+from .._utils.causes import Message
+from .._utils.progress import Progress
+from .._utils.typing import Seed
+from .arguments import Choices
+from .doubts import doubts_about
+from .forecasts.forecaster import Forecaster
+from .functions.chains import GivenChain, OwnChains
+from .functions.delays import choose_delays
+from .functions.linear import LinearStage
+from .modes.decay import Decay
+from .modes.lags import LagChoice, choose_lag
+from .modes.system import System
+from .observations import Observations
+from .sets.stage import FoundSets, fit_sets
+
+
+class Settings(NamedTuple):
+    """The parameters of ``SlowDynamics`` that leave nothing to choose."""
+
+    operator: Any
+    n_modes: int
+    confidence: float
+    seed: Seed
+
+
+class Answer(NamedTuple):
+    """What the stages found."""
+
+    linear: LinearStage
+    operator: Any
+    system: System
+    lag: LagChoice
+    sets: FoundSets
+    forecaster: Forecaster
+    notes: list[Message]
+    warnings: list[Warning]
+
+
+def fit(observed: Observations, choices: Choices, settings: Settings, progress: Progress) -> Answer:
+    """Run the stages. A choice that is None is left to the record."""
+    progress.begin("Reading")
+    frames = observed.frames(choices.lag, choices.offsets or (0,))
+    warnings = doubts_about(observed, frames)
+
+    progress.begin("Finding linear coordinates")
+    linear, notes = LinearStage.of(frames, observed.periods, observed.areas), []
+    if choices.offsets is None and frames.in_time and (window := choose_delays(linear)):
+        frames = observed.frames(choices.lag, window.offsets)
+        linear = LinearStage.of(frames, observed.periods, observed.areas)
+        notes.append(window.note)
+
+    progress.begin("Fitting the chains")
+    chains: OwnChains | GivenChain
+    if settings.operator is None:
+        chains = OwnChains.of(observed, frames, linear, settings.seed)
+    else:
+        chains = GivenChain.of(observed, frames, linear, settings.seed, settings.operator)
+
+    progress.begin("Evaluating the functions")
+    series = chains.basis.along(frames, progress.tick)
+
+    progress.begin("Finding the modes")
+    decay = Decay.measure(series, chains.basis, frames.lag)
+    system = System.of(frames, chains.basis, decay, settings.n_modes, observed.areas)
+    lag = choose_lag(system, choices.lag)
+    system = system.moved_to(lag.rows)
+    operator, about_operator = chains.operator_at(lag.rows)
+
+    progress.begin("Finding the sets")
+    sets = fit_sets(observed, linear, chains.cells[0], system, choices.n_sets, settings.confidence)
+
+    progress.begin("Fitting the forecasts")
+    forecaster = Forecaster.of(
+        linear, chains.cells[-1], lag.rows, settings.confidence, observed.areas, settings.seed
+    )
+    notes += [*lag.notes, *sets.notes]
+    return Answer(linear, operator, system, lag, sets, forecaster, notes, warnings + about_operator)

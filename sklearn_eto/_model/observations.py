@@ -1,0 +1,66 @@
+"""A record with all that the user gave beside it, which every stage starts from."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._record import Pairing, Record, Snapshots, Table, Trajectory
+from .._record.columns import in_used_columns
+from .._record.frames import Frames
+from .._utils.causes import Message
+from .._utils.typing import Floats
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Trajectories, or states with their images."""
+
+    record: Record
+    images: list[Table] | None
+    weights: Floats
+    """The weight of the pair that starts at each of the stacked rows."""
+    bias: Floats | None
+    """The bias potential at each of those rows."""
+    areas: Floats | None
+    """The weight of each column in use, in distances and in shares of the variance."""
+    _runs: dict[tuple[int, ...], list[Trajectory]] = field(default_factory=dict, init=False)
+
+    @property
+    def periods(self) -> Floats:
+        """The period of each column in use; inf if it is no angle."""
+        return in_used_columns(self.record.schema.periods, self.record.schema)
+
+    def frames(self, lag: int | None, offsets: tuple[int, ...] = (0,)) -> Frames:
+        """The states on their timeline. Without a ``lag``, the shortest that has enough pairs."""
+        if self.images is not None:
+            return Frames.of_pairs(*self._sides(offsets), self.weights)
+        return Frames.of_runs(self._sides(offsets)[0], self.weights, lag)
+
+    def pairing(self, lag: int, offsets: tuple[int, ...]) -> Pairing:
+        """The rules by which an operator reads this record."""
+        schema = self.record.schema
+        return Pairing(
+            lag=None if self.images else lag,
+            stride=1,
+            offsets=offsets if len(offsets) > 1 else None,
+            skip_missing=True,
+            columns=schema.columns,
+            layout=schema.labels.layout,
+            grid=schema.grid,
+        )
+
+    def snapshots(self, pairing: Pairing) -> tuple[Snapshots, list[Message]]:
+        """The pairs as an operator takes them, and any warning about their number."""
+        is_even = np.ptp(self.weights) == 0
+        return pairing.snapshots_and_shortfalls(
+            *self._sides(pairing.offsets or (0,)), None if is_even else self.weights
+        )
+
+    def _sides(self, offsets: tuple[int, ...]) -> tuple[list[Trajectory], list[Trajectory]]:
+        """The states and their images. Each is scanned for missing values only once."""
+        if offsets not in self._runs:
+            self._runs[offsets] = self.record.trajectories(offsets)
+        states = self._runs[offsets]
+        if self.images is None:
+            return states, states
+        return states, replace(self.record, tables=self.images).trajectories()

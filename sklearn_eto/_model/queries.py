@@ -1,0 +1,45 @@
+"""How a fitted ``SlowDynamics`` reads later rows, and maps them through its functions."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._record import Delays, Record, Schema, map_states
+from .._utils.threads import all_cores, parallel_map, spans
+from .._utils.typing import Data, Floats
+from .arguments import (
+    check_signal,
+)
+from .functions.basis import Basis
+
+
+class Queries:
+    """The base of the methods of a fitted model, which stand beside the stages that they query."""
+
+    _schema: Schema
+    _basis: Basis
+    _areas: Floats | None
+    delays_: Delays
+    lag_: int
+    n_features_in_: int
+
+    def _read(self, X: Data, in_time: bool = False) -> Record:
+        check_is_fitted(self)
+        check_signal(X, self.n_features_in_)
+        in_time = in_time or self.delays_ is not None
+        return self._schema.read(X, in_time=in_time, estimator=self)
+
+    def _map(self, record: Record, function: Callable[[Floats], Floats], width: int) -> Any:
+        """A function of the basis functions, at each row."""
+        runs = record.trajectories(self._basis.coordinates.offsets)
+        return map_states(partial(of_states, self._basis, function), runs, width)
+
+
+def of_states(basis: Basis, function: Callable[[Floats], Floats], states: Floats) -> Floats:
+    """A function of the basis functions, at some states."""
+    parts = spans(len(states), 4096)
+    with all_cores():
+        return np.concatenate(parallel_map(lambda rows: function(basis(states[rows])), parts))

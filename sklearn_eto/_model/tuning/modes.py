@@ -1,0 +1,8 @@
+"""The tuned numbers of the modes and the lag."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class ModeTuning:
+    """A part of ``Tuning``."""
