@@ -145,7 +145,7 @@ def test_interrupted_refit_changes_nothing(monkeypatch, name, error):
     with monkeypatch.context() as patch:
         patch.setattr(base, "participation", interrupt)
         patch.setattr("sklearn_eto._operators.clustering.estimator.merge_repeats", interrupt)
-        patch.setattr("sklearn_eto._model.estimator.find_sets", interrupt)
+        patch.setattr("sklearn_eto._model.fit.fit_sets", interrupt)
         patch.setattr("sklearn_eto.preprocessing.check_features", interrupt)
         for each in (model, fresh):
             with pytest.raises(error):
