@@ -22,6 +22,9 @@ _UTC_OFFSET = r"(:\d\d(?:\.\d+)?) ?(?:Z|[-+]\d\d(?::?\d\d)?)$"
 
 _SECOND = np.timedelta64(1, "s")
 
+DAYS_IN_A_YEAR = 365.2425
+_MODEL_YEARS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
+
 USUAL_YEARS = 1600, 2300
 """The range in which a number is believed to be a year without a name that says so.
 
@@ -111,16 +114,19 @@ class Calendar:
     """One of "seconds", "days", "months", or a frequency of pandas such as "bh"."""
     week: str = "1111111"
     """Which days count, from Monday on, if the unit is days."""
+    days_in_year: float = DAYS_IN_A_YEAR
+    """Climate models have years of 360, 365 or 366 days."""
 
     @classmethod
     def of(cls, runs: list[Any]) -> "Calendar":
         """Months or days if all the dates keep to those, and otherwise seconds."""
         if any(dates.hasnans for dates in runs):
             return cls()
+        year = _MODEL_YEARS.get(getattr(runs[0][0], "calendar", ""), DAYS_IN_A_YEAR)
         if all(np.all(np.abs(np.diff(_months(dates))) > 0) for dates in runs):
-            return cls("months")
+            return cls("months", days_in_year=year)
         if any(dates.dtype.kind == "O" for dates in runs):
-            return cls()
+            return cls(days_in_year=year)
         days = list(map(_days, runs))
         intervals = np.concatenate([np.diff(each).astype(int) for each in days])
         # Only distinct dates are evidence of the working week. NumPy's day 0 is a Thursday, so
@@ -132,6 +138,34 @@ class Calendar:
         if len(weekdays) < _LEAST_DAYS_OF_ANY_WEEK:
             week = np.arange(7) < (7 if week[5:].any() else 5)
         return cls("days", "".join(map(str, week.astype(int))))
+
+    @property
+    def periods(self) -> dict[str, float]:
+        """The day, the week and the year in this unit, as far as they have a fixed length in it."""
+        if self.unit == "months":
+            return {"year": 12.0}
+        if self.unit not in ("seconds", "days"):
+            return {}
+        day = 86400.0 if self.unit == "seconds" else 1.0
+        week = day * self.week.count("1")
+        return {"day": day, "week": week, "year": week * self.days_in_year / 7}
+
+    def start(self, dates: Any) -> float:
+        """The time of the first date in this unit, from an origin that all dates share.
+
+        It is NaN for a frequency of pandas, whose holidays are known only within one index.
+        """
+        if self.unit == "months":
+            return float(_months(dates[:1])[0])
+        if self.unit not in ("seconds", "days"):
+            return np.nan
+        if dates.dtype.kind == "O":
+            epoch = dates[0].replace(year=1970, month=1, day=1, hour=0, minute=0, second=0)
+            seconds = float((dates[0] - epoch.replace(microsecond=0)).total_seconds())
+            return seconds if self.unit == "seconds" else seconds / 86400
+        if self.unit == "days":
+            return float(np.busday_count("1970-01-01", _days(dates[:1])[0], self.week))
+        return float((dates[0].to_datetime64() - np.datetime64(0, "s")) / _SECOND)
 
     def count(self, dates: Any) -> Floats:
         """The time of each date in this unit, from any origin. NaN where it is no such date."""
@@ -207,7 +241,8 @@ def _days(dates: Any) -> Array:
 def _months(dates: Any) -> Floats:
     """The number of each date's month, or NaN unless they all keep to one day of the month."""
     if dates.dtype.kind == "O":
-        months, days = np.array([(12 * date.year + date.month, date.day) for date in dates]).T
+        parts = [(12 * (date.year - 1970) + date.month - 1, date.day) for date in dates]
+        months, days = np.array(parts).T
     else:
         months, days = _days(dates).astype("M8[M]"), np.asarray(dates.day)
     is_monthly = np.ptp(days) <= _SPREAD_OF_MONTHLY_DAYS

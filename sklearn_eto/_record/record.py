@@ -21,7 +21,7 @@ from .indexes import is_time_name, read_times, time_level, unit_in_name
 from .labels import ColumnLabels
 from .runs import as_rows, items_of, read_runs, run_labels
 from .tables import Table, check_features, columns_with_values, labelled_source
-from .times import IrregularTimes, TimeGrid, time_steps
+from .times import IrregularTimes, TimeGrid, calendar_periods, time_steps
 from .trajectories import Trajectory
 from .variables import fields_of, gathered, run_sizes
 from .weights import as_floats
@@ -45,6 +45,16 @@ class Schema:
     """Whether the fit had images, so that a step leads to an image and not to the next row."""
     pair_grid: TimeGrid | None = None
     """The grid of such steps, if the indexes of the states and the images show it."""
+    origin: float = 0.0
+    """The time at which ``Record.clock`` is zero, as ``TimeGrid.start`` counts it."""
+
+    @property
+    def calendar_periods(self) -> dict[str, float]:
+        """The "day", "week" and "year" in steps, if the time has dates or a known unit.
+
+        One that spans fewer than two steps cannot be seen, and is left out.
+        """
+        return calendar_periods(self.grid, self.dt, self.unit)
 
     @property
     def n_features(self) -> int:
@@ -165,7 +175,8 @@ class Record:
         schema = replace(schema, periods=_periods(schema, boxsize, _attrs(tables).get("periodic")))
         columns, left_out = _columns_in_use(tables, schema, in_time)
         steps, flaws = _steps(tables, grid, in_time)
-        return cls(X, tables, steps, replace(schema, columns=columns), (*notes, *left_out, *flaws))
+        schema = replace(schema, columns=columns, origin=_origin(tables, grid))
+        return cls(X, tables, steps, schema, (*notes, *left_out, *flaws))
 
     def paired_with(self, images: list[Table]) -> "Record":
         """The record, with a schema that knows the time from a state to its image."""
@@ -201,6 +212,23 @@ class Record:
             Trajectory(replace(table, columns=self.schema.columns), tuple(offsets), True, steps)
             for table, steps in zip(self.tables, self.steps, strict=True)
         ]
+
+    def clock(self) -> list[Floats | None]:
+        """For each run, the time of each row in steps since the origin that the fit has fixed.
+
+        It is None for rows that carry no absolute time, as in an array or a frame whose index
+        counts from 0. Row numbers that start later, as in ``frame[3000:]``, are their own clock.
+        """
+        grid = self.schema.grid or TimeGrid("rows", 1)
+        clocks: list[Floats | None] = []
+        for table, steps in zip(self.tables, self.steps, strict=True):
+            start = (grid.start(table.index) - self.schema.origin) / grid.step
+            is_default = grid.kind == "rows" and grid.step == 1 and start == 0 and steps is None
+            if np.isnan(start) or is_default:
+                clocks.append(None)
+            else:
+                clocks.append(start + (np.arange(len(table)) if steps is None else steps))
+        return clocks
 
     def per_row(self, values: Data, name: str) -> Floats:
         """One number for each of the stacked rows, given for all rows or run by run."""
@@ -273,6 +301,14 @@ def _steps(
         return steps, []
     finding = f"{n_absent:,} time step(s) have no row, so rows are paired by their times."
     return steps, [Message("absent_rows", finding, n_absent=n_absent)]
+
+
+def _origin(tables: list[Table], grid: TimeGrid | None) -> float:
+    """The earliest time of any run. Row numbers count from 0, wherever the fit's start."""
+    if grid is None or grid.kind == "rows":
+        return 0.0
+    starts = (grid.start(table.index) for table in tables)
+    return min((start for start in starts if not np.isnan(start)), default=0.0)
 
 
 def _attrs(tables: list[Table]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ A lag is a number of steps. Where the index shows that rows are absent, counting
 states that lie further apart than the lag, so the rows get the numbers of their steps instead.
 """
 
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
@@ -46,6 +47,15 @@ _SECONDS_IN = {
     "ns": 1e-9,
 }
 _SECONDS_IN_A_YEAR = 365.25 * 86400
+
+_SPELLINGS_OF_SECONDS = {
+    "s|secs?|seconds?": 1.0,
+    "mins?|minutes?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+    "d|days?": 86400.0,
+    "weeks?": 7 * 86400.0,
+}
+_SPELLINGS_OF_MONTHS = {"months?": 1.0, "a|yrs?|years?": 12.0}
 
 _FREQUENCY_UNITS = {
     "B": "working days",
@@ -152,6 +162,14 @@ class TimeGrid:
         name = calendar.unit.lstrip("0123456789")
         return float(calendar.unit.removesuffix(name) or 1), _FREQUENCY_UNITS.get(name, name)
 
+    def start(self, index: Any) -> float:
+        """The time of an index's first row, in the unit of the step. NaN if it has none such."""
+        # The first rows show the kind of the times, at a cost that does not grow with the record.
+        times = None if index is None else read_times(index[:1000], self.kind)
+        if times is None or times.kind != self.kind:
+            return np.nan
+        return self.calendar.start(times.values) if self.calendar else float(times.values[0])
+
     def after(self, index: Any, n_steps: Indices) -> Any:
         """The times so many steps after an index's last, or None if it has none of this kind."""
         if (times := read_times(index, self.kind)) is None or times.kind != self.kind:
@@ -184,6 +202,20 @@ class TimeGrid:
         return (
             _are_whole(ratios) and drift < _JITTER * len(runs) ** 0.5 + _MOST_MISFITS * ratios.sum()
         )
+
+
+def calendar_periods(grid: TimeGrid | None, dt: float, unit: str) -> dict[str, float]:
+    """The day, the week and the year in steps, where they span at least two."""
+    calendar, step = None, 1.0
+    if grid is not None and grid.kind in ("dates", "durations"):
+        calendar, step = grid.calendar or Calendar(), grid.step
+    else:
+        for base, lengths in ("seconds", _SPELLINGS_OF_SECONDS), ("months", _SPELLINGS_OF_MONTHS):
+            for spellings, length in lengths.items():
+                if re.fullmatch(spellings, unit, re.IGNORECASE):
+                    calendar, step = Calendar(base), dt * length
+    periods = calendar.periods if calendar else {}
+    return {name: period / step for name, period in periods.items() if period >= 2 * step}
 
 
 def time_steps(indexes: Sequence[Any], fitted: TimeGrid | None = None) -> list[Indices | None]:
