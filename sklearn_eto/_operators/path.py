@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from .._checks.stationarity import stationarity
 from .._solver.geometry.bandwidth import epsilon_grid
-from .._storage.format import PublicName, public
+from .._storage.format import StoredResult, public
 from .._utils.causes import Message
 from .._utils.checks import warn
 from .._utils.typing import Complexes, Data, Floats, Indices, Mask
@@ -23,7 +23,7 @@ from .stationary import KernelEstimator
 
 @public("sklearn_eto")
 @dataclass(frozen=True, eq=False)
-class EpsilonPath(PublicName):
+class EpsilonPath(StoredResult):
     """The result of :func:`epsilon_path`. Row i of each array belongs to ``epsilons[i]``.
 
     Attributes

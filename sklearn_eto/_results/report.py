@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._storage.format import PublicName
-from .._utils.extras import require
+from .._storage.format import StoredResult
 from .._utils.typing import Floats
 
 REWEIGHTED = (
@@ -45,17 +44,13 @@ class TextTable(NamedTuple):
         return f"<table><caption>{escape(self.title)}</caption>{''.join(rows)}</table>{remarks}"
 
 
-class Report(PublicName, ABC):
+class Report(StoredResult, ABC):
     """The base of a frozen dataclass whose arrays are read-only too."""
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
 
     @abstractmethod
     def _tables(self) -> list[TextTable]:
@@ -70,10 +65,11 @@ class Report(PublicName, ABC):
 
 def data_frame(columns: dict[str, Any], **levels: Any) -> Any:
     """The columns, flattened, indexed by every combination of the named ``levels``."""
-    pandas = require("pandas", "cli")
-    index = pandas.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    import pandas as pd
+
+    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
     index = index if len(levels) > 1 else index.get_level_values(0)
-    return pandas.DataFrame({name: np.ravel(own) for name, own in columns.items()}, index)
+    return pd.DataFrame({name: np.ravel(own) for name, own in columns.items()}, index)
 
 
 def with_ends(name: str, values: Floats, intervals: Floats) -> dict[str, Floats]:

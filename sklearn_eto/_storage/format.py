@@ -20,6 +20,9 @@ Class = TypeVar("Class", bound=type)
 FORMAT_VERSION = 4
 """The format that pickles are written in. ``MIGRATIONS`` brings older ones up to it."""
 
+_LAST_WITH_BARE_RESULTS = 3
+"""Up to this format, a result that was pickled alone carried no version."""
+
 _PUBLIC_MODULES: dict[type, str] = {}
 """The module under which each public class is pickled. ``public`` fills it."""
 
@@ -90,22 +93,41 @@ class StoredMixin(PublicName):
         return {"format_version": FORMAT_VERSION, **state}
 
     def __setstate__(self, state: State) -> None:
-        state = dict(state)
-        version = state.pop("format_version", None)
-        if version != FORMAT_VERSION and version not in MIGRATIONS:
-            raise ValueError(
-                f"This {type(self).__name__} was stored in format version {version}, and this "
-                f"release reads up to version {FORMAT_VERSION}. Upgrade sklearn-eto to load it."
-            )
-        # A user's subclass is migrated as the public class that it derives from.
-        name = next((cls.__name__ for cls in type(self).__mro__ if cls in _PUBLIC_MODULES), "")
-        for old in range(version, FORMAT_VERSION):
-            state = MIGRATIONS[old](name, state)
+        state = _migrated(self, state)
         requests = state.pop("metadata_requests", {})
         vars(self).update({name: _decode(value) for name, value in state.items()})
         with config_context(enable_metadata_routing=True):
             for method, aliases in requests.items():
                 getattr(self, f"set_{method}_request")(**aliases)
+
+
+class StoredResult(PublicName):
+    """Pickles the fields of a frozen dataclass as plain values under a format version."""
+
+    def __getstate__(self) -> State:
+        return {"format_version": FORMAT_VERSION, **_encoded_fields(self)}
+
+    def __setstate__(self: Any, state: State) -> None:
+        state = _migrated(self, {"format_version": _LAST_WITH_BARE_RESULTS, **state})
+        # Only the fields are taken, since format 3 also stored what a result had cached.
+        given = (field.name for field in fields(self) if field.name in state)
+        self.__init__(**{name: _decode(state[name]) for name in given})
+
+
+def _migrated(owner: object, state: State) -> State:
+    """A stored state in today's format, without its version."""
+    state = dict(state)
+    version = state.pop("format_version", None)
+    if version != FORMAT_VERSION and version not in MIGRATIONS:
+        raise ValueError(
+            f"This {type(owner).__name__} was stored in format version {version}, and this "
+            f"release reads up to version {FORMAT_VERSION}. Upgrade sklearn-eto to load it."
+        )
+    # A user's subclass is migrated as the public class that it derives from.
+    name = next((cls.__name__ for cls in type(owner).__mro__ if cls in _PUBLIC_MODULES), "")
+    for old in range(version, FORMAT_VERSION):
+        state = MIGRATIONS[old](name, state)
+    return state
 
 
 def _metadata_requests(estimator: Any) -> dict[str, dict[str, Any]]:
@@ -122,9 +144,12 @@ def _encode(value: Any) -> Any:
         arrays = value.data, value.indices, value.indptr
         return {"__record__": "csr", "arrays": arrays, "shape": value.shape}
     if type(value) in _TAGS:
-        parts = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
-        return {"__record__": _TAGS[type(value)], **parts}
+        return {"__record__": _TAGS[type(value)], **_encoded_fields(value)}
     return _map_contents(_encode, value)
+
+
+def _encoded_fields(instance: Any) -> State:
+    return {field.name: _encode(getattr(instance, field.name)) for field in fields(instance)}
 
 
 def _decode(value: Any) -> Any:

@@ -1,7 +1,10 @@
-"""Write a pickle of each estimator, with its results, for the current format version.
+"""Write the pickles of the current format version, each with its results.
 
-Run it when the version rises, and again until that version is released. The files of a
-released version are never rewritten.
+Run ``python -m stored.record`` in ``tests`` when the version rises, and again until that version
+is released. The files of a released version are never rewritten.
+
+Run it on the lowest versions of the dependencies, as ``.ci/run`` installs them. A ``Forecast``
+holds objects of pandas and xarray, which read the pickles of older releases but not of newer ones.
 """
 
 import pickle
@@ -19,6 +22,8 @@ from sklearn_eto import (
 from sklearn_eto._storage.format import FORMAT_VERSION
 from sklearn_eto.datasets import make_lorenz, make_triple_well
 from sklearn_eto.preprocessing import SlowFeatures
+
+from . import labelled
 
 RELEASED = {1, 2, 3}
 
@@ -50,6 +55,19 @@ MODELS = {
     "dynamics_given": SlowDynamics(
         operator=EntropicTransferOperator(3), boxsize=[50, np.inf, np.inf]
     ),
+}
+
+
+def with_ends(*names):
+    return [name + end for name in names for end in ("", "_low", "_high")]
+
+
+# These are stored as one matrix for each table, to which a later release may add columns.
+COLUMNS = {
+    "modes_": ["eigenvalue", *with_ends("timescale", "period")],
+    "sets_": with_ends("population", "occupancy"),
+    "implied_timescales_": with_ends("timescale"),
+    "chapman_kolmogorov_": ["predicted", *with_ends("observed")],
 }
 
 
@@ -86,9 +104,9 @@ def results(model, queries, images):
     for name, value in vars(model).items():
         if name.endswith("_") and isinstance(value, np.ndarray | float | int):
             found[name] = value
-    for name in ("modes_", "sets_", "implied_timescales_", "chapman_kolmogorov_"):
+    for name, columns in COLUMNS.items():
         if (result := getattr(model, name, None)) is not None:
-            found[name] = result.to_frame().select_dtypes("number").to_numpy(complex)
+            found[name] = result.to_frame()[columns].to_numpy(complex)
     return found
 
 
@@ -102,3 +120,4 @@ if __name__ == "__main__":
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=4))
         recorded = results(model, QUERIES, NEXT)
         np.savez_compressed(folder / f"{name}.npz", queries=QUERIES, images=NEXT, **recorded)
+    labelled.write(folder)
