@@ -30,31 +30,31 @@ _PREPROCESSORS = {"standard": StandardScaler, "slow": SlowFeatures}
 def run(options: Options) -> None:
     """Do what the options say. Bad input raises ``ValueError`` or ``OSError``."""
     inputs = [*options.files, *filter(None, [options.topology])]
-    with folder.staged(options.output, inputs) as stage:
-        with Progress(sys.stderr.isatty()) as progress:
-            progress.begin("Reading the files")
-            runs, bias = read(options)
-        try:
-            record = record_of(runs, options)
-            _say(report.what_was_read(runs, record, options) + "\n")
-            model, cautions = _fit(record, bias, options)
-        except ValueError as error:
-            raise ValueError(f"{name_of(runs)}: {in_flags(message_of(error))}") from error
-        except (ArithmeticError, RuntimeError) as error:
-            raise ValueError(
-                f"{name_of(runs)}: the fit failed ({error}). Look for extreme values, or try "
-                "--scale standard or another --epsilon."
-            ) from error
-        _say("\n".join(map(printable, summarize(model, in_flags).split("\n"))) + "\n")
-        if options.demo:
-            _say(demo.comparison(model) + "\n")
-        for caution in (*report.doubts(runs, record), *cautions):
-            _say(report.for_terminal(f"Warning: {in_flags(caution)}") + "\n", sys.stderr)
-        with Progress(sys.stderr.isatty()) as progress:
-            progress.begin("Writing the results")
-            output.write(stage, runs, record, model)
-        names = sorted(path.name for path in stage.iterdir())
-    _say(report.for_terminal(f"Wrote to {options.output}: {', '.join(names)}"))
+    folder.check(options.output, output.ALWAYS_WRITTEN, inputs)
+    with Progress(sys.stderr.isatty()) as progress:
+        progress.begin("Reading the files")
+        runs, bias = read(options)
+    try:
+        record = record_of(runs, options)
+        _say(report.what_was_read(runs, record, options) + "\n")
+        model, cautions = _fit(record, bias, options)
+    except ValueError as error:
+        raise ValueError(f"{name_of(runs)}: {in_flags(message_of(error))}") from error
+    except (ArithmeticError, RuntimeError) as error:
+        raise ValueError(
+            f"{name_of(runs)}: the fit failed ({error}). Look for extreme values, or try "
+            "--scale standard or another --epsilon."
+        ) from error
+    _say("\n".join(map(printable, summarize(model, in_flags).split("\n"))) + "\n")
+    if options.demo:
+        _say(demo.comparison(model) + "\n")
+    for caution in (*report.doubts(runs, record), *cautions):
+        _say(report.for_terminal(f"Warning: {in_flags(caution)}") + "\n", sys.stderr)
+    with Progress(sys.stderr.isatty()) as progress:
+        progress.begin("Writing the results")
+        writers = output.writers(runs, record, model)
+        folder.write(options.output, writers, inputs)
+    _say(report.for_terminal(f"Wrote to {options.output}: {', '.join(sorted(writers))}"))
 
 
 def _say(text: str, stream: TextIO | None = None) -> None:

@@ -1,57 +1,59 @@
-"""The output folder gets all the results or none, and loses nothing but earlier results."""
+"""The output folder gets all the results or none, and loses nothing but earlier results.
+
+A hidden file lists the hash of each result. Whatever is not on that list, or has changed since, is
+the user's.
+"""
 
 import errno
+import hashlib
 import os
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeAlias
 
-SIGNATURE = "written by sklearn-eto"
-"""What marks a result whose format has no header of the command's own."""
+Writers: TypeAlias = dict[str, Callable[[Path], object]]
+"""For the name of each result, a function that writes it to a path."""
 
-_ALWAYS_WRITTEN = (
-    "labels.csv",
-    "modes.csv",
-    "sets.csv",
-    "transitions.csv",
-    "series.csv",
-    "summary.png",
-)
-"""The results that every run writes, whose names can be checked before the fit."""
+_HASHES = ".sklearn-eto.sha256"
+"""The list of the results, in the format of ``sha256sum``."""
 
-_CONTENTS = {
-    r"labels\.csv": r"\Afile,row,time,label\r?\n",
-    r"modes\.csv": r"\Amode,timescale,timescale_low,",
-    r"sets\.csv": r"\Aset,population,population_low,",
-    r"transitions\.csv": r"\Afrom,to,passage_time,passage_time_low,",
-    r"series\.csv": r"\Afile,row,time(,mode\d\w*)*,weight\r?\n",
-    r"patterns\.csv": r"\Afeature(,mode\d\w*)*\r?\n",
-    r"patterns\.nc|set\d+\.pdb": SIGNATURE,
-}
-"""For each name of a result, a pattern in its content that a user's own file would not have."""
+
+def check(folder: Path, names: Iterable[str], inputs: list[str]) -> None:
+    """Refuse at once if results of these names could not be written."""
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    if not nearest.is_dir():
+        raise ValueError(f"{nearest}: it is not a folder. Choose another --output.")
+    if not os.access(nearest, os.W_OK):
+        raise PermissionError(errno.EACCES, "it cannot be written to", str(nearest))
+    _to_replace(folder, names, inputs)
+
+
+def write(folder: Path, writers: Writers, inputs: list[str]) -> None:
+    """Write the results aside, and then move them all into the place of the earlier ones."""
+    with _stage_in(folder) as stage:
+        for name, writer in writers.items():
+            with _blaming(folder / name):
+                writer(stage / name)
+        with _blaming(folder / _HASHES):
+            lines = (_entry(stage / name) + b"\n" for name in writers)
+            (stage / _HASHES).write_bytes(b"".join(lines))
+        earlier = _to_replace(folder, writers, inputs)
+        _move_all(
+            [(path, stage / f"earlier-{path.name}") for path in earlier]
+            + [(stage / name, folder / name) for name in (*writers, _HASHES)]
+        )
 
 
 @contextmanager
-def staged(folder: Path, inputs: list[str]) -> Iterator[Path]:
-    """A place to write to, whose files replace the results in ``folder`` if no error comes."""
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder}: it is not a folder. Choose another --output.")
-    _to_replace(folder, _ALWAYS_WRITTEN, inputs)  # so that a refusal does not wait for the fit
+def _stage_in(folder: Path) -> Iterator[Path]:
+    """A temporary folder on the same disk. A failure leaves no folder that was made for it."""
     new_folders = [each for each in (folder, *folder.parents) if not each.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK):
-            raise PermissionError(errno.EACCES, "it cannot be written to", str(folder))
         with TemporaryDirectory(prefix=".unfinished-", dir=folder) as name:
-            yield (stage := Path(name))
-            new = sorted(stage.iterdir())
-            old = _to_replace(folder, [path.name for path in new], inputs)
-            _move_all(
-                [(path, stage / f"earlier-{path.name}") for path in old]
-                + [(path, folder / path.name) for path in new]
-            )
+            yield Path(name)
     except BaseException:
         for each in new_folders:
             with suppress(OSError):
@@ -59,10 +61,28 @@ def staged(folder: Path, inputs: list[str]) -> Iterator[Path]:
         raise
 
 
+@contextmanager
+def _blaming(result: Path) -> Iterator[None]:
+    """Name the result that could not be written. The error of a full disk names no file."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # NetCDF raises the second kind.
+        reason = getattr(error, "strerror", None) or error
+        raise OSError(f"{result}: it could not be written: {reason}.") from error
+
+
+def _entry(path: Path) -> bytes:
+    """A file's line in the list of hashes."""
+    with path.open("rb") as file:
+        return os.fsencode(f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {path.name}")
+
+
 def _to_replace(folder: Path, names: Iterable[str], inputs: list[str]) -> list[Path]:
-    """All earlier results, since one that stayed would mislead. Nothing else may be in the way."""
-    present = sorted(folder.iterdir()) if folder.exists() else []
-    earlier = list(filter(_is_result, present))
+    """All unchanged results, since one that stayed would mislead, and the list of their hashes.
+
+    Nothing else may be in the way of the new ``names``.
+    """
+    earlier = _unchanged_results(folder)
     for target in dict.fromkeys([*earlier, *(folder / name for name in names)]):
         if target.is_dir():
             raise ValueError(f"{target}: it is a folder. Choose another --output.")
@@ -72,22 +92,21 @@ def _to_replace(folder: Path, names: Iterable[str], inputs: list[str]) -> list[P
             target.open("ab").close()  # fails now if it is read-only, or open in a spreadsheet
         elif os.path.lexists(target):
             raise ValueError(
-                f"{target}: the results would replace it, but it is not one as this command "
-                "writes them. Move it, or choose another --output."
+                f"{target}: the results would replace it, but it has been edited, or is not on "
+                "this command's list of what it wrote. Move it, or choose another --output."
             )
     return earlier
 
 
-def _is_result(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    if path.name == "summary.png":  # Earlier releases did not sign their picture.
-        return any(_is_result(path.with_name(name)) for name in ("labels.csv", "modes.csv"))
-    for name, content in _CONTENTS.items():
-        if re.fullmatch(name, path.name):
-            with path.open("rb") as file:
-                return re.search(content.encode(), file.read(2**20)) is not None
-    return False
+def _unchanged_results(folder: Path) -> list[Path]:
+    """The files that are as the last run left them, and then its list."""
+    if not (hashes := folder / _HASHES).exists():
+        return []
+    entries = hashes.read_bytes().splitlines()
+    names = {os.fsdecode(entry.partition(b"  ")[2]) for entry in entries}
+    listed = (path for path in sorted(folder.iterdir()) if path.name in names)
+    files = (path for path in listed if path.is_file() and not path.is_symlink())
+    return [*(path for path in files if _entry(path) in entries), hashes]
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

@@ -1,6 +1,7 @@
 """The files that the command writes."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,33 +12,57 @@ from matplotlib.figure import Figure
 from .._record import Record
 from .._utils.causes import printable
 from ..io._molecules import write_frames
-from .folder import SIGNATURE
+from .folder import Writers
+
+ALWAYS_WRITTEN = (
+    "labels.csv",
+    "modes.csv",
+    "sets.csv",
+    "transitions.csv",
+    "series.csv",
+    "summary.png",
+)
+"""The results of every run, whose names can be checked before the fit."""
 
 
-def write(folder: Path, runs: list[Any], record: Record, model: Any) -> None:
+def writers(runs: list[Any], record: Record, model: Any) -> Writers:
     """All results of the ``model``, which was fitted on the ``record`` of those ``runs``."""
-    rows, names = _rows(runs), model.get_feature_names_out()
-    series = pd.DataFrame(np.asarray(model.transform(record)), columns=names)
-    rows.assign(label=model.labels_).to_csv(folder / "labels.csv", index=False)
-    # Significant digits, since the weights of a biased run span many orders of magnitude.
-    weights = [f"{weight:.6g}" for weight in model.equilibrium_weights_.tolist()]
-    rows.join(series.round(5)).assign(weight=weights).to_csv(folder / "series.csv", index=False)
-    _modes(model).to_csv(folder / "modes.csv")
-    _sets(model).to_csv(folder / "sets.csv")
-    _transitions(model).to_csv(folder / "transitions.csv")
+    rows = _rows(runs)
+    results: Writers = {
+        "labels.csv": partial(rows.assign(label=model.labels_).to_csv, index=False),
+        "series.csv": partial(rows.join(_series(record, model)).to_csv, index=False),
+        "modes.csv": _modes(model).to_csv,
+        "sets.csv": _sets(model).to_csv,
+        "transitions.csv": _transitions(model).to_csv,
+        "summary.png": partial(_draw, model),
+    }
     if record.schema.labels.fields:
-        _maps(model).to_netcdf(folder / "patterns.nc")
+        results["patterns.nc"] = _maps(model).to_netcdf
     else:
-        _patterns(model).to_csv(folder / "patterns.csv")
+        results["patterns.csv"] = _patterns(model).to_csv
     if "topology" in runs[0].attrs and model.sets_ is not None:
         for label, typical in enumerate(model.sets_.representatives):
             if frames := [(runs[run], row) for run, row in typical if row >= 0]:
-                remark = f"Typical frames of set {label}, {SIGNATURE}"
-                write_frames(frames, folder / f"set{label}.pdb", remark)
+                results[f"set{label}.pdb"] = partial(_write_set, label, frames)
+    return results
+
+
+def _draw(model: Any, path: Path) -> None:
     # A name in a script that the font lacks is drawn as boxes, which needs no warning.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        model.plot(figure=(figure := Figure()))
-        figure.savefig(folder / "summary.png", dpi=120)
+        model.plot(figure=Figure()).savefig(path, dpi=120)
+
+
+def _write_set(label: int, frames: list[tuple[Any, int]], path: Path) -> None:
+    write_frames(frames, path, f"Typical frames of set {label}")
+
+
+def _series(record: Record, model: Any) -> Any:
+    names = model.get_feature_names_out()
+    series = pd.DataFrame(np.asarray(model.transform(record)), columns=names)
+    # Significant digits, since the weights of a biased run span many orders of magnitude.
+    weights = [f"{weight:.6g}" for weight in model.equilibrium_weights_.tolist()]
+    return series.round(5).assign(weight=weights)
 
 
 def _rows(runs: list[Any]) -> Any:
@@ -95,7 +120,7 @@ def _maps(model: Any) -> Any:
         parts[f"{name}_real"] = field.copy(data=field.data.real)
         # A complex NaN has the imaginary part 0, which would put a value on the land.
         parts[f"{name}_imag"] = field.copy(data=np.where(field.isnull(), np.nan, field.data.imag))
-    maps = patterns.drop_vars(list(patterns)).assign(parts).assign_attrs(history=SIGNATURE)
+    maps = patterns.drop_vars(list(patterns)).assign(parts)
     return maps.assign_coords(
         mode_timescale=("mode", modes.timescales, unit), mode_period=("mode", modes.periods, unit)
     )

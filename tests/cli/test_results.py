@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:Runti
 
 TABLES = "labels", "modes", "sets", "transitions", "series", "patterns"
 NAMES = [*(f"{name}.csv" for name in TABLES), "summary.png"]
+HASHES = ".sklearn-eto.sha256"
 
 
 def contents():
@@ -26,7 +27,7 @@ def contents():
 
 def test_the_tables_hold_what_can_be_counted():
     run_on(WELLS.set_axis(["=x", "-y"], axis=1), "--dt", "2ns")
-    assert set(contents()) == set(NAMES)
+    assert set(contents()) == {*NAMES, HASHES}
     modes, sets, moves = written("modes"), written("sets"), written("transitions")
     assert list(modes)[7:11] == ["unit", "note", "eigenvalue_real", "eigenvalue_imag"]
     ends = [name + end for name in ("population", "occupancy") for end in ("", "_low", "_high")]
@@ -50,7 +51,7 @@ def test_stale_results_go_and_other_files_stay():
     for name, content in own.items():
         (RESULTS / name).write_bytes(content)
     assert run_on(WELLS[:200]).status == 0
-    assert {name: data for name, data in contents().items() if name not in NAMES} == own
+    assert {name: data for name, data in contents().items() if name not in [*NAMES, HASHES]} == own
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -60,6 +61,59 @@ def test_a_file_of_the_user_with_the_name_of_a_result_is_not_replaced(name):
     status, _, err = run_on(WELLS[:200])
     assert (status, f"{name}: the results would replace it" in err) == (1, True)
     assert contents() == {name: b"set,reps\n1,10\n"}
+
+
+def test_an_edited_result_is_never_replaced():
+    run_on(WELLS[:200])
+    for name in NAMES:
+        original = (RESULTS / name).read_bytes()
+        (RESULTS / name).write_bytes(original + b"\n")
+        before = contents()
+        status, _, err = run_on(WELLS[:300])
+        assert (status, f"{name}: the results would replace it" in err) == (1, True)
+        assert contents() == before
+        (RESULTS / name).write_bytes(original)
+    (RESULTS / "labels.csv").rename(RESULTS / "kept.csv")
+    assert run_on(WELLS[:300]).status == 0
+    assert (len(written("labels")), len(written("kept"))) == (300, 200)
+
+
+def test_a_result_that_is_edited_during_the_fit_is_not_replaced(monkeypatch):
+    def edit(figure, path, **options):
+        path.touch()
+        (RESULTS / "sets.csv").write_text("mine")
+
+    run_on(WELLS[:200])
+    monkeypatch.setattr(Figure, "savefig", edit)
+    assert "sets.csv: the results would replace it" in run_on(WELLS[:300]).err
+    assert (contents()["sets.csv"], len(written("labels"))) == (b"mine", 200)
+
+
+def test_an_edited_result_that_is_not_in_the_way_stays():
+    xr.DataArray(WELLS[:200].to_numpy(), dims=("time", "x"), name="u").to_netcdf("u.nc")
+    run_on(WELLS[:200])
+    (RESULTS / "patterns.csv").write_text("mine")
+    assert run("u.nc").status == 0
+    assert contents()["patterns.csv"] == b"mine"
+
+
+@pytest.mark.parametrize(
+    ("writer", "error", "name"),
+    [
+        ((pd.DataFrame, "to_csv"), OSError(28, "No space left on device"), "labels.csv"),
+        ((Figure, "savefig"), OSError(28, "No space left on device"), "summary.png"),
+        ((xr.Dataset, "to_netcdf"), RuntimeError("NetCDF: HDF error"), "patterns.nc"),
+    ],
+)
+def test_a_failed_write_names_its_file(writer, error, name, monkeypatch):
+    def fail(*arguments, **options):
+        raise error
+
+    xr.DataArray(WELLS[:200].to_numpy(), dims=("time", "x"), name="u").to_netcdf("u.nc")
+    monkeypatch.setattr(*writer, fail)
+    line = f"sklearn-eto: {RESULTS / name}: it could not be written: {error.args[-1]}.\n"
+    assert run("u.nc")[::2] == (1, line)
+    assert not RESULTS.exists()
 
 
 def test_results_without_a_mode_are_replaced_too():
