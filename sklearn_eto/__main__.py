@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ._cli.arguments import parse
-from ._cli.wording import error_line
 from ._utils.extras import require
 
 
@@ -17,8 +16,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
     options = parse(argv)
+    # The rest is imported only now, so that --help answers at once.
+    from ._cli.wording import error_line
+
     try:
-        require("pandas", "cli")
         require("matplotlib", "cli")
         from ._cli.command import run
 

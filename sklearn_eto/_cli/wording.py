@@ -1,27 +1,17 @@
 """The library's messages in the command's terms, where the cure is a flag."""
 
-from .._utils.causes import Message, message_of, printable
+import re
 
-_READER_CURES = {
-    "bad_cell": "Use --columns to do without the column.",
-    "bad_time": "Use --time none to take the rows as they stand.",
-    "day_or_month": "Use --dayfirst or --monthfirst.",
-    "decimal_mark": "Use --decimal , or --decimal .",
-    "encoding": "Use --encoding with the right one, such as cp1251.",
-    "guessed_marker": "Use --missing to name the markers yourself.",
-    "header": "Use --header with the number of the line that holds the names.",
-    "lone_comma": "Use --decimal , if they are one.",
-    "months_across": "Use --columns to keep them apart.",
-    "other_columns": "Use --columns with those that they share.",
-    "other_features": "Use --features to choose others.",
-    "other_sheets": "Use --sheet to read another.",
-    "too_large": "Use --max-gib to raise the limit, or thin the file out.",
-    "topology": "Use --topology with a file that names the same atoms, such as a PDB file.",
-    "unknown_column": "Use --{argument} with names from these, or with positions from 0.",
-    "which_time": "Use --time with its name.",
-}
+from .._utils.causes import Message, message_of, printable
+from ..io._faults import CURES as READER_CURES
+
+_ARGUMENT = re.compile(r"(\w+)=(True|False|'[^']*')?")
+"""An argument in a cure of the reader, such as ``sheet=`` or ``decimal=','``."""
+
+_OTHER_SPELLINGS = {"dayfirst=False": "--monthfirst"}
+
 _MORE_PAIRS = "Use a shorter --lag or fewer --delays, or leave out --columns that have many gaps."
-_MODEL_CURES = {
+_CURES = {
     "all_missing": "Use --columns to do without those that have many gaps.",
     "bad_bias": "Correct that cell, or cut the rows off with --skip.",
     "clock": "Leave it out with --columns, or use --detrend, or --periodic for an angle.",
@@ -48,9 +38,10 @@ _MODEL_CURES = {
     "trend": "Use --detrend.",
     "wild_values": "If they are fill values or glitches, use --missing={marker}",
 }
+"""The cure for each cause of the model's messages, whose values fill the braces.
 
-_CURES = _READER_CURES | _MODEL_CURES
-"""The cure in flags for each cause of a ``Message``. Its values fill the braces."""
+The library's own cures are other remedies, which take a line of Python and have no flag.
+"""
 
 _FINDINGS = {"no_pairs": "--lag {lag} leaves no pair of whole states among {n_rows:,} rows."}
 """Replacements for findings that speak of a setting that the command has made for the user."""
@@ -58,12 +49,21 @@ _FINDINGS = {"no_pairs": "--lag {lag} leaves no pair of whole states among {n_ro
 
 def in_flags(message: str) -> str:
     """The finding with its cure in flags. The library's own cure would name its arguments."""
-    if isinstance(message, Message):
-        finding, cure = (
-            own.get(message.cause, "").format(**message.values) for own in (_FINDINGS, _CURES)
-        )
-        message = f"{finding or message.finding} {cure}".strip()
-    return printable(message)
+    if not isinstance(message, Message):
+        return printable(message)
+    finding = _FINDINGS.get(message.cause, "").format(**message.values) or message.finding
+    if message.cause in READER_CURES:
+        cure = _ARGUMENT.sub(_as_flag, message.cure).replace("Pass ", "Use ")
+    else:
+        cure = _CURES.get(message.cause, "").format(**message.values)
+    return printable(f"{finding} {cure}".strip())
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    """The reader's arguments are flags of the same names."""
+    name, value = argument.groups(default="")
+    value = {"True": "", "False": "none"}.get(value, value)
+    return _OTHER_SPELLINGS.get(argument[0], f"--{name.replace('_', '-')} {value}".strip())
 
 
 def error_line(error: Exception) -> str:

@@ -245,9 +245,8 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
         assert stage in sys.stderr.getvalue()
 
 
-@pytest.mark.parametrize("package", ["pandas", "matplotlib"])
-def test_a_missing_extra_is_named(package, monkeypatch):
-    monkeypatch.setitem(sys.modules, package, None)
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "sklearn-eto[cli]" in run("--demo").err
 
 
@@ -300,4 +299,18 @@ def test_stacked_runs_are_cured_by_a_column_that_numbers_them():
 
 @pytest.mark.parametrize("cause", CURES)
 def test_each_cure_of_the_reader_is_a_flag(cause):
-    assert re.fullmatch(r"Found. Use --[^=]*", in_flags(advice(cause, "Found.", argument="bias")))
+    cure = in_flags(advice(cause, "Found.", argument="bias"))
+    assert re.fullmatch(r"Found. Use --[^=]*", cure)
+    assert set(re.findall(r"--[\w-]+", cure)) <= set(re.findall(r"--[\w-]+", run("--help").out))
+
+
+@pytest.mark.parametrize(
+    ("cause", "flags"),
+    [
+        ("bad_time", "--time none to"),
+        ("day_or_month", "--dayfirst or --monthfirst."),
+        ("decimal_mark", "--decimal ',' or --decimal '.'."),
+    ],
+)
+def test_the_values_in_a_cure_are_spelt_as_the_flags_take_them(cause, flags):
+    assert flags in in_flags(advice(cause, "Found."))
