@@ -1,16 +1,15 @@
 """Where the data files come from, and the cache that holds them."""
 
 import os
-import time
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from .._utils.extras import require
 
 Folder: TypeAlias = str | os.PathLike[str] | None
 
-_RETRY_PAUSES = (0.5, 2.0, 5.0)
-"""Seconds to wait before each further attempt at a download. They are judgements."""
+_RETRIES = 2
+"""The further attempts at a download that fails."""
 
 _GITHUB = "https://raw.githubusercontent.com"
 BASE_URLS = {
@@ -62,31 +61,17 @@ def cached_file(source: str, name: str, data_home: Folder, download_if_missing: 
             "or SKLEARN_ETO_DATA to a folder that holds it."
         )
     else:
+        registry = {name: HASHES[name]}
+        cache = pooch.create(
+            path.parent, BASE_URLS[source], registry=registry, retry_if_failed=_RETRIES
+        )
         try:
-            # pooch downloads to a temporary name, and renames once the hash is right.
-            pooch.retrieve(url, HASHES[name], name, path.parent, downloader=_download)
+            cache.fetch(name)  # to a temporary name, which is changed once the hash is right
         except (OSError, ValueError) as error:
             raise OSError(
                 f"Could not download {url}: {error}\nCheck the connection and that the cache "
                 f"(data_home= or SKLEARN_ETO_DATA) is writable, or put the file at {path}."
             ) from error
+        # pooch lets only the owner read it. With its folder's permissions, a group can share it.
+        path.chmod(path.parent.stat().st_mode & 0o666)
     return path
-
-
-def _download(url: str, temporary: str, registry: Any) -> None:
-    """A downloader for pooch that tries again where the failure may pass."""
-    pooch = require("pooch", "datasets")
-    # pooch created this file for its owner alone. Once removed, it is created again with the
-    # permissions of the user's umask, so that a group can share the cache.
-    os.unlink(temporary)
-    for pause in (*_RETRY_PAUSES, None):
-        try:
-            pooch.HTTPDownloader()(url, temporary, registry)
-            return
-        except OSError as error:
-            status = getattr(getattr(error, "response", None), "status_code", None)
-            # A client error will recur, unless it is a timeout (408) or a rate limit (429).
-            is_final = status is not None and status < 500 and status not in (408, 429)
-            if pause is None or is_final:
-                raise
-            time.sleep(pause)

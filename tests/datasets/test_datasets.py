@@ -131,7 +131,7 @@ def server(tmp_path, monkeypatch):
         digest = hashlib.new(algorithm, path.read_bytes()).hexdigest()
         monkeypatch.setitem(_cache.HASHES, path.name, f"{algorithm}:{digest}")
     monkeypatch.setenv("SKLEARN_ETO_DATA", str(tmp_path / "cache"))
-    monkeypatch.setattr(_cache, "_RETRY_PAUSES", (0, 0))
+    monkeypatch.setattr("time.sleep", lambda seconds: None)  # between the attempts
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=served)) as http:
         http.bytes_to_send, http.served, http.cache = -1, served, tmp_path / "cache"
@@ -173,7 +173,7 @@ def test_failed_download_leaves_nothing(server, fault):
     with pytest.raises(OSError, match=r"Could not download(.|\n)*put the file at"):
         datasets.fetch_convection()
     assert not [path for path in server.cache.rglob("*") if path.is_file()]
-    assert fault != "missing" or server.n_requests == 1
+    assert server.n_requests == 3
 
 
 def test_busy_server_is_asked_again_and_the_file_can_be_shared(server):
