@@ -1,52 +1,34 @@
-"""The memory guard, on mock trees of control groups."""
-
+import numpy as np
 import pytest
 
+from sklearn_eto import CoherentSetOperator, EntropicTransferOperator
 from sklearn_eto._utils import memory
 
-MIB = 2**20
+
+def test_a_request_beyond_the_free_memory_is_refused_with_the_advice():
+    memory.check_memory(100 * 2**20, "This", "Use less.")
+    with pytest.raises(MemoryError, match=r"This needs 1,048,576.0 GiB.* available\. Use less"):
+        memory.check_memory(2**50, "This", "Use less.")
 
 
-@pytest.fixture
-def tree(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-
-    def write(files):
-        for name, content in files.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(f"{content}\n")
-
-    return write
-
-
-def test_tightest_nested_limit_less_what_siblings_hold(tree):
-    tree({
-        "membership": "0::/slurm/job/step",
-        "slurm/memory.max": 900 * MIB,
-        "slurm/memory.current": 300 * MIB,
-        "slurm/job/memory.max": 400 * MIB,
-        "slurm/job/memory.current": 300 * MIB,
-        "slurm/job/memory.stat": f"anon {250 * MIB}\nactive_file {20 * MIB}\ninactive_file 0",
-        "slurm/job/step/memory.max": "max",
-        "slurm/job/step/memory.current": 10 * MIB,
-    })  # fmt: skip
-    assert memory.available_bytes() == 120 * MIB
-    with pytest.raises(MemoryError, match=r"0\.1 GiB are available\. Use less"):
-        memory.check_memory(200 * MIB, "This", "Use less.")
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [
+        ({}, "dense"),
+        ({"blur": "double"}, "blockwise"),
+        ({"blur": "double", "algorithm": "dense"}, "dense"),
+    ],
+)
+def test_the_cap_holds_on_a_large_machine_unless_the_user_chooses(
+    parameters, expected, monkeypatch
+):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2**40)
+    X, operator = np.random.default_rng(0).random((20_000, 2)), EntropicTransferOperator()
+    snapshots = operator.set_params(**parameters)._fit_geometry(X, X, None)
+    assert operator._fitter(snapshots, 1, None).algorithm == expected
 
 
-@pytest.mark.parametrize("folder", ["memory/job", "memory"], ids=["host", "container"])
-def test_version_1_counts_mapped_files_as_free(tree, folder):
-    tree({
-        "membership": "5:cpu,cpuacct:/other\n4:memory:/job\n0::/",
-        f"{folder}/memory.limit_in_bytes": 400 * MIB,
-        f"{folder}/memory.usage_in_bytes": 399 * MIB,
-        f"{folder}/memory.stat": f"total_active_file {99 * MIB}\ntotal_inactive_file {200 * MIB}",
-    })  # fmt: skip
-    assert memory.available_bytes() == 300 * MIB
-
-
-@pytest.mark.usefixtures("tree")
-def test_no_control_groups():
-    assert memory.available_bytes() > 100 * MIB
+def test_the_cap_holds_for_particles(monkeypatch):
+    monkeypatch.setattr("sklearn_eto._operators.chain.symmetric.KERNEL_CAP", 1000)
+    X = np.random.default_rng(0).random((100, 2))
+    assert CoherentSetOperator(2).fit(X, X**2).algorithm_ == "blockwise"

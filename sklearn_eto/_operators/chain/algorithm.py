@@ -6,7 +6,7 @@ from ..._record import Snapshots
 from ..._solver.geometry.costs import Cost, Euclidean
 from ..._solver.kernels import Geometry, entry_dtype, expected_entries
 from ..._solver.transport import ARRAYS_HELD
-from ..._utils.memory import check_memory, fits
+from ..._utils.memory import KERNEL_CAP, check_memory, fits
 from ..._utils.weighted import normalized
 
 ALGORITHMS = ("auto", "dense", "sparse", "blockwise", "landmark")
@@ -49,16 +49,21 @@ def choose_algorithm(
     geometry = Geometry(sample.X, sample.Y, normalized(sample.weights), cost, epsilon)
     entry_bytes = n_kernels * np.dtype(entry_dtype(n_pairs**2, geometry, tol)).itemsize
 
+    def n_states(algorithm: str) -> int:
+        return min(n_pairs, n_landmarks) if algorithm == "landmark" else n_pairs
+
+    def kernel_bytes(algorithm: str) -> float:
+        if algorithm == "blockwise":
+            return 0
+        if algorithm == "sparse":
+            return entry_bytes * _sparse_entries(geometry, n_pairs, tol)
+        return n_states(algorithm) ** 2 * (entry_bytes + pot_alone * 8 * ARRAYS_HELD)
+
     def needs(algorithm: str) -> float:
-        size = min(n_pairs, n_landmarks) if algorithm == "landmark" else n_pairs
         # Each state has about six copies of its features, and 250 more numbers in the history of
         # the acceleration and in the Krylov basis.
-        vectors: int = size * 8 * (6 * sample.X.shape[1] + 250)
-        if algorithm == "sparse":
-            return vectors + entry_bytes * _sparse_entries(geometry, n_pairs, tol)
-        if algorithm == "blockwise":
-            return vectors
-        return vectors + size**2 * (entry_bytes + pot_alone * 8 * ARRAYS_HELD)
+        vectors: int = n_states(algorithm) * 8 * (6 * sample.X.shape[1] + 250)
+        return vectors + kernel_bytes(algorithm)
 
     if requested != "auto":
         candidates = [requested]
@@ -70,7 +75,8 @@ def choose_algorithm(
         candidates = ["sparse", "blockwise"]
     else:
         candidates = ["landmark"]
-    algorithm = next((each for each in candidates[:-1] if fits(needs(each))), candidates[-1])
+    held = (each for each in candidates if kernel_bytes(each) <= KERNEL_CAP and fits(needs(each)))
+    algorithm = next(held, candidates[-1])
     advice = (
         "Use algorithm='landmark', which approximates. Exact but slower are 'blockwise' and, "
         "for a small epsilon, 'sparse', both with solver='auto'."

@@ -13,7 +13,7 @@ from ..._record.tracks import Tracks
 from ..._solver.kernels import Geometry, entry_dtype, expected_entries
 from ..._solver.spectrum import Operator
 from ..._solver.transport import Plan, Solver
-from ..._utils.memory import check_memory, fits
+from ..._utils.memory import KERNEL_CAP, check_memory, fits
 from ..._utils.typing import Floats, Mask
 from ..._utils.weighted import lexicographic_ranks, normalized, quantile, totals_by
 
@@ -72,7 +72,8 @@ def choose_algorithm(requested: str, start: Geometry, n_kernels: int, tol: float
     needs = {"dense": entry_bytes * size**2, "sparse": entry_bytes * expected_entries(start, tol)}
     if requested == "auto":
         candidates = ("dense", "sparse") if size <= _ALWAYS_DENSE else ("sparse",)
-        return next((each for each in candidates if fits(needs[each])), "blockwise")
+        held = (each for each in candidates if needs[each] <= KERNEL_CAP and fits(needs[each]))
+        return next(held, "blockwise")
     check_memory(
         needs.get(requested, 0),
         f"algorithm={requested!r} on {size:,} particles at {n_kernels} times",
