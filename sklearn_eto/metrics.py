@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from ._features.vamp2 import vamp2
 from ._operators.access import OperatorAccess
 from ._record import Pairs, read_weights
 from ._solver.geometry.cells import count_transitions
 from ._utils.checks import check_count
 from ._utils.typing import Data, Floats, Indices
-from ._utils.weighted import normalized
 
 __all__ = [
     "coarse_transition_matrix",
@@ -250,17 +250,7 @@ def vamp2_scorer(estimator: Any, X: Data, y: Data = None, sample_weight: Data = 
     3.0
     """
     access = OperatorAccess.of(estimator)
-    (weights, *sides) = map(
-        np.concatenate,
-        zip(*access.read_pairs(X, y, sample_weight).sum(partial(_embedded, access)), strict=True),
-    )
-    before, after = (_orthonormal(side, normalized(weights)) for side in sides)
-    return float(1 + np.sum((before.T @ after) ** 2))
-
-
-def _embedded(access: OperatorAccess, pairs: Pairs) -> list[tuple[Floats, Floats, Floats]]:
-    """A list of one item, so that the sum over chunks collects them."""
-    return [(pairs.weights, access.embed(pairs.X), access.embed(pairs.Y))]
+    return vamp2(access.embed, access.read_pairs(X, y, sample_weight))
 
 
 def _count_between_sets(access: OperatorAccess, pairs: Pairs) -> Floats:
@@ -287,13 +277,3 @@ def _labels(name: str, labels: ArrayLike) -> Indices:
             "set. Number other labels with sklearn.preprocessing.LabelEncoder."
         )
     return values.astype(np.intp)
-
-
-def _orthonormal(columns: Floats, weights: Floats) -> Floats:
-    """A basis of the centred columns' span, scaled by the roots of the weights."""
-    roots = np.sqrt(weights)[:, None]
-    norms = np.linalg.norm(roots * columns, axis=0)
-    centred = roots * (columns - weights @ columns) / np.where(norms > 0, norms, 1)
-    basis, sizes, _ = np.linalg.svd(centred, full_matrices=False)
-    # The columns had norm 1, so a direction this small is rounding error of a constant or a copy.
-    return basis[:, sizes > 1e-7]

@@ -1,4 +1,4 @@
-"""Linear coordinates of a state: uncorrelated ones, and those that a linear model keeps longest.
+"""Linear coordinates of a state: uncorrelated, most predictive, or kept longest by a model.
 
 The best linear map from a state x to its image y is ``Cov(x, x)⁻¹ Cov(x, y)``. Its eigenvectors
 are the linear modes, known as DMD in fluid dynamics, TICA in chemistry and POP in climate science.
@@ -12,15 +12,33 @@ _ROUNDING = 1e-10
 """A direction with less than this share of the largest variance holds only rounding errors."""
 
 
-def whitening(covariance: Floats, least: float = _ROUNDING) -> Floats:
-    """Columns that give uncorrelated coordinates of unit variance, the widest first.
+def principal_axes(covariance: Floats, least: float = _ROUNDING) -> tuple[Floats, Floats]:
+    """The variances, descending, and their axes as columns.
 
     Directions with under ``least`` of the largest variance are left out.
     """
     variances, axes = (part[..., ::-1] for part in np.linalg.eigh(covariance))
     varies = variances > least * variances.max(initial=0)
-    columns: Floats = axes[:, varies] / np.sqrt(variances[varies])
-    return columns
+    return variances[varies], axes[:, varies]
+
+
+def whitening(covariance: Floats, least: float = _ROUNDING) -> Floats:
+    """The principal axes, scaled so that they give uncorrelated coordinates of unit variance."""
+    variances, axes = principal_axes(covariance, least)
+    return axes / np.sqrt(variances)
+
+
+def canonical_pairs(
+    xx: Floats, xy: Floats, yy: Floats, least: float = _ROUNDING
+) -> tuple[Floats, Floats, Floats]:
+    """The directions for x, their correlations with those for y, descending, and those for y.
+
+    This is VAMP (Wu and Noé, J. Nonlinear Sci. 30, 2020): the singular value decomposition of
+    ``Cov(x, x)^(-1/2) Cov(x, y) Cov(y, y)^(-1/2)``. Each direction has unit variance.
+    """
+    white_x, white_y = whitening(xx, least), whitening(yy, least)
+    left, correlations, right = np.linalg.svd(white_x.T @ xy @ white_y, full_matrices=False)
+    return white_x @ left, np.minimum(correlations, 1), white_y @ right.T
 
 
 def linear_modes(covariance: Floats, lagged: Floats) -> tuple[Complexes, Complexes]:

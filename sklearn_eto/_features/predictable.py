@@ -1,8 +1,7 @@
 """The linear coordinates of a state that say most about its image.
 
-This is the canonical correlation analysis of states and images, known as VAMP (Wu and Noé,
-J. Nonlinear Sci. 30, 2020). With the covariances C, the singular vectors of
-``C_xx^(-1/2) C_xy C_yy^(-1/2)`` give the coordinates, and its singular values their correlations.
+They are the canonical pairs of the states and the images. Cross-validation decides among how many
+principal axes they are sought, and how many of them beat chance.
 """
 
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from sklearn.utils.extmath import randomized_svd
 
 from .._utils.typing import Floats
 from .._utils.weighted import effective_count, normalized
+from .linear import canonical_pairs, principal_axes
 
 # These numbers are judgements, unless they give a reason. tests/test_preprocessing.py holds records
 # on which they must keep the slow coordinates and drop the noise.
@@ -73,7 +73,7 @@ def predictable_coordinates(
     X, Y = X * scales, Y * scales
 
     least = n_components or 2
-    axes = _principal_axes(X, max(min(int(n_pairs / _LEAST_PAIRS_PER_AXIS), _MOST_AXES), least))
+    axes = _leading_axes(X, max(min(int(n_pairs / _LEAST_PAIRS_PER_AXIS), _MOST_AXES), least))
     folds = _folds(np.stack([X @ axes, Y @ axes]), weights)
     rank, n_held_up = _cross_validate(folds, n_pairs, least)
     left, correlations, _ = _canonical(folds, rank)
@@ -102,14 +102,12 @@ def _feature_scales(X: Floats, Y: Floats, varies: Floats, n_pairs: float) -> Flo
     return scales
 
 
-def _principal_axes(X: Floats, most: int) -> Floats:
+def _leading_axes(X: Floats, most: int) -> Floats:
     """At most that many axes of centred points as columns, the widest first."""
-    if X.shape[1] > 2 * max(most, _MOST_AXES):
-        _, widths, axes = randomized_svd(X, most, n_iter=2, random_state=0)
-        variances, axes = widths**2, axes.T
-    else:
-        variances, axes = (part[..., ::-1][..., :most] for part in np.linalg.eigh(X.T @ X))
-    kept: Floats = axes[:, variances > _ROUNDING * variances[0]]
+    if X.shape[1] <= 2 * max(most, _MOST_AXES):
+        return principal_axes(X.T @ X, _ROUNDING)[1][:, :most]
+    _, widths, axes = randomized_svd(X, most, n_iter=2, random_state=0)
+    kept: Floats = axes[widths**2 > _ROUNDING * widths[0] ** 2].T
     return kept
 
 
@@ -128,18 +126,8 @@ def _folds(sides: Floats, weights: Floats) -> list[_Fold]:
 
 def _canonical(folds: list[_Fold], rank: int) -> tuple[Floats, Floats, Floats]:
     """The directions for the states, their correlations, and the directions for the images."""
-    # Imported late, since deeptime takes a second to load.
-    from deeptime.covariance import CovarianceModel
-    from deeptime.decomposition import VAMP
-
     xx, xy, yy = np.sum([fold.covariances[:, :rank, :rank] for fold in folds], axis=0)
-    if not (xx.any() and yy.any()):
-        return xx[:, :0], np.zeros(0), yy[:, :0]
-    origin, least_variance = np.zeros(len(xx)), _ROUNDING * min(xx.max(), yy.max())
-    centred = CovarianceModel(xx, xy, yy, origin, origin, lagtime=1, data_mean_removed=True)
-    model = VAMP(epsilon=least_variance).fit_from_covariances(centred).fetch_model()
-    correlations = np.minimum(model.singular_values, 1)
-    return model.singular_vectors_left, correlations, model.singular_vectors_right
+    return canonical_pairs(xx, xy, yy, _ROUNDING)
 
 
 def _cross_validate(folds: list[_Fold], n_pairs: float, least: int) -> tuple[int, int]:

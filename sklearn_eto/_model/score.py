@@ -1,13 +1,10 @@
-"""The VAMP-2 score of some functions on a record (Wu and Noé, J. Nonlinear Sci. 30, 2020)."""
+"""The score of a model's modes on a record."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from .._features.linear import whitening
-from .._record import Pairing, Pairs, Record, Table
+from .._features.vamp2 import vamp2
+from .._record import Pairing, Record, Table
 from .._utils.typing import Floats
 
 
@@ -19,19 +16,8 @@ def vamp2_score(
     lag: int,
     offsets: tuple[int, ...],
 ) -> float:
-    """1 plus the squared canonical correlations between a function of states and of images."""
+    """VAMP-2 on the pairs of rows that lie ``lag`` apart, or on the rows and their images."""
     states = record.trajectories(offsets)
     ends = states if images is None else replace(record, tables=images).trajectories(offsets)
     snapshots = Pairing(None if images else lag, 1).snapshots_of(states, ends, weights)
-    moments = snapshots.sum(partial(_moments, function))
-    moments /= moments[0, 0]
-    covariance = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:])
-    x, y = slice(len(covariance) // 2), slice(len(covariance) // 2, None)
-    correlations = whitening(covariance[x, x]).T @ covariance[x, y] @ whitening(covariance[y, y])
-    return float(1 + np.sum(correlations**2))
-
-
-def _moments(function: Callable[[Floats], Floats], pairs: Pairs) -> Floats:
-    values = np.c_[np.ones(len(pairs.X)), function(pairs.X), function(pairs.Y)]
-    moments: Floats = values.T * pairs.weights @ values
-    return moments
+    return vamp2(function, snapshots)
