@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 
@@ -68,6 +67,8 @@ def _pair_learners(transformer: Any) -> list[Any]:
 
 def _warn_of_moved_columns(transformer: Any, snapshots: Snapshots) -> None:
     """A ColumnTransformer picks by position, which an empty column further left has changed."""
+    from sklearn.compose import ColumnTransformer  # which imports all of the linear models
+
     kept = np.unique(snapshots.input_columns)
     is_moved = kept != np.arange(len(kept))
     if is_moved.any() and any(isinstance(p, ColumnTransformer) for p in parts_of(transformer)):

@@ -78,7 +78,7 @@ class EntropicTransferOperator(KernelEstimator):
     blur : {"single", "double"}, default="single"
         ``"double"`` blurs before the map too, which converges for stochastic dynamics.
     solver : {"auto", "sinkhorn"}, default="auto"
-        ``"sinkhorn"`` is POT alone. ``"auto"`` starts with POT and then accelerates.
+        ``"sinkhorn"`` is POT alone. ``"auto"`` gets a start from POT and then accelerates.
     algorithm : {"auto", "dense", "sparse", "blockwise", "landmark"}, default="auto"
         How the kernel is held. ``"dense"`` and ``"sparse"`` keep it in memory, without its
         negligible entries; ``"dense"`` needs free memory for all N² even so, and ``"sparse"``

@@ -9,7 +9,6 @@ from sklearn.utils import check_random_state
 
 from .._utils.checks import check_choice, check_count, check_positive
 from .._utils.typing import Floats, Seed
-from ._lorenz import flow, orbit
 
 _TRANSIENT, _SPAN = 200.0, 1800.0
 """The paper samples the Lorenz orbit over the times from 200 to 2000."""
@@ -128,6 +127,8 @@ def make_lorenz(
     check_count("n_samples", n_samples)
     check_positive("tau", tau)
     check_choice("trajectory", trajectory, (True, False))
+    from ._lorenz import flow, orbit
+
     start = np.ones(3)
     if random_state is not None:
         start += check_random_state(random_state).normal(scale=0.1, size=3)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._solver.kernels import TiledKernel, expected_entries, make_kernel, negligible_entry
+from ..._solver import kernels
+from ..._solver.kernels import expected_entries, make_kernel, negligible_entry
 from ..._solver.spectrum import Operator
 from ..._solver.transport import ConditionalPlan, StochasticMatrix
 from ..._storage.format import record
@@ -114,7 +115,7 @@ class Chain:
         return StochasticMatrix.at(kernel, plan.potential)
 
     def _sparse_probabilities(self, plan: ConditionalPlan, queries: Floats) -> Any:
-        kernel = TiledKernel(plan.seen_from(queries), negligible_entry(self.tol))
+        kernel = kernels.TiledKernel(plan.seen_from(queries), negligible_entry(self.tol))
         kernel.absorb(plan.potential)
         probabilities = kernel.to_csr()
         probabilities.data *= plan.weights[probabilities.indices]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import log_softmax, logsumexp
 
+from ..._solver import kernels
 from ..._solver.geometry.costs import block_rows
 from ..._solver.geometry.distances import Subset
-from ..._solver.kernels import Blocks
 from ..._solver.transport import ConditionalPlan
 from ..._utils.threads import parallel_map, spans
 from ..._utils.typing import Floats, Indices
@@ -38,7 +38,7 @@ def log_likelihoods(
     taken again over all states.
     """
     starts, ends, log_totals = assignment.seen_from(X), images.seen_from(Y), images.log_partition(Y)
-    blocks, likelihoods = Blocks(starts, _NEGLIGIBLE), np.empty(len(X))
+    blocks, likelihoods = kernels.Blocks(starts, _NEGLIGIBLE), np.empty(len(X))
 
     def fill(slab: Indices) -> None:
         for rows, columns in blocks.within(slab, assignment.potential):

@@ -10,10 +10,13 @@ from ..._utils.threads import parallel_map, spans
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import merge_repeats, totals_by
 from .costs import Cost, Euclidean, block_rows
-from .distances import LARGEST, CostsFrom
+from .distances import FEW_POINTS, LARGEST, CostsFrom
 
 _POINTS_PER_TASK = 4096
 """The points whose costs to the new seeds are computed in one thread's task. A judgement."""
+
+_FEW_COSTS = 2**22
+"""So few costs take milliseconds, and are computed in parts too small to need a compiled loop."""
 
 
 def place_centres(
@@ -53,7 +56,8 @@ def _seeds(
 ) -> Indices:
     """k-means++ in growing batches. Drawing by squared distance finds rare, remote states."""
     seeds, gaps, odds = np.empty(0, dtype=np.intp), np.full(len(points), np.inf), weights
-    parts = [cost.to(points[part]) for part in spans(len(points), _POINTS_PER_TASK)]
+    size = FEW_POINTS if len(points) * n_seeds <= _FEW_COSTS else _POINTS_PER_TASK
+    parts = [cost.to(points[part]) for part in spans(len(points), size)]
     while len(seeds) < n_seeds and (candidates := np.flatnonzero(odds)).size:
         batch = min(max(len(seeds) // 5, 1), n_seeds - len(seeds))
         # Divide an exponential variable by each point's odds. The points with the smallest results

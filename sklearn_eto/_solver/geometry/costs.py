@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
-from sklearn.metrics import pairwise_distances
 
 from ..._storage.format import record
 from ..._utils.threads import parallel_map, spans
 from ..._utils.typing import Floats, Indices, Mask, Metric
 from .distances import ALL, FEW_POINTS, LARGEST, CostsFrom, Subset, squared_distances_to
-from .exponential import exponentiate
 
 BLOCK_ENTRIES = 2**16
 """The entries of a cost matrix that are formed at a time: 512 KiB, to fit in a core's cache."""
@@ -61,6 +59,8 @@ def gaussian(costs: Floats, epsilon: float, out: Floats | None = None) -> Floats
     with np.errstate(over="ignore"):
         values: Floats = np.divide(costs, -epsilon, out=out)
     if costs.shape[-1] > FEW_POINTS and values.flags.c_contiguous:
+        from .exponential import exponentiate
+
         exponentiate(values, _GAUSSIAN_FLOOR)
     else:
         np.exp(np.maximum(values, _GAUSSIAN_FLOOR, out=values), out=values)
@@ -212,6 +212,8 @@ class SquaredMetric(Cost):
         return isinstance(self.metric, str) and self.metric in _TRUE_METRICS
 
     def to(self, points: Floats) -> CostsFrom:
+        from sklearn.metrics import pairwise_distances  # slow to import, and seldom needed
+
         def costs_from(queries: Floats, subset: Subset = ALL) -> Floats:
             chosen = points[subset]
             with _CALLABLE_METRIC if callable(self.metric) else nullcontext():

@@ -5,7 +5,6 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._utils.jit import compiled
 from ..._utils.typing import Floats, Indices
 
 LARGEST = 1e300
@@ -81,13 +80,15 @@ def _by_product(points: Floats, periods: Floats) -> CostsFrom:
 def _by_differences(points: Floats, periods: Floats) -> CostsFrom:
     if len(points) <= FEW_POINTS:
         return lambda queries, subset=ALL: _uncompiled(queries, points[subset], periods)
+    from .differences import add_squared_differences
+
     # Always copy: numba compiles again for read-only or strided arrays.
     coordinates, periods = np.array(points.T, order="C"), np.array(periods)
 
     def costs_from(queries: Floats, subset: Subset = ALL) -> Floats:
         chosen = coordinates if isinstance(subset, slice) else coordinates.take(subset, axis=1)
         out = np.zeros((len(queries), chosen.shape[1]))
-        _add_squared_differences(np.array(queries, order="C"), chosen, periods, out)
+        add_squared_differences(np.array(queries, order="C"), chosen, periods, out)
         return out
 
     return costs_from
@@ -95,30 +96,11 @@ def _by_differences(points: Floats, periods: Floats) -> CostsFrom:
 
 def _uncompiled(queries: Floats, points: Floats, periods: Floats) -> Floats:
     straight = np.isinf(periods)
+    if straight.all():
+        return np.asarray(cdist(queries, points, "sqeuclidean"))
     costs: Floats = cdist(queries[:, straight], points[:, straight], "sqeuclidean")
     for k in np.flatnonzero(~straight):
         steps = queries[:, k, None] - points[:, k]
         steps -= periods[k] * np.rint(steps / periods[k])
         costs += np.minimum(np.abs(steps), periods[k]) ** 2
     return costs
-
-
-@compiled(reorder=True)
-def _add_squared_differences(
-    queries: Floats, coordinates: Floats, periods: Floats, out: Floats
-) -> None:
-    """Add the squared distances to the points in ``coordinates``' columns to ``out``."""
-    for i in range(len(queries)):
-        total = out[i]
-        for k in range(len(coordinates)):
-            values, origin, period = coordinates[k], queries[i, k], periods[k]
-            if period < np.inf:
-                frequency = 1 / period
-                for j in range(len(total)):
-                    step = values[j] - origin
-                    step -= period * np.rint(step * frequency)
-                    total[j] += step * step
-            else:
-                for j in range(len(total)):
-                    step = values[j] - origin
-                    total[j] += step * step

@@ -13,9 +13,6 @@ import numpy as np
 from ..._utils.jit import compiled
 from ..._utils.typing import Floats
 
-LEAST_EXPONENT = -700.0
-"""A floor for exponents in float64, whose results turn subnormal below −708."""
-
 
 def _loop_for(real: Any, integer: Any, n_terms: int) -> Callable[[Floats, float], None]:
     """Make the loop for one precision.

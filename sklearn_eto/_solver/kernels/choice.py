@@ -11,7 +11,6 @@ from .geometry import Geometry
 from .protocol import Kernel, Precision
 from .repeats import without_repeats
 from .scales import share_above
-from .tiled import BlockwiseKernel, TiledKernel
 
 _MOSTLY_FULL = 0.45
 """If a larger share of its entries matters, a kernel keeps them all. A judgement."""
@@ -29,12 +28,14 @@ def make_kernel(algorithm: str, tol: float, geometry: Geometry) -> Kernel:
 
 
 def _kernel_for(algorithm: str, tol: float, geometry: Geometry) -> Kernel:
+    if geometry.is_small and algorithm not in ("sparse", "blockwise"):
+        return DenseKernel(geometry)
+    from .tiled import BlockwiseKernel, TiledKernel
+
     n_entries = len(geometry.rows) * len(geometry.columns)
     dtype, cutoff = entry_dtype(n_entries, geometry, tol), negligible_entry(tol)
     if algorithm == "sparse":
         return TiledKernel(geometry, cutoff, dtype)
-    if algorithm != "blockwise" and geometry.is_small:
-        return DenseKernel(geometry)
     # A kernel that leaves entries out has to be built again as the potential moves, which is
     # worth it only if it leaves out many.
     if share_above(geometry, math.log(cutoff / len(geometry.columns))) > _MOSTLY_FULL:

@@ -9,10 +9,12 @@ from ..._utils.threads import parallel_map, spans
 from ..._utils.typing import Floats, Indices
 from ..geometry.costs import Cost, Euclidean
 from ..geometry.distances import ALL, FEW_POINTS, LARGEST, CostsFrom, Subset
-from ..geometry.exponential import LEAST_EXPONENT, exponentiate
 
 FLOOR = -80.0
 """The least exponent of an entry: float32 turns to slow subnormals below −87."""
+
+_LEAST_EXPONENT = -700.0
+"""A floor for exponents in float64, whose results turn subnormal below −708."""
 
 _N_PROBES = 32
 """The number of random rows from which a kernel's scales are estimated. A judgement."""
@@ -110,7 +112,9 @@ class Geometry:
         np.maximum(terms, self.log_weights[columns] + FLOOR, out=terms)
         if self.is_small:
             return np.exp(terms, out=terms), shifts
-        exponentiate(terms, LEAST_EXPONENT)
+        from ..geometry.exponential import exponentiate
+
+        exponentiate(terms, _LEAST_EXPONENT)
         return terms, shifts
 
     def scores(self, rows: Subset, columns: Subset) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._storage.format import record
 from ..._utils.typing import Floats
+from .. import kernels
 from ..geometry.costs import Cost
-from ..kernels import BlockwiseKernel, DenseKernel, Geometry, Kernel, Precision, without_repeats
+from ..kernels import DenseKernel, Geometry, Kernel, Precision, without_repeats
 
 NEGLIGIBLE_DENSITY = 1e-8
 """Points with ``p(j
@@ -26,7 +27,7 @@ def moments(
     def for_one_pass(distinct: Geometry) -> Kernel:
         if distinct.is_small:
             return DenseKernel(distinct)
-        return BlockwiseKernel(distinct, NEGLIGIBLE_DENSITY, dtype)
+        return kernels.BlockwiseKernel(distinct, NEGLIGIBLE_DENSITY, dtype)
 
     kernel = without_repeats(for_one_pass, geometry)
     kernel.absorb(potential)

@@ -1,7 +1,6 @@
 """POT's Sinkhorn, on a cost shifted so that it cannot underflow."""
 
 import numpy as np
-import ot
 
 from ..._utils.typing import Floats
 from ..kernels import FLOOR, Geometry
@@ -18,6 +17,8 @@ def pot_sinkhorn(
     POT exponentiates the cost as it is, and returns a plan of zeros if that underflows. So
     it gets the cost less the potentials, in which every row has a 0 and nothing is huge.
     """
+    import ot  # POT also loads PyTorch, JAX and TensorFlow if it finds them.
+
     cost = geometry.exponents(potential)
     np.subtract(cost.max(axis=1, keepdims=True), cost, out=cost)
     cost += geometry.log_weights

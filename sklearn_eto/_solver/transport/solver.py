@@ -21,7 +21,7 @@ from .start import coarsened, cold_start
 # ``tol``. benchmarks/speed.py measures them together.
 
 _POT_SIZE = 300
-"""Up to this many points, POT gets one round on the whole problem before any acceleration."""
+"""Up to this many points, a cold start includes one round of POT on the whole problem."""
 
 _POT_ROUND = 200
 """POT's iterations per call. After each, the cost is shifted again or acceleration begins."""
@@ -95,7 +95,7 @@ class Solver:
         The potential is kept in units of cost from stage to stage (Schmitzer, arXiv:1610.06519).
         """
         stages = _stages(largest, geometry.epsilon)
-        is_small = max(len(geometry.rows), len(geometry.columns)) <= _POT_SIZE
+        pot_first = start is None and max(len(geometry.rows), len(geometry.columns)) <= _POT_SIZE
         # A stage must be accurate to less than one point's mass. Mass that it leaves on the wrong
         # side of a gap is harder to move at each smaller epsilon.
         stage_tol, n_iter = max(self.tol, min(_STAGE_TOL, 0.1 / len(masses))), 0
@@ -112,7 +112,7 @@ class Solver:
                 start = np.zeros(len(geometry.columns))
                 break
             rough = replace(self, tol=stage_tol, max_iter=budget)
-            plan = rough._maximize_dual(stage, stage_masses, start, max_absorptions, is_small)
+            plan = rough._maximize_dual(stage, stage_masses, start, max_absorptions, pot_first)
             start = plan.column_potential
             if stage.columns is not following.columns:
                 back = Geometry(
@@ -123,11 +123,11 @@ class Solver:
             stage, stage_masses, n_iter = following, following_masses, n_iter + plan.n_iter
             del plan  # frees its kernel
         rest = replace(self, max_iter=self.max_iter - n_iter)
-        if geometry.held_costs is not None and self.accelerated and not is_small:
+        if geometry.held_costs is not None and self.accelerated and not pot_first:
             # The eigenvalues can be off by a few times the marginal error. Passes are cheap on a
             # small problem, so it is solved to a quarter of the tolerance.
             rest = replace(rest, tol=max(self.tol / 4, min(self.tol, 1e-10)))
-        plan = rest._maximize_dual(geometry, masses, start, max_absorptions, is_small)
+        plan = rest._maximize_dual(geometry, masses, start, max_absorptions, pot_first)
         return replace(plan, n_iter=plan.n_iter + n_iter)
 
     def _maximize_dual(
