@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from .._utils.typing import Floats
+from .._utils.typing import Array, Floats
 
 
-def superpose(frames: Floats, reference: Floats) -> Floats:
-    """Centre each frame and rotate it onto the centred ``reference`` (Kabsch)."""
-    centred = frames - frames.mean(axis=1, keepdims=True)
-    left, _, right = np.linalg.svd(centred.swapaxes(1, 2) @ (reference - reference.mean(axis=0)))
+def superpose(frames: Floats, reference: Floats, on: Array | slice = slice(None)) -> Floats:
+    """Centre the atoms ``on`` of each frame, and rotate them onto the reference's (Kabsch)."""
+    centred = frames - frames[:, on].mean(axis=1, keepdims=True)
+    target = reference[on] - reference[on].mean(axis=0)
+    left, _, right = np.linalg.svd(centred[:, on].swapaxes(1, 2) @ target)
     # A reflection would turn the molecule into its mirror image.
     left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
     aligned: Floats = centred @ left @ right

@@ -25,6 +25,7 @@ class Request:
     topology: str | None
     features: str | None
     max_gib: float
+    select: str | None = None
 
     def check_size(self, n_bytes: float) -> None:
         """Refuse what is beyond the limit."""
