@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ._cells import number as number_in
 from ._faults import Fault, listed
 from ._layout import Dialect
 from ._raw import RawTable, Request
@@ -22,6 +23,16 @@ _TIMINGS = ("CPU", "T/CPU", "S/CPU", "%CPU", "CPULeft", "TimeoutLeft", "Elapsed"
 _MEMORY_REPORT = ("Per MPI rank memory", "Memory usage per processor")
 """The starts of the line that LAMMPS prints just before the header of each run."""
 
+_DEFAULT_TIMESTEPS = {"lj": 0.005, "real": 1.0, "metal": 0.001, "electron": 0.001, "micro": 2.0}
+_DEFAULT_TIMESTEPS |= {"nano": 0.00045, "si": 1e-8, "cgs": 1e-8}
+_TIME_UNITS = {"real": "fs", "metal": "ps", "electron": "fs", "micro": "µs", "nano": "ns"}
+_TIME_UNITS |= {"si": "s", "cgs": "s", "lj": "τ"}
+
+_SETTING = re.compile(
+    r"\s*(units|Unit style|timestep|Time step|read_restart)[\s:]+([^\s$#]+)(?!\S)"
+)
+"""A command as the log echoes it, or a setting as a run prints it to the screen."""
+
 _MULTI_LINE_STEP = re.compile(r"-+ Step +(\d+) -+")
 _MULTI_LINE_VALUES = re.compile(r"(\S+ += +\S+\s+)+")
 
@@ -34,6 +45,9 @@ class StepRows:
     """Rows with the same columns, such as those of one ``run`` command."""
 
     names: list[str]
+    timestep: float | None = None
+    """The time that a step takes, in ``unit``, where the log tells it."""
+    unit: str = ""
     lines: list[int] = field(default_factory=list)
     values: "array[float]" = field(default_factory=lambda: array("d"))
 
@@ -79,7 +93,8 @@ def read_log(path: Path, request: Request) -> list[RawTable]:
         )
     joined: list[StepRows] = []
     for run in (run for run in runs if run.kind() == kind):
-        if joined and run.step(0) == (last := joined[-1]).step(-1):
+        last = joined[-1] if joined else None
+        if last and run.step(0) == last.step(-1) and run.timestep == last.timestep:
             last.remove_last()
             last.lines += run.lines
             last.values += run.values
@@ -87,7 +102,24 @@ def read_log(path: Path, request: Request) -> list[RawTable]:
             joined.append(run)
     tables = [run.table() for run in joined]
     tables[0].notes = notes
+    if len({run.timestep for run in joined}) > 1 and "Time" not in kind[0]:
+        for run, table in zip(joined, tables, strict=True):
+            _add_time(run, table)
+        notes.append("The timestep changes, so each run's time is its steps times its timestep.")
     return tables
+
+
+def _add_time(run: StepRows, table: RawTable) -> None:
+    """Steps of different lengths are no common measure of time."""
+    if run.timestep is None or "Step" not in run.names:
+        raise Fault(
+            "the timestep changes, and the log does not tell this run's times. Split the file "
+            "there, or add `time` to thermo_style.",
+            run.lines[0],
+        )
+    table.columns.insert(0, table.columns[run.names.index("Step")] * run.timestep)
+    table.names.insert(0, f"Time ({run.unit})")
+    table.is_timed_by_format = True
 
 
 def read_scalars(path: Path, request: Request) -> list[RawTable]:
@@ -127,9 +159,17 @@ def _runs(lines: Iterable[tuple[int, str]], notes: list[str]) -> list[StepRows]:
     """The output of each ``run`` command, without the warnings between its rows."""
     runs: list[StepRows] = []
     run, may_start = None, False
+    units, timestep = "lj", _DEFAULT_TIMESTEPS.get("lj")
     for number, line in _on_one_line(lines):
         row = _numbers(line)
-        if line.startswith(_MEMORY_REPORT):
+        if row is None and (setting := _SETTING.match(line)):
+            if setting[1].lower().startswith("unit"):
+                units, timestep = setting[2], _DEFAULT_TIMESTEPS.get(setting[2])
+            elif setting[1] == "read_restart":  # the file brings a timestep of its own
+                timestep = None
+            else:
+                timestep = number_in(setting[2], ".")
+        elif line.startswith(_MEMORY_REPORT):
             run, may_start = None, True
         elif line.startswith("Loop time of"):
             run = None
@@ -140,7 +180,7 @@ def _runs(lines: Iterable[tuple[int, str]], notes: list[str]) -> list[StepRows]:
             words = line.split()
             is_message = re.search(r"[:=]", line) or len(words) < 2
             if row is None and not is_message and (may_start or words[0] == "Step"):
-                runs.append(run := StepRows(words))
+                runs.append(run := StepRows(words, timestep, _TIME_UNITS.get(units, "")))
                 may_start = False
         elif row and not line.endswith("\n"):
             notes.append(f"Line {number} is cut short, and was skipped.")

@@ -101,3 +101,21 @@ def test_each_averaged_vector_is_one_row(read, length, lost):
 def test_vectors_of_changing_length_are_refused(read):
     with pytest.raises(ValueError, match=r"line 64: the vector .* not as long"):
         read(VECTOR + blocks(2) + blocks(4))
+
+
+@pytest.mark.parametrize(
+    ("setting", "first"),
+    [("timestep 0.5\n", 0.5), ("timestep ${dt}\ntimestep 0.5 # fs\n", 0.5), ("", 1.0)],
+)
+def test_a_change_of_the_timestep_starts_another_run(read, setting, first):
+    early, late = read(START + setting + run(range(21)) + "timestep 2\n" + run(range(20, 40)))
+    np.testing.assert_array_equal(np.r_[early[:-1], late], VALUES)
+    assert (set(np.diff(early.index)), set(np.diff(late.index))) == ({100 * first}, {200})
+    assert early.attrs["time_unit"] == "fs"
+
+
+def test_a_timestep_that_is_only_repeated_or_is_unknown(read):
+    runs = run(range(21)) + "timestep 1.0\n" + run(range(20, 40))
+    assert [len(table) for table in read(START + runs)] == [40]
+    with pytest.raises(ValueError, match="the timestep changes, and the log does not tell"):
+        read(START + "read_restart a.bin\n" + runs)
