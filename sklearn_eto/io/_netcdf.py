@@ -1,10 +1,10 @@
 """NetCDF files, through xarray, with the conventions of CF and CDO that xarray leaves alone."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._record import is_run_name
 from .._utils.extras import require
@@ -25,6 +25,24 @@ _DEFAULT_FILLS = {
 }
 """What the NetCDF library leaves where nothing was written. Bytes have no such value."""
 
+_MOST_CODES = 2
+"""So many distinct values just outside a valid range may be codes, such as 101 and 102 per cent."""
+
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_SECONDS_IN = {
+    spelling: seconds
+    for spellings, seconds in {
+        "days day d": 86400,
+        "hours hour hrs hr h": 3600,
+        "minutes minute mins min": 60,
+        "seconds second secs sec s": 1,
+        "milliseconds millisecond msec ms": 1e-3,
+        "microseconds microsecond us": 1e-6,
+        "nanoseconds nanosecond ns": 1e-9,
+    }.items()
+    for spelling in spellings.split()
+}
+
 
 def read_netcdf(path: Path, request: Request) -> list[RawTable]:
     """Every variable along the time, with its other dimensions flattened. Members are runs."""
@@ -36,13 +54,18 @@ def read_netcdf(path: Path, request: Request) -> list[RawTable]:
             "xarray cannot open it as NetCDF. It is damaged, or needs netCDF4. "
             "Run `pip install xarray netCDF4`."
         ) from error
-    with dataset, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about other calendars, and several fill values
+    notes: list[str] = []
+    with dataset:
+        if not dataset.data_vars:
+            raise Fault(
+                "it has no variable outside of groups. Open the group with "
+                "xarray.open_dataset(path, group=...), and pass that to fit."
+            )
         clock = _time_coordinate(dataset, request)
         (time,), variables = clock.dims, _variables(dataset, clock, request)
         request.check_size(8 * sum(variable.size for variable in variables.values()))
         times = _times(xarray, clock)
-        fields = xarray.Dataset({n: _decoded(xarray, v.variable) for n, v in variables.items()})
+        fields = xarray.Dataset({name: _valid(xarray, v, notes) for name, v in variables.items()})
         members = [d for d in fields.dims if d != time and _counts_members(dataset[d])]
         layouts = {n: describe(v, along=[time, *members]) for n, v in variables.items()}
 
@@ -54,6 +77,7 @@ def read_netcdf(path: Path, request: Request) -> list[RawTable]:
         tables.append(table)
     if not tables:
         raise Fault(f"its dimension {members[0]} is empty.")
+    tables[0].notes += notes
     if "AMBER" in str(dataset.attrs.get("Conventions")):
         finding = "These are atoms' positions, and they were read without being superposed."
         tables[0].notes.append(advice("topology", finding))
@@ -105,52 +129,97 @@ def _variables(dataset: Any, clock: Any, request: Request) -> dict[str, Any]:
     return variables
 
 
-def _decoded(xarray: Any, stored: Any) -> Any:
-    """Unpacked, with NaN for a fill value, whether declared or not, and outside the valid range."""
-    stored = stored.compute()
-    values = xarray.decode_cf(
-        xarray.Dataset({"_": stored}),
-        decode_times=False,
-        decode_timedelta=False,
-        decode_coords=False,
-    )["_"].variable
+def _unpacked(xarray: Any, stored: Any) -> Any:
+    """A variable in its units, with NaN for each fill value, whether declared or not."""
     if stored.dtype.kind not in "iuf":
-        return values
-    attrs = stored.attrs
-    if "_FillValue" not in attrs and stored.dtype.str[1:] in _DEFAULT_FILLS:
-        values = values.where(
-            stored != np.array(_DEFAULT_FILLS[stored.dtype.str[1:]], stored.dtype)
-        )
+        return xarray.decode_cf(xarray.Dataset({"_": stored}), decode_times=False)["_"].variable
+    # xarray would warn where a variable has two fill values, as many have.
+    bare = stored.copy(deep=False)
+    default: Any = _DEFAULT_FILLS.get(stored.dtype.str[1:], [])
+    declared = [np.ravel(bare.attrs.pop("_FillValue", default))]
+    declared.append(np.ravel(bare.attrs.pop("missing_value", [])))
+    fills = np.concatenate([each for each in declared if each.dtype.kind in "iuf"])
+    options = {"decode_times": False, "decode_timedelta": False, "decode_coords": False}
+    values = xarray.decode_cf(xarray.Dataset({"_": bare}), **options)["_"].variable
+    if stored.dtype.kind == "f":  # a marker such as -99.9 may be declared in another precision
+        fills = fills[np.abs(fills) <= np.finfo(stored.dtype).max].astype(stored.dtype)
+    is_filled = np.isin(stored.values, fills)
+    return values.where(~is_filled) if is_filled.any() else values
+
+
+def _valid(xarray: Any, variable: Any, notes: list[str]) -> Any:
+    """The unpacked variable, with NaN outside its valid range unless that has been outgrown."""
+    stored, attrs = variable.variable.compute(), variable.attrs
+    values = _unpacked(xarray, stored)
     limits = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-    if np.shape(limits) != (2,) or "_Unsigned" in attrs:
+    if stored.dtype.kind not in "iuf" or np.shape(limits) != (2,) or "_Unsigned" in attrs:
         return values
+    is_outside = np.zeros(stored.shape, bool)
     for limit, is_beyond in zip(limits, (np.less, np.greater), strict=True):
         # CF gives the range in packed units. NOAA's older files give it unpacked, as floats.
         kind = np.asarray(limit).dtype.kind
         if kind in "iuf":
             is_unpacked = kind == "f" and stored.dtype.kind != "f"
-            values = values.where(~is_beyond(values if is_unpacked else stored, limit))
-    return values
+            is_outside |= is_beyond((values if is_unpacked else stored).values, limit)
+    is_outside &= np.isfinite(values.values)
+    if not (count := np.count_nonzero(is_outside)):
+        return values
+    if "flag_values" not in attrs and _cuts_the_bulk(values.values, is_outside):
+        notes.append(
+            f"The valid range of {variable.name} was not applied, since it cuts into the bulk of "
+            f"the values. Outside it lie: {count}."
+        )
+        return values
+    notes.append(f"Values outside the valid range of {variable.name} count as missing: {count}.")
+    return values.where(~is_outside)
+
+
+def _cuts_the_bulk(values: Array, is_outside: Array) -> bool:
+    """Whether the values run on across a limit, as anomalies do across an inherited one.
+
+    The bulk reaches from the median to the first gap that is wider than the quartiles are apart.
+    Each distinct value counts once, so that a code for land weighs nothing.
+    """
+    distinct = np.unique(values[np.isfinite(values)]).astype(float)
+    lower, upper = np.percentile(distinct, [25, 75])
+    stretch = np.cumsum(np.diff(distinct, prepend=distinct[0]) > upper - lower)
+    bulk = distinct[stretch == stretch[len(distinct) // 2]]
+    outside = np.unique(values[is_outside])
+    return bool(np.count_nonzero((bulk[0] <= outside) & (outside <= bulk[-1])) > _MOST_CODES)
 
 
 def _times(xarray: Any, clock: Any) -> dict[str, Array]:
     """Dates where NumPy's calendar has them, else the file's numbers, named with their unit."""
     name, units = str(clock.name), str(clock.attrs.get("units", ""))
+    calendar = str(clock.attrs.get("calendar", "standard")).lower()
     if " as %Y" in units:
-        return _absolute_times(name, clock.to_numpy(), units, clock.attrs.get("calendar"))
-    alone = xarray.Dataset({"_": clock.variable.to_base_variable()})
-    numbers = xarray.decode_cf(alone, decode_times=False, decode_timedelta=False)["_"].to_numpy()
-    try:
-        dates = xarray.decode_cf(alone, decode_timedelta=False)["_"].to_numpy()
-    except (ValueError, ImportError, OverflowError):
-        dates = numbers
-    if dates.dtype.kind == "M":
+        return _absolute_times(name, clock.to_numpy(), units, calendar)
+    numbers = _unpacked(xarray, clock.variable.to_base_variable()).to_numpy()
+    unit, _, epoch = units.partition(" since ")
+    if epoch and (dates := _dates(numbers, unit, epoch, calendar)) is not None:
         return {name: dates}
-    unit = units.partition(" since ")[0]
     return {f"{name} ({unit})" if unit else name: numbers}
 
 
-def _absolute_times(name: str, values: Array, units: str, calendar: str | None) -> dict[str, Array]:
+def _dates(numbers: Array, unit: str, epoch: str, calendar: str) -> Array | None:
+    """The dates, or None where xarray would warn that NumPy has no such calendar or years."""
+    seconds = _SECONDS_IN.get(unit.strip().lower())
+    if calendar not in _REAL_CALENDARS or seconds is None or not np.isfinite(numbers).any():
+        return None
+    first = numbers[np.isfinite(numbers)][0]
+    try:
+        # Only the first date needs cftime, which knows that an epoch such as 1-1-1 is Julian.
+        start = require("cftime", "netcdf").num2date(
+            float(first) * seconds, f"seconds since {epoch}", calendar
+        )
+        elapsed = pd.to_timedelta((numbers.astype(float) - float(first)) * seconds, "s")
+        dates = pd.Timestamp(start.isoformat()).as_unit("ns") + elapsed.round("us")
+    except (ValueError, OverflowError):
+        return None
+    return np.asarray(dates)
+
+
+def _absolute_times(name: str, values: Array, units: str, calendar: str) -> dict[str, Array]:
     """CDO's "day as %Y%m%d.%f", where 20240131.5 is noon, and its kin for months and years."""
     whole = np.floor(values).astype(np.int64)
     if "%m" not in units:

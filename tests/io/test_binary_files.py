@@ -1,6 +1,7 @@
 """NumPy's files and NetCDF."""
 
 import gzip
+import importlib
 import pickle
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sklearn_eto.io import read_trajectories, read_trajectory
@@ -160,7 +161,70 @@ def test_netcdf_values_that_are_not_valid_are_missing(path, case, row):
     stored[row], expected[row] = invalid, np.nan
     encoding = {"u": {"_FillValue": None}}
     xr.Dataset({"u": ("time", stored, attrs)}).to_netcdf(path, engine="scipy", encoding=encoding)
-    np.testing.assert_array_equal(read_trajectory(path, missing=[])["u"], expected)
+    table = read_trajectory(path, missing=[])
+    np.testing.assert_array_equal(table["u"], expected)
+    if any(key.startswith("valid") for key in attrs):
+        assert table.attrs["notes"] == ["Values outside the valid range of u count as missing: 1."]
+
+
+def with_range(values, limits, **attrs):
+    variable = ("time", values, {"valid_range": np.array(limits, values.dtype), **attrs})
+    xr.Dataset({"u": variable}).to_netcdf("u.nc", engine="scipy")
+    return read_trajectory("u.nc", missing=[])
+
+
+@pytest.mark.parametrize("limits", [(-1.8, 45), (0, 100), (150, 350)])
+@pytest.mark.parametrize("seed", range(5))
+def test_anomalies_keep_what_an_inherited_range_would_cut(limits, seed):
+    anomalies = np.random.default_rng(seed).normal(size=600)
+    table = with_range(anomalies, limits)
+    np.testing.assert_array_equal(table["u"], anomalies)
+    assert f"Outside it lie: {np.sum(anomalies < limits[0])}." in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("codes", "attrs"),
+    [([101, 102], {}), ([251, 253, 254, 255], {}), ([101, 102, 103], {"flag_values": [101, 102]})],
+)
+def test_codes_beyond_a_valid_range_are_missing_however_many(codes, attrs):
+    rng = np.random.default_rng(0)
+    values = rng.permutation(np.r_[rng.integers(101, size=200), np.repeat(codes, 40)]).astype("i2")
+    table = with_range(values, (0, 100), **attrs)
+    np.testing.assert_array_equal(table["u"], np.where(values > 100, np.nan, values))
+
+
+def test_two_fill_values_and_a_julian_epoch_raise_no_warning():
+    # The epoch and the first value are those of the NCEP reanalysis, which starts in 1948.
+    time = ("time", 17067072.0 + 24 * np.arange(30), {"units": "hours since 1-1-1 00:00:0.0"})
+    values = np.r_[-99.9, 1e20, VALUES[2:, 0]].astype("f4")
+    with importlib.import_module("netCDF4").Dataset("u.nc", "w") as file:
+        file.createDimension("time", 30)
+        file.createVariable("time", "f8", "time").setncatts(time[2])
+        file.createVariable("u", "f4", "time", fill_value=1e20).missing_value = np.float32(-99.9)
+        file["time"][:], file["u"][:] = time[1], values
+    table = read_trajectory("u.nc", missing=[])
+    assert list(table.index) == list(pd.date_range("1948", periods=30))
+    np.testing.assert_array_equal(table["u"], np.r_[np.nan, np.nan, values[2:]])
+
+
+@given(
+    unit=st.sampled_from(["days", "hours", "minutes", "seconds", "milliseconds"]),
+    epoch=st.sampled_from(["1970-01-01", "1850-01-01 12:00:00", "2000-01-01T06:00:00+02:00"]),
+    start=st.integers(-20_000, 20_000),
+    dtype=st.sampled_from(["i4", "f8"]),
+)
+@settings(max_examples=20)
+def test_netcdf_dates_are_those_that_xarray_decodes(path, unit, epoch, start, dtype):
+    time = ("time", (start + 3 * np.arange(30)).astype(dtype), {"units": f"{unit} since {epoch}"})
+    dataset = xr.Dataset({"u": ("time", VALUES[:, 0])}, {"time": time})
+    dataset.to_netcdf(path, engine="scipy")
+    assert list(read_trajectory(path).index) == list(xr.decode_cf(dataset).indexes["time"])
+
+
+def test_netcdf_groups_are_named_as_the_cause():
+    xr.Dataset({"u": (("time", "x"), VALUES)}).to_netcdf("u.nc", group="ocean")
+    with pytest.raises(ValueError, match="no variable outside of groups"):
+        read_trajectory("u.nc")
 
 
 @pytest.mark.parametrize(
