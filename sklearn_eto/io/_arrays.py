@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files."""
+"""NumPy's .npy and .npz files, and the rules by which named arrays become tables."""
 
 import math
 import re
@@ -38,12 +38,16 @@ def read_npy(path: Path, request: Request) -> list[RawTable]:
 
 
 def read_npz(path: Path, request: Request) -> list[RawTable]:
-    """Numbered tables, such as ``arr_0`` and ``arr_1``, are runs. Other arrays are columns."""
+    """The arrays of an archive."""
     with zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         request.check_size(sum(_size_in_memory(archive.open(member)) for member in members))
         arrays = {PurePosixPath(member).stem: _load(archive.open(member)) for member in members}
+    return tables_in(arrays)
 
+
+def tables_in(arrays: dict[str, Array]) -> list[RawTable]:
+    """Numbered tables, such as ``arr_0`` and ``arr_1``, are runs. Other arrays are columns."""
     arrays = {name: array for name, array in arrays.items() if array.ndim and len(array) > 1}
     if not arrays:
         raise Fault("it holds no array of two or more rows.")

@@ -24,15 +24,21 @@ def without_end(block: str, first: int, layout: Layout) -> str:
             pass
         elif _SUMMARY.match(line) or _is_remark(cells, len(layout.names)):
             layout.notes.append(f"Line {number}, below the table, was skipped.")
-        elif is_last and (
-            len(cells) < len(layout.names) or (block[-1] != "\n" and _lacks_digits(lines))
-        ):
+        elif is_last and _is_cut(lines, layout, has_end=block[-1] == "\n"):
             layout.notes.append(f"Line {number} is cut short, and was skipped.")
             is_last = False
         else:
             break
         lines.pop()
     return "\n".join(lines) + "\n"
+
+
+def _is_cut(lines: list[str], layout: Layout, *, has_end: bool) -> bool:
+    """Whether the writing stopped within the last line. Several short rows are the table's way."""
+    before, last = (len(split(line, layout.separator)) for line in lines[-2:])
+    if last >= len(layout.names):
+        return not has_end and _lacks_digits(lines)
+    return not (layout.whole_rows and last == before)
 
 
 def _is_remark(cells: list[str], width: int) -> bool:

@@ -10,8 +10,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from . import _arrays, _grace, _lammps, _molecules, _netcdf, _sheets, _simulations, _weather
+from . import (
+    _arrays,
+    _grace,
+    _lammps,
+    _molecules,
+    _netcdf,
+    _parquet,
+    _sheets,
+    _simulations,
+    _trees,
+    _weather,
+)
 from ._faults import Fault
+from ._no_table import check_not_a_document
 from ._raw import RawTable, Request
 from ._source import check_packing, first_bytes, head, unpacked
 from ._text import read_text
@@ -20,6 +32,8 @@ Reader = Callable[[Path, Request], list[RawTable]]
 
 _SIGNED_LINES, _SIGNED_CHARACTERS = 1000, 300
 """Signatures are sought only in this many lines, and this many characters of each, for speed."""
+
+_CONFIDENCE = re.compile(r"(.+[ ._])(?:likelihood|confidence|score)")
 
 
 class Format(NamedTuple):
@@ -56,8 +70,11 @@ def _read_zip(path: Path, request: Request) -> list[RawTable]:
 FORMATS = (
     Format("NumPy array", rb"\x93NUMPY", _arrays.read_npy),
     Format("NumPy archive or Excel", rb"PK\x03\x04", _read_zip),
-    Format("NetCDF", rb"CDF[\x01\x02\x05]|\x89HDF", _netcdf.read_netcdf),
-    Format("Parquet", rb"PAR1\x15", _sheets.read_parquet),
+    Format("NetCDF", rb"CDF[\x01\x02\x05]", _netcdf.read_netcdf),
+    Format("NetCDF-4", rb"(?s)\x89HDF.*?(_NCProperties|DIMENSION_SCALE)", _netcdf.read_netcdf),
+    Format("HDF5, or MATLAB 7.3", rb"(?s)(.{512})?\x89HDF\r\n", _trees.read_hdf5),
+    Format("MATLAB", rb"(?s)MATLAB 5.{118}(IM|MI)", _trees.read_matlab),
+    Format("Parquet", rb"PAR1\x15", _parquet.read_parquet),
     Format(
         "Excel before 2007",
         rb"\xd0\xcf\x11\xe0",
@@ -92,10 +109,18 @@ def read_file(path: Path, request: Request) -> list[RawTable]:
         raise Fault("it is a folder or a pipe. Name a file.")
     if _molecules.is_meant(path, request):
         return _molecules.read_molecules(path, request)
-    if path.suffix.lower() in (".json", ".jsonl", ".xml", ".html"):
-        raise Fault("it is a document, and no table. Export the numbers as CSV.")
     with unpacked(path, request) as plain:
-        return _reader(plain, request)(plain, request)
+        tables = _reader(plain, request)(plain, request)
+    for table in tables:
+        table.roles |= _confidences(table.names)
+    return tables
+
+
+def _confidences(names: list[str]) -> dict[str, str]:
+    """Pose tracking writes, beside each point's x and y, how sure it is of them."""
+    known = set(names)
+    matches = filter(None, map(_CONFIDENCE.fullmatch, names))
+    return {m[0]: "confidence of a position" for m in matches if {m[1] + "x", m[1] + "y"} <= known}
 
 
 def _reader(path: Path, request: Request) -> Reader:
@@ -103,8 +128,10 @@ def _reader(path: Path, request: Request) -> Reader:
     for _, signature, read in FORMATS:
         if isinstance(signature, bytes) and re.match(signature, start):
             return read
+    text = head(path, request)
     if request.header is True:  # whoever names the header knows better than a signature
-        lines = head(path, request).split("\n", _SIGNED_LINES)[:_SIGNED_LINES]
+        check_not_a_document(text)
+        lines = text.split("\n", _SIGNED_LINES)[:_SIGNED_LINES]
         top = "\n".join(line[:_SIGNED_CHARACTERS].rstrip() for line in lines)
         for _, signature, read in FORMATS:
             if isinstance(signature, str) and re.search(f"^(?:{signature})", top, re.MULTILINE):

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
-from ._cells import decimal_mark, is_date, is_missing, is_number, is_value
+from ._cells import decimal_mark, is_missing, is_number, is_value
 from ._faults import Fault, advice, quoted
-from ._names import time_rank
+from ._header import is_index, names_above
+from ._no_table import check_not_a_report
 from ._raw import Request
 from ._separators import (
     SPACES,
@@ -16,9 +17,10 @@ from ._separators import (
     find_separator,
     is_comment,
     may_be_one_column,
-    records,
     split,
+    without_comment,
 )
+from ._short_rows import RowPattern
 
 _SAMPLE_CELLS, _SAMPLE_CHARACTERS, _SAMPLE_LINES = 2000, 20_000, 100
 """The size of the sample of rows from which the layout is guessed.
@@ -28,11 +30,6 @@ Each cell of it meets several regular expressions, so these bound the time. They
 
 _MOST_COLUMNS = 100_000
 """The most columns in a text file. A global grid of one degree, with 64,800 cells, fits."""
-
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[/°%].*|-|[fpnumk]?[smgV]|K|Hz|h?Pa|deg ?[CF]?|rad|min|sec")
-"""A cell that looks like a unit, by which a line of units is told from the line of names."""
-
-_COMMENT_MARK = re.compile(r"^\s*[#%!/]+ *")
 
 _FUSED_MARKER = re.compile(r"-99(?<=\d-99)(?=9*\.\d)")
 """The start of a marker such as -999.9 that follows a digit with no space between."""
@@ -56,6 +53,14 @@ class Dialect:
     rewrite: Callable[[str], str] = _markers_apart
     """Turns a block of lines into plain cells. Each line must keep its number."""
     may_restart: bool = False
+    separator: str | None = None
+    fills_every_cell: bool = False
+    """Whether a short row is a flaw. It always is in a format that declares its names."""
+
+    @property
+    def declares_names(self) -> bool:
+        """Whether no header has to be sought."""
+        return self.names is not None or self.names_line is not None
 
     def listed_names(self, line: str) -> list[str] | None:
         """The names on a line that lists them, or None for any other line."""
@@ -73,6 +78,13 @@ class Layout:
     names: list[str]
     decimal: str | None
     notes: list[str] = field(default_factory=list)
+    whole_rows: list[str] = field(default_factory=list)
+    """Some rows after which a short one is completed. Without any, a short row is a flaw."""
+
+    @cached_property
+    def pattern(self) -> RowPattern:
+        """What whole rows look like."""
+        return RowPattern.of(self.whole_rows, self.separator)
 
     @property
     def start(self) -> int:
@@ -86,49 +98,87 @@ def find_layout(lines: list[str], request: Request, dialect: Dialect) -> Layout:
     The later of those lines are data, whatever titles stand on top. So they give the separator and
     the width, and the header is then sought above the first line that looks like them.
     """
-    n_given = 0 if request.header is True else int(request.header)
-    content = {
-        n: line
-        for n, line in enumerate(lines)
-        if n >= n_given and line.strip() and not is_comment(line)
-    }
-    later = _later_lines(lines, content)
-    first = lines[n_given - 1] if n_given else next(iter(content.values()))
-    separator = find_separator(later, first, request.decimal)
-    rows = [split(line, separator) for line in later]
-    width = commonest(map(len, rows))
-    rows = [row for row in rows if len(row) == width]
+    content, later = _content(lines, request), later_lines(lines, request)
+    is_given = not isinstance(request.header, bool)
+    first = lines[request.header - 1] if is_given else next(iter(content.values()))
+    separator = dialect.separator or find_separator(later, first, request.decimal)
+    widths = [len(split(line, separator)) for line in later]
+    width = commonest(widths)
+    whole = [line for line, own in zip(later, widths, strict=True) if own == width]
+    may_be_short = not (dialect.declares_names or dialect.fills_every_cell)
+    if may_be_short:
+        check_not_a_report(_second_half(lines, request)[: len(later)], separator)
+        whole = _rows_as_wide_as_the_header(content, separator, width) or whole
+    rows = [split(line, separator) for line in whole]
+    width = len(rows[0])
 
     notes: list[str] = []
-    if dialect.names is not None or dialect.names_line:
+    if dialect.declares_names:
         start, names = _declared(lines, content, separator, width, dialect)
     else:
         start = _find_start(content, separator, rows, may_number=request.header is True)
-        names = _names_above(lines[:start], separator, rows, request.header, notes)
+        names = names_above(lines[:start], separator, rows, request.header, notes)
     is_open = separator == "," and request.decimal is None and not any(names)
     if is_open and may_be_one_column(later):
         finding = f"Lines such as {later[0].strip()} were read as two whole numbers."
         notes.append(advice("lone_comma", finding))
     decimal = request.decimal or _decimal(rows, separator, start)
-    return Layout(separator, lines[:start], list(names) or [""] * width, decimal, notes)
+    layout = Layout(separator, lines[:start], list(names) or [""] * width, decimal, notes)
+    # Without names, short lines may as well be the ends of rows that were wrapped.
+    if may_be_short and any(names):
+        layout.whole_rows = whole
+    return layout
 
 
-def _later_lines(lines: list[str], content: dict[int, str]) -> list[str]:
-    """A sample of the second half of the lines that hold numbers."""
-    numeric = [line for line in content.values() if re.search(r"\d|true|false", line, re.I)]
+def _content(lines: list[str], request: Request) -> dict[int, str]:
+    """By their index, the lines below any given header that are neither empty nor comments."""
+    n_given = 0 if request.header is True else int(request.header)
+    below = enumerate(lines[n_given:], n_given)
+    return {index: line for index, line in below if line.strip() and not is_comment(line)}
+
+
+def _second_half(lines: list[str], request: Request) -> list[str]:
+    """The second half of the lines that hold numbers."""
+    content = _content(lines, request).values()
+    numeric = [line for line in content if re.search(r"\d|true|false", line, re.I)]
     if not numeric:
         raise Fault(
             "it holds no rows of numbers." if any(map(str.strip, lines)) else "it is empty."
         )
     later = numeric[len(numeric) // 2 :]
-    n_cells = max(len(later[0].split()), *map(later[0].count, ",;|"))
+    n_cells = max(len(later[0].split()), *(1 + later[0].rstrip(m).count(m) for m in ",;|"))
     if n_cells > _MOST_COLUMNS or (len(numeric) == 1 and n_cells > _SAMPLE_CELLS):
         raise Fault(
             f"it has {n_cells:,} values on one line. Write one line for each moment in time, and "
             f"save a table of over {_MOST_COLUMNS:,} columns as .npy."
         )
+    return later
+
+
+def later_lines(lines: list[str], request: Request) -> list[str]:
+    """A sample of the second half of the lines that hold numbers."""
+    later = _second_half(lines, request)
     n_lines = min(max(_SAMPLE_CHARACTERS // len(later[0]), 3), _SAMPLE_LINES)
     return later[:: max(len(later) // n_lines, 1)]
+
+
+def _rows_as_wide_as_the_header(content: dict[int, str], separator: str, usual: int) -> list[str]:
+    """Some whole rows of a table in which most rows are short. None of any other table."""
+    header, whole = 0, list[str]()
+    for line in content.values():
+        cells = split(without_comment(line) if separator == SPACES else line, separator)
+        if len(cells) < usual:
+            continue
+        if len(whole) == _SAMPLE_LINES or (0 < header <= usual and any(map(is_value, cells))):
+            break
+        if not any(map(is_value, cells)):
+            header = header if whole else len(cells)
+        elif not header:
+            break
+        elif len(cells) == header and cells[-1].strip():
+            whole.append(line)
+    # A single row that is too wide is likelier a flaw, where a title happens to have its width.
+    return whole if len(whole) > 1 else []
 
 
 def _declared(
@@ -144,37 +194,6 @@ def _declared(
     if names and len(names) != width:
         raise Fault(f"it has {width} values, but its header names {len(names)}.", start + 1)
     return start, names
-
-
-def _names_above(
-    preamble: list[str], separator: str, rows: list[list[str]], given: int | bool, notes: list[str]
-) -> list[str]:
-    """The names on the line that the user gave, or else on the likeliest one."""
-    above = {}
-    with suppress(Fault):  # a title may hold a lone quotation mark
-        for index, line in records(preamble, first=0):
-            if line.strip() and not is_comment(line):
-                above[index] = [cell.strip() for cell in split(line, separator)]
-    names, header = None, None
-    if given is True:
-        header = _choose_header(above, rows, separator)
-        # Set apart from the rows, it is a title if a comment below it has the names.
-        if header is None or not "".join(preamble[header + 1 : header + 2] or "row").strip():
-            names = _commented_names(preamble[header:], rows, separator)
-        header = None if names else header
-        names = names or (None if header is None else _fitted(above[header], rows, separator))
-    elif given:
-        header = given - 1
-        names = _fitted(above.get(header, []), rows, separator) if header in above else None
-        names = names or _split_anyhow(_COMMENT_MARK.sub("", preamble[header]), rows, separator)
-        if not names:
-            finding = f"it does not have a name for each of the {len(rows[0])} columns."
-            raise Fault(finding, given, "header")
-    if skipped := [n + 1 for n, cells in above.items() if n != header and any(cells)]:
-        where = f"Line {skipped[0]}" if len(skipped) == 1 else f"Text up to line {skipped[-1]}"
-        finding = f"{where}, above the table, was skipped."
-        notes.append(advice("header", finding) if given is True and not names else finding)
-    return names or []
 
 
 def _find_start(
@@ -229,112 +248,11 @@ def _is_numbering(cells: list[str], rows: list[list[str]]) -> bool:
         return False
     is_from_zero = names == [str(i) for i in range(len(names))]
     if cells[0] == "":  # above an index
-        return is_from_zero or (all(cells[1:]) and _is_index([row[0] for row in rows]))
+        return is_from_zero or (all(cells[1:]) and is_index([row[0] for row in rows]))
     is_even = all(map(str.isdecimal, names)) and len(names) > 2 and len(set(names)) > 1
     is_even = is_even and len({int(b) - int(a) for a, b in pairwise(names)}) == 1
     has_decimals = all(re.search("[.,]", cell) for row in rows for cell in row if cell)
     return (is_from_zero or is_even) and has_decimals
-
-
-def _is_index(cells: list[str]) -> bool:
-    if all(map(str.isdecimal, cells)):
-        return all(int(a) < int(b) for a, b in pairwise(cells))
-    return all(map(is_date, cells))
-
-
-def _choose_header(
-    above: dict[int, list[str]], rows: list[list[str]], separator: str
-) -> int | None:
-    """Of the lines just above the data, the one with names rather than groups or units."""
-    filled = [index for index, cells in above.items() if any(cells)][-4:]
-    fitting = [index for index in filled if _fitted(above[index], rows, separator)]
-    fitting = [
-        index for index in fitting if separator != SPACES or not _is_title(above[index], rows)
-    ]
-    n_names = sum(map(bool, above[filled[-1]])) if filled else 0
-    if n_names > 1 and not fitting and separator != SPACES:
-        raise Fault(
-            f"the header has {n_names} names, but the rows have {len(rows[0])} cells. "
-            "Give each column a name, and separate decimal commas by semicolons.",
-            filled[-1] + 1,
-        )
-
-    def merit(index: int) -> tuple[int, int]:
-        names = {name for name in above[index] if name and not _UNIT.fullmatch(name)}
-        return len(names) + any(time_rank(name) is not None for name in names), index
-
-    header = max(fitting, key=merit, default=None)
-    # A spreadsheet pads a title with empty cells.
-    if header is not None and any(rows[0][1:]) and not any(above[header][1:]):
-        return None if time_rank(above[header][0]) is None else header
-    return header
-
-
-def _is_title(words: list[str], rows: list[list[str]]) -> bool:
-    """Whether words that happen to be as many as the columns read as a sentence."""
-    if not words or any(word.endswith(",") for word in words):
-        return False
-    if {"of", "the", "for", "from", "and", "with"} & set(words):
-        return True
-    if time_rank(words[0]) is not None or not re.fullmatch("[A-Z][a-z]{3,}", words[0]):
-        return False
-    # Names are capitalised alike, and the name above a column of years says that they are years.
-    is_sentence = re.fullmatch(r"( [a-z]{4,})+\.?", " ".join(["", *words[1:]]))
-    years = [row[0] for row in rows if re.fullmatch(r"(1[6-9]|20)\d\d", row[0])]
-    if len(years) == len(rows) > 1 and years == sorted(years):
-        return not any(map(str.isupper, words))
-    return bool(is_sentence) and all(time_rank(word) is None for word in words)
-
-
-def _fitted(names: list[str], rows: list[list[str]], separator: str) -> list[str] | None:
-    """The names, one for each column, if they can be matched."""
-    width = len(rows[0])
-    if separator == SPACES and names and names[0].endswith(","):
-        # A list in prose, which may run on into a remark and leave out the columns of text.
-        listed = [name.strip(" .") for name in " ".join(names).partition(". ")[0].split(",")]
-        if not any(is_value(cell) for row in rows for cell in row[len(listed) :]):
-            names = listed + [""] * (width - len(listed))
-    if separator == SPACES and len(names) > width:
-        names = re.split(r"\t(?![(\[])", re.sub(r"\t(?=[(\[])", " ", "\t".join(names)))
-    if len(names) >= width:
-        return None if any(names[width:]) else names[:width]
-    if not any(row[-1].strip() for row in rows):
-        return names + [""] if len(names) == width - 1 else None
-    # R writes no name above its row names.
-    has_row_names = separator in (SPACES, "\t") and len(names) == width - 1
-    return ["", *names] if has_row_names and not any("." in row[0] for row in rows) else None
-
-
-def _commented_names(
-    preamble: list[str], rows: list[list[str]], separator: str
-) -> list[str] | None:
-    """The names in one of the last comments, as ``numpy.savetxt`` and many codes write them."""
-    comments = [_COMMENT_MARK.sub("", line) for line in preamble if is_comment(line)]
-    comments = [line for line in comments if re.search(r"[^\W\d]", line) and "```" not in line]
-    comments = [line for line in comments if not line.startswith("sep=")]
-    latest = comments[:-3:-1]
-    if len(latest) == 2 and _n_units(latest[0]) > _n_units(latest[1]) + 1:
-        latest.reverse()  # the units stand below the names
-    for line in latest:
-        is_detail = re.match(r"[^:=]*[:=] +[^:]*$", line)  # such as "Source: a buoy"
-        is_title = not re.search(r"[,;|\t]|  ", line.strip()) and _is_title(line.split(), rows)
-        if not (is_detail or is_title) and (names := _split_anyhow(line, rows, separator)):
-            return names
-    return None
-
-
-def _split_anyhow(line: str, rows: list[list[str]], separator: str) -> list[str] | None:
-    """The names on a line that need not be separated as the rows are."""
-    for mark in (separator, ",", "\t", SPACES):
-        names = [name.strip(" ,") for name in split(line, mark)]
-        if len(names) >= len(rows[0]) and (fitted := _fitted(names, rows, mark)):
-            return fitted
-    names = re.split(r"\s{2,}", line.strip())
-    return names if len(names) == len(rows[0]) else None
-
-
-def _n_units(line: str) -> int:
-    return sum(bool(_UNIT.fullmatch(word)) for word in re.findall(r"[^\s,;]+", line))
 
 
 def _decimal(rows: list[list[str]], separator: str, start: int) -> str | None:

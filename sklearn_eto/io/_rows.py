@@ -7,6 +7,7 @@ has a line number, and one untidy line does not slow down the rest of the file.
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class RowCollector:
         self._columns: list[Array] = [np.empty(0, bool) for _ in layout.names]
         self._n_expected, self._has_only_numbers = n_expected, True
         self.lines: list[Indices] = []
+        self.short_lines: list[int] = []
         self.next_line, self.count, self.header_repeats = layout.start + 1, 0, False
         self.directives: dict[int, re.Match[str]] = {}
         for number, line in enumerate(layout.preamble, start=1):
@@ -115,7 +117,8 @@ class RowCollector:
         """The rows among the lines, by line number."""
         separator, misfit = self._layout.separator, None
         names_line = self._dialect.names_line
-        for number, line in records(block.replace("\0", "").split("\n"), self.next_line):
+        numbered = records(block.replace("\0", "").split("\n"), self.next_line)
+        for (number, line), (_, following) in pairwise(chain(numbered, [(0, "")])):
             if (
                 names_line
                 and "#" in line
@@ -142,6 +145,9 @@ class RowCollector:
                 line = line.rstrip(" ")[:-1]
             if n_cells == self.width:
                 yield number, line
+            elif n_cells < self.width and (completed := self._completed(line, following)):
+                self.short_lines.append(number)
+                yield number, completed
             elif line.strip(separator + " "):
                 misfit = number, n_cells
         if misfit:
@@ -150,6 +156,13 @@ class RowCollector:
                 "Complete or remove the line.",
                 misfit[0],
             )
+
+    def _completed(self, line: str, following: str) -> str | None:
+        """A short row with all its cells, unless a run died within it and then started over."""
+        was_cut = following.strip() in self._headers and any(map(str.isalnum, following))
+        if was_cut or not self._layout.whole_rows:
+            return None
+        return self._layout.pattern.completed(line)
 
     def _is_header(self, line: str, number: int) -> bool:
         if (fields := self._dialect.listed_names(line)) and [fields] != self._listed_names:

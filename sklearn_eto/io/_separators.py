@@ -60,7 +60,7 @@ def find_separator(lines: list[str], header: str, decimal: str | None) -> str:
     for separator in "\t;|,":
         rows = [split(line, separator) for line in lines]
         width = commonest(map(len, rows))
-        fitting = [row for row in rows if len(row) == width and _is_fully_split(row)]
+        fitting = [row for row in rows if len(row) > 1 and _is_fully_split(row)]
         # Tabs that only align the columns come in varying numbers.
         is_aligning = separator == "\t" and len(set(map(len, rows))) > 1
         is_aligning = is_aligning and len({len(line.split()) for line in lines}) == 1

@@ -1,11 +1,8 @@
-"""Tables with typed cells: Excel's workbooks through openpyxl, and Parquet through pyarrow."""
+"""Excel's workbooks, whose cells come from openpyxl."""
 
-import csv
-import warnings
-from contextlib import closing
-from dataclasses import replace
+import io
+from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,25 +10,26 @@ import pandas as pd
 
 from .._utils.extras import require
 from .._utils.typing import Array
-from ._arrays import table_of
+from ._cells import is_missing, is_value
+from ._ending import without_end
 from ._faults import Fault, advice, listed, quoted
+from ._layout import Dialect, find_layout
 from ._raw import RawTable, Request
-from ._text import read_text
+from ._separators import is_comment
+from ._text import MOST_HEAD_LINES, note_skipped_lines, read_stream
+
+_JUDGED_ROWS = 100
+"""The last rows of a sheet, among which a footer is sought."""
 
 
 def read_excel(path: Path, request: Request) -> list[RawTable]:
-    """One sheet, read as text so that titles, units and totals get the same care.
-
-    Each row of the sheet becomes one line, so a message's line number is the row's.
-    """
+    """The chosen sheet, or the fullest. A message's line number is that of the sheet's row."""
     sheets = _sheets(path, request)
     filled = [name for name, rows in sheets.items() if any(rows)]
     if not filled:
         raise Fault("it is empty, or holds only formulas that were never calculated.")
     name = max(filled, key=lambda name: _n_values(sheets[name]))
-    with TemporaryDirectory() as folder:
-        _write_text(sheets[name], copy := Path(folder, "sheet"))
-        (table,) = read_text(copy, replace(request, encoding="utf-8"))
+    table = _table_in(_without_margins(sheets[name], request), request)
     if others := [quoted(other) for other in filled if other != name]:
         finding = (
             f"Sheet {quoted(name)} has the most numbers, and was read without {listed(others)}."
@@ -40,36 +38,15 @@ def read_excel(path: Path, request: Request) -> list[RawTable]:
     return [table]
 
 
-def read_parquet(path: Path, request: Request) -> list[RawTable]:
-    """The columns, after any index that pandas stored with them."""
-    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-    try:
-        with parquet.ParquetFile(path) as file:
-            groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-            chunks = (group.column(i) for group in groups for i in range(group.num_columns))
-            request.check_size(8 * sum(chunk.num_values for chunk in chunks))
-            frame = file.read().to_pandas(date_as_object=False)
-    except (arrow.ArrowException, OSError) as error:
-        raise Fault("it is damaged or cut short. Write the Parquet file again.") from error
-    if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
-        defaults = ["run"] * (frame.index.nlevels - 1) + ["index"]
-        levels = [
-            name or default for name, default in zip(frame.index.names, defaults, strict=True)
-        ]
-        frame = frame.reset_index(names=levels, allow_duplicates=True)
-    return [table_of({str(name): _as_array(column) for name, column in frame.items()})]
-
-
 def _sheets(path: Path, request: Request) -> dict[str, list[list[Any]]]:
     """The rows of the chosen sheet, or of all. A row without any value has no cells."""
     openpyxl = require("openpyxl", "excel")
     try:
-        with warnings.catch_warnings(), path.open("rb") as file:
-            warnings.simplefilter("ignore")  # about styles and charts, which hold no data
-            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-                titles = [sheet.title for sheet in book.worksheets]
-                wanted = [t for t in titles if t.casefold() == (request.sheet or t).casefold()]
-                sheets = {title: _rows(book[title]) for title in wanted}
+        with path.open("rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            titles = [sheet.title for sheet in book.worksheets]
+            wanted = [t for t in titles if t.casefold() == (request.sheet or t).casefold()]
+            sheets = {title: _rows(book[title]) for title in wanted}
     except Exception as error:  # openpyxl lets the errors of zipfile and of the XML parser through
         raise Fault("it is damaged or cut short. Save the workbook again.") from error
     if not sheets:
@@ -92,26 +69,58 @@ def _n_values(rows: list[list[Any]]) -> int:
     return sum(not isinstance(cell, str) for row in rows for cell in row)
 
 
-def _write_text(rows: list[list[Any]], path: Path) -> None:
-    """With tabs between the cells, and without the empty columns of a margin."""
+def _without_margins(rows: list[list[Any]], request: Request) -> list[list[Any]]:
+    """Rows of one width, without the columns that are empty."""
     used = sorted({position for row in rows for position, cell in enumerate(row) if cell != ""})
-    # A closing tab keeps the names in a sheet of one column from being split at their spaces.
-    end = "\t\n" if len(used) == 1 else "\n"
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, delimiter="\t", lineterminator=end).writerows(
-            [row[i] if i < len(row) else "" for i in used] if row else [] for row in rows
-        )
+    request.check_size(8 * len(used) * sum(map(bool, rows)))
+    return [[row[i] if i < len(row) else "" for i in used] if row else [] for row in rows]
 
 
-def _as_array(column: Any) -> Array:
-    """Dates in UTC, numbers as numbers, lists of one length as an axis, and the rest as text."""
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_convert(None)
-    values: Array = np.asarray(column)
-    if values.dtype.kind != "O":
-        return values
-    if all(isinstance(cell, np.ndarray) for cell in values):
-        if len(set(map(len, values))) != 1:
-            raise Fault(f"the lists in column {column.name} differ in length. Pad or split them.")
-        return np.stack(list(values))
-    return np.array([np.nan if pd.isna(cell) is True else str(cell) for cell in values], object)
+def _table_in(rows: list[list[Any]], request: Request) -> RawTable:
+    """The cells between any titles and totals, which are found by the rules for text."""
+    if _is_pasted_text(rows):
+        text = "".join(f"{row[0]}\n" if row else "\n" for row in rows)
+        return read_stream(io.StringIO(text), len(text), request, Dialect())[0]
+    dialect = Dialect(separator="\t", fills_every_cell=True)
+    layout = find_layout(list(map(_as_line, rows[:MOST_HEAD_LINES])), request, dialect)
+    last = max(number for number, row in enumerate(rows) if row)
+    tail = max(last - _JUDGED_ROWS, layout.start)
+    ending = "".join(f"{_as_line(row)}\n" for row in rows[tail : last + 1])
+    end = tail + without_end(ending, tail + 1, layout).count("\n")
+    headers = rows[: layout.start]
+    body = {
+        number: row
+        for number, row in enumerate(rows[layout.start : end], layout.start + 1)
+        if row and row not in headers and not is_comment(str(row[0]))
+    }
+    columns = [_typed(cells, layout.decimal) for cells in zip(*body.values(), strict=True)]
+    table = RawTable(
+        layout.names, columns, np.array(list(body)), layout.decimal, notes=layout.notes
+    )
+    table.may_restart = any(row in headers for row in rows[layout.start : end] if row)
+    note_skipped_lines(table)
+    return table
+
+
+def _is_pasted_text(rows: list[list[Any]]) -> bool:
+    """Whether each row is one cell with a whole line, as when Excel misses a CSV's separator."""
+    filled = [row for row in rows[:MOST_HEAD_LINES] if row]
+    cells = [row[0] for row in filled if len(row) == 1 and isinstance(row[0], str)]
+    return 2 * sum(not (is_value(cell) or is_missing(cell)) for cell in cells) > len(filled)
+
+
+def _as_line(row: list[Any]) -> str:
+    cells = map(str, row)
+    return "\t".join('"' + c.replace('"', '""') + '"' if '"' in c else c for c in cells)
+
+
+def _typed(cells: tuple[Any, ...], decimal: str | None) -> Array:
+    """A column as numbers or as dates if all its cells are, and else as text."""
+    column = pd.Series([None if isinstance(c, str) and is_missing(c) else c for c in cells])
+    if column.dtype.kind == "O" and decimal != ",":
+        with suppress(ValueError, TypeError):  # numbers that are stored as text
+            column = pd.to_numeric(column)
+    if column.dtype.kind in "biufM":
+        return np.asarray(column)
+    pairs = zip(cells, column.isna(), strict=True)
+    return np.array([np.nan if is_empty else str(cell) for cell, is_empty in pairs], object)

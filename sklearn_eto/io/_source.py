@@ -1,17 +1,18 @@
-"""A file's bytes and characters: compression, encoding, and the limits on both."""
+"""A file's bytes and characters: unpacked, decoded, and within the limits."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import re
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TextIO
+
+from bs4 import UnicodeDammit
 
 from ._faults import Fault
 from ._raw import Request
@@ -22,6 +23,9 @@ BLOCK_SIZE = 2**20
 The size is a judgement between the cost of each call to pandas and the peak memory.
 benchmarks/reading.py measures both.
 """
+
+CODE_PAGES = ("cp1252", "latin-1")
+"""What text is taken for if it is no Unicode. Digits are the same in every code page."""
 
 # Measurements pack 3 to 10 times. A sequence of labels can pack far better, so the ratio only
 # counts beyond a size that still takes just a second to read.
@@ -36,22 +40,11 @@ _MOST_LINES_IN_A_CELL = 100
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 """The module that unpacks each kind of compressed file, by the file's first bytes."""
 
-# UTF-32 comes first, since its mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-}
-
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
-"""Bytes that are not valid in the encoding, as Python's "surrogateescape" represents them."""
-
-_CONTROL_CHARACTERS = re.compile("[\0-\x08\x0e-\x19]")
-
 
 def first_bytes(path: Path) -> bytes:
-    """Enough of a file to tell a binary format by."""
+    """Enough of a file to tell its format and its encoding by."""
     with path.open("rb") as file:
-        return file.read(1024)
+        return file.read(BLOCK_SIZE)
 
 
 @contextmanager
@@ -93,74 +86,57 @@ def _next_unpacked(stream: Any) -> bytes:
         raise Fault("unpacking it takes more memory than there is. Unpack it first.") from error
 
 
-class Text:
-    """The characters of a file, in blocks of whole lines, whatever ends them."""
+def open_text(path: Path, request: Request) -> TextIO:
+    """The file's characters, whatever ends its lines."""
+    request.check_size(path.stat().st_size)
+    # The sample must not end within a character, and four bytes are whole in every encoding.
+    sample = first_bytes(path)
+    end = next((end for end in range(len(sample), 0, -4) if sample[end - 1] < 128), 0)
+    sample = sample[:end] if end > 4 else b" "  # it logs a warning where there is no character
+    shown = UnicodeDammit(sample, user_encodings=["utf-8", *CODE_PAGES]).original_encoding
+    return path.open(encoding=request.encoding or shown, errors="replace")
 
-    def __init__(self, path: Path, request: Request) -> None:
-        request.check_size(path.stat().st_size)
-        encoding = request.encoding or _encoding(first_bytes(path))
-        self._reader = io.TextIOWrapper(path.open("rb"), encoding, errors="surrogateescape")
-        self._is_at_start = True
-        self.has_stray_bytes = False
 
-    def close(self) -> None:
-        """Close the file."""
-        self._reader.close()
+def read_block(file: TextIO, size: int) -> str:
+    """About ``size`` characters in whole lines. Only the file's last line may lack its end."""
+    block = file.read(size) + _rest_of_line(file)
+    # A quoted cell may hold line ends. A lone quote, as in 5", must not swallow the file.
+    is_open = '"' in block and block.count('"') % 2 == 1
+    for _ in range(_MOST_LINES_IN_A_CELL):
+        if is_open and (line := _rest_of_line(file)):
+            block, is_open = block + line, line.count('"') % 2 == 0
+    return block.replace("\ufeff", "")  # files that were joined have a byte-order mark each
 
-    def read(self, size: int) -> str:
-        """About ``size`` characters. Only the file's last line may lack its end."""
-        try:
-            block = self._reader.read(size) + self._rest_of_line()
-            # A quoted cell may hold line ends. A lone quote, as in 5", must not swallow the file.
-            is_open = '"' in block and block.count('"') % 2 == 1
-            for _ in range(_MOST_LINES_IN_A_CELL):
-                if is_open and (line := self._rest_of_line()):
-                    block, is_open = block + line, line.count('"') % 2 == 0
-        except UnicodeError as error:
-            raise Fault(f"it is not valid {self._reader.encoding}.", cause="encoding") from error
-        start, self._is_at_start = block[:4096] if self._is_at_start else "", False
-        if len(_CONTROL_CHARACTERS.findall(start)) > 0.02 * len(start):
-            raise Fault("it is neither text nor a known binary format. Export the numbers as CSV.")
-        if block.isascii():
-            return block
-        # Digits and separators are the same in every code page, so only names can suffer.
-        block, n_strays = _STRAY_BYTES.subn(_as_western_european, block)
-        self.has_stray_bytes |= n_strays > 0
-        return block.replace("\ufeff", "")
 
-    def _rest_of_line(self) -> str:
-        line = self._reader.readline(_LONGEST_LINE)
-        if len(line) == _LONGEST_LINE:
-            raise Fault(
-                f"a line is longer than {_LONGEST_LINE // 2**20} MiB. Write one line for each "
-                "moment in time, or save a table this wide as .npy."
-            )
-        return line
+def _rest_of_line(file: TextIO) -> str:
+    line = file.readline(_LONGEST_LINE)
+    if len(line) == _LONGEST_LINE:
+        raise Fault(
+            f"a line is longer than {_LONGEST_LINE // 2**20} MiB. Write one line for each "
+            "moment in time, or save a table this wide as .npy."
+        )
+    return line
 
 
 def numbered_lines(path: Path, request: Request) -> Iterator[tuple[int, str]]:
     """Each line with its end, and its number from 1."""
-    with closing(Text(path, request)) as text:
-        blocks = iter(lambda: text.read(BLOCK_SIZE), "")
+    with open_text(path, request) as file:
+        blocks = iter(lambda: read_block(file, BLOCK_SIZE), "")
         yield from enumerate((line for block in blocks for line in io.StringIO(block)), start=1)
 
 
 def head(path: Path, request: Request) -> str:
-    """The first block of a text file."""
-    with closing(Text(path, request)) as text:
-        return text.read(BLOCK_SIZE)
-
-
-def _encoding(start: bytes) -> str:
-    for marks, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(marks):
-            return encoding
-    # Without its mark, UTF-16 still shows: every other byte of a digit is zero.
-    even, odd = (side.count(0) / max(len(side), 1) for side in (start[::2], start[1::2]))
-    if abs(even - odd) > 0.7:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
-
-
-def _as_western_european(strays: re.Match[str]) -> str:
-    return strays[0].encode("ascii", "surrogateescape").decode("cp1252", "replace")
+    """The first lines of a text file."""
+    with open_text(path, request) as file:
+        try:
+            text = file.read(BLOCK_SIZE) + file.readline(_LONGEST_LINE)
+        except UnicodeError as error:  # Python's UTF-16 and UTF-32 insist on a byte-order mark
+            raise Fault(f"it is not valid {file.encoding}.", cause="encoding") from error
+    start = text[:4096]
+    if len(re.findall("[\0-\x08\x0e-\x19]", start)) > 0.02 * len(start):
+        raise Fault(
+            "it is neither text nor a known binary format. Export the numbers as CSV. If it is "
+            "UTF-16 without a byte-order mark, its encoding is utf-16-le.",
+            cause="encoding",
+        )
+    return text.replace("\ufeff", "")

@@ -4,9 +4,8 @@ import re
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from ._faults import Fault, advice
 from ._layout import Dialect, find_layout
 from ._raw import RawTable, Request
 from ._rows import RowCollector
-from ._source import BLOCK_SIZE, Text
+from ._source import BLOCK_SIZE, CODE_PAGES, open_text, read_block
+from ._vectors import vector_layout
 
 _LEAST_LINES, _LARGEST_BLOCK = 500, 2**26
 """A block grows to hold ``_LEAST_LINES``, up to ``_LARGEST_BLOCK`` characters.
@@ -24,7 +24,7 @@ pandas has a fixed cost for each column of each block, so a wide table needs lar
 sizes are judgements, and benchmarks/reading.py measures the speed that they give.
 """
 
-_LEAST_HEAD_LINES, _MOST_HEAD_LINES = 10, 5000
+_LEAST_HEAD_LINES, MOST_HEAD_LINES = 10, 5000
 """The fewest and the most lines on which the layout is judged.
 
 Grace puts several hundred lines above its data.
@@ -43,23 +43,35 @@ def read_table(
     path: Path, request: Request, dialect: Dialect
 ) -> tuple[RawTable, dict[int, re.Match[str]]]:
     """The table in a text file, and the dialect's directives by line number."""
-    with closing(Text(path, request)) as text:
+    with open_text(path, request) as file:
+        table, directives = read_stream(file, path.stat().st_size, request, dialect)
+    names = "".join(table.names)
+    is_guessed = request.encoding is None and file.encoding in CODE_PAGES
+    if "\ufffd" in names or (is_guessed and not names.isascii()):
+        finding = f"It is not UTF-8. Its names were read as {file.encoding}, and may be wrong."
+        table.notes.append(advice("encoding", finding))
+    return table, directives
 
-        def read(size: int) -> str:
-            return dialect.rewrite(text.read(size))
 
-        block = read(BLOCK_SIZE)
-        while block.count("\n") < _LEAST_HEAD_LINES and (following := read(BLOCK_SIZE)):
-            block += following
-        head = block.split("\n", _MOST_HEAD_LINES)[:_MOST_HEAD_LINES]
-        layout = find_layout(head, request, dialect)
-        size = min(max(BLOCK_SIZE, _LEAST_LINES * len(head[layout.start])), _LARGEST_BLOCK)
+def read_stream(
+    file: TextIO, length: int, request: Request, dialect: Dialect
+) -> tuple[RawTable, dict[int, re.Match[str]]]:
+    """The table in about ``length`` characters, and the dialect's directives by line number."""
+    block = read_block(file, BLOCK_SIZE)
+    while block.count("\n") < _LEAST_HEAD_LINES and (following := read_block(file, BLOCK_SIZE)):
+        block += following
+    head = dialect.rewrite(block).split("\n", MOST_HEAD_LINES)[:MOST_HEAD_LINES]
+    with_vectors = None if dialect.declares_names else vector_layout(head, request)
+    layout, dialect = with_vectors or (find_layout(head, request, dialect), dialect)
+    size = min(max(BLOCK_SIZE, _LEAST_LINES * len(head[layout.start])), _LARGEST_BLOCK)
 
-        n_lines = 1.1 * path.stat().st_size * block.count("\n") / len(block)
-        most_lines = request.max_gib * 2**30 / 8 / len(layout.names)
-        rows = RowCollector(layout, dialect, int(min(n_lines, most_lines)))
-        block = block.split("\n", layout.start)[-1]
-        last = _add_all_but_last(rows, block, read, size, request)
+    n_lines = 1.1 * length * block.count("\n") / len(block)
+    most_lines = request.max_gib * 2**30 / 8 / len(layout.names)
+    rows = RowCollector(layout, dialect, int(min(n_lines, most_lines)))
+    block = dialect.rewrite(block.split("\n", layout.start)[-1])
+    last = _add_all_but_last(
+        rows, block, lambda size: dialect.rewrite(read_block(file, size)), size, request
+    )
     last = without_end(last, rows.next_line, layout)
     rows.add(last, rows.parse(last))
     if not rows.count:
@@ -68,14 +80,21 @@ def read_table(
     lines = np.concatenate(rows.lines)
     table = RawTable(layout.names, rows.columns(), lines, layout.decimal, notes=layout.notes)
     table.may_restart = dialect.may_restart or rows.header_repeats
-    if text.has_stray_bytes and not "".join(layout.names).isascii():
-        finding = "It is not UTF-8, so its names were read as Western European, and may be wrong."
-        table.notes.append(advice("encoding", finding))
-    if len(layout.names) == 1 and (n_skipped := lines[-1] - lines[0] + 1 - len(lines)):
+    if short := rows.short_lines:
+        table.notes.append(
+            f"Rows that lack cells have missing values there: {len(short)}, from line {short[0]}."
+        )
+    note_skipped_lines(table)
+    return table, rows.directives
+
+
+def note_skipped_lines(table: RawTable) -> None:
+    """In a table of one column, an empty line may have been meant as a missing value."""
+    assert table.lines is not None
+    if len(table.names) == 1 and (n_skipped := np.ptp(table.lines) + 1 - len(table.lines)):
         table.notes.append(
             f"Lines without a value were skipped: {n_skipped}. Write NaN where one is missing."
         )
-    return table, rows.directives
 
 
 def _add_all_but_last(

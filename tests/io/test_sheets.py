@@ -56,6 +56,26 @@ def test_dates_and_times_in_cells_of_their_own(path):
     assert_is_the_frame(read_trajectory(save_book(path, a=[["day", "clock", *FRAME], *rows])))
 
 
+def test_cells_keep_their_types_whatever_the_decimal_mark(path):
+    exact = np.random.default_rng(1).normal(size=20).round(14)
+    rows = [[i, value, f"{i % 3},25", str(i % 4)] for i, value in enumerate(exact)]
+    table = read_trajectory(save_book(path, a=[["step", "x", "y", "z"], *rows]), decimal=",")
+    np.testing.assert_array_equal(table, np.c_[exact, np.arange(20) % 3 + 0.25, np.arange(20) % 4])
+
+
+def test_a_sheet_with_a_whole_line_in_each_cell(path):
+    lines = FRAME.to_csv().splitlines()
+    assert_is_the_frame(read_trajectory(save_book(path, a=[[line] for line in lines])))
+
+
+def test_merged_cells_name_the_columns_below_them(path):
+    header = [[None, "left", None, "right", None], ["time", "x", "y", "x", "y"]]
+    rows = [[2 * i, *row, *row[::-1]] for i, row in enumerate(VALUES)]
+    table = read_trajectory(save_book(path, a=[*header, *rows]))
+    assert list(table) == ["left x", "left y", "right x", "right y"]
+    assert table.attrs["time_step"] == 2
+
+
 def test_the_fullest_sheet_is_read_unless_one_is_named(path):
     save_book(path, small=[["sea level"], [1.5], ["#N/A"], [3]], large=VALUES.tolist())
     table = read_trajectory(path)

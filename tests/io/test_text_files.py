@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sklearn_eto.io import _text, read_trajectories, read_trajectory
+from sklearn_eto.io import _source, _text, read_trajectories, read_trajectory
 
 VALUES = np.random.default_rng(0).normal(size=(40, 2)).round(4)
 TIMES = 0.5 * np.arange(40)
@@ -41,7 +41,7 @@ def with_line(number, line, text=CLEAN):
 SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
-    "UTF-16 without a mark": CLEAN.encode("utf-16-le"),
+    "UTF-16, big end first": ("\ufeff" + CLEAN).encode("utf-16-be"),
     "UTF-32": CLEAN.encode("utf-32"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -51,6 +51,11 @@ SAME = {
     "padded title": "Run 3,,\n,,\n" + CLEAN,
     "details": "Rate,100\nSite,Kiel\n" + CLEAN,
     "groups": "Clock,Position,\n" + CLEAN,
+    "settings in JSON": '{"rate": 2, "gain": [1, 2]}\n' + CLEAN,
+    "section": "[Data]\n" + CLEAN,
+    "names after a word": "# Columns: time x y\n" + SPACED,
+    "names one by one": "# Column 1: time\n# Column 2: x\n# Column 3: y\n" + SPACED,
+    "names above remarks": "# time x y\n# Site: Kiel\n# Rate: 2\n# Gain: 1\n" + SPACED,
     "units": "time,x,y\ns,m,m/s\n" + BODY,
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "code fence": f"```csv\n{CLEAN}```\n",
@@ -150,8 +155,10 @@ def test_any_text_gives_a_table_or_one_line(read, start, pieces):
         (gzip.compress(CLEAN.encode())[:-30], "damaged or cut short"),
         (with_line(2, "0.0,about 3,0.5"), "line 2: 'about 3' in column x is not a number"),
         (with_line(1, "0.0,oops,0.5", BODY), "line 1: 'oops' in column 1 is not a number"),
-        (with_line(2, "0.0,0.5"), "line 2: it has 2 values where the other rows have 3"),
-        (with_line(9, "3.5,0.5"), "line 9: it has 2 values"),
+        (with_line(2, "0.0,0.5", BODY), "line 2: it has 2 values where the other rows have 3"),
+        (with_line(9, "3.5,paused"), "line 9: it has 2 values"),
+        (CLEAN.encode("utf-16-le"), "its encoding is utf-16-le. Pass encoding="),
+        ("1," * 100_000 + "1\n" + "2," * 100_000 + "2\n", "100,001 values on one line"),
         (with_line(9, "3.5,0.5,1,2"), "line 9: it has 4 values"),
         (with_line(9, "4.0 0.5", SPACED), "line 9: it has 2 values"),
         (with_line(9, "3.5,inf,1"), "line 9: column x is infinite"),
@@ -245,6 +252,19 @@ def test_names_in_another_code_page_need_its_name(read):
     content = CLEAN.replace("x", "угол").encode("cp1251")
     assert "encoding=" in read(content).attrs["notes"][0]
     assert list(read(content, encoding="cp1251").columns) == ["угол", "y"]
+
+
+def test_an_encoding_that_the_file_does_not_show_can_be_named(read):
+    pd.testing.assert_frame_equal(
+        read(CLEAN.encode("utf-16-le"), encoding="utf-16-le"), read(CLEAN)
+    )
+
+
+@pytest.mark.parametrize("padding", range(4))
+def test_the_sample_for_the_encoding_may_end_within_a_character(read, monkeypatch, padding):
+    monkeypatch.setattr(_source, "BLOCK_SIZE", 40)
+    table = read(f"time,µ,y{' ' * padding}\n# {'€' * 30}\n{BODY}")
+    assert (list(table), table.attrs["notes"]) == (["µ", "y"], [])
 
 
 def test_blocks_join_up_and_keep_counting_lines(read, monkeypatch):
