@@ -1,5 +1,6 @@
 """``SlowDynamics``: parameters, results and queries."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._record import Delays, Record, check_features
 from .._record.columns import in_all_columns, in_used_columns
 from .._storage.format import StoredMixin, all_or_nothing, public
 from .._utils.causes import message_of
-from .._utils.checks import warn
+from .._utils.checks import check_choice, warn
 from .._utils.progress import Progress
 from .._utils.threads import all_cores
 from .._utils.typing import Data, Indices, Seed
@@ -28,6 +29,8 @@ from .modes.queries import ModeQueries
 from .modes.reports import report_lags, report_modes
 from .observations import Observations
 from .overview import Overview
+from .raw.reports import SteadyModes, with_steady_cycles, with_steady_timescales
+from .raw.search import ForcingChoice, FoundForcing
 from .sets.queries import SetQueries
 from .summary import summarize
 
@@ -61,6 +64,16 @@ class SlowDynamics(
     delays : int, sequence of int, None or "auto", default="auto"
         As in :class:`EntropicTransferOperator`. ``"auto"`` uses a window only where it shows a
         cycle that the rows alone hide, and never for a signal that jumps between levels.
+    n_modes : int or "auto", default="auto"
+        The most modes that decay to list. ``"auto"`` takes the eight slowest, and every other
+        clear one that makes a set or holds 5 % of the variance. It does not change the sets.
+    glitches : {"skip", "keep"}, default="skip"
+        ``"skip"`` counts codes such as −9999, and spikes, as missing, with a note. ``"keep"``
+        takes every value.
+    forcing : "auto", None or list, default="auto"
+        What is a function of the time alone, and is taken out before the chain is fitted.
+        ``"auto"`` finds a trend and steady cycles, and None takes nothing out. A list gives
+        periods in the unit of ``dt``, and ``"trend"``. Their harmonics are found in either case.
     dt : float, default=None
         The time between rows, or from a state to its image in ``y``. By default the step of
         the time index, in its unit, or else one row.
@@ -84,7 +97,7 @@ class SlowDynamics(
     Attributes
     ----------
     modes_ : SlowModes
-        Timescales and periods in the unit of ``dt_``, slowest first. At most 8, or ``n_sets``.
+        Timescales and periods in the unit of ``dt_``, slowest first. Steady cycles lead.
     sets_ : SetKinetics or None
         Populations and passage times. None if there is one set.
     implied_timescales_ : ImpliedTimescales or None
@@ -102,12 +115,15 @@ class SlowDynamics(
     time_unit_ : str
         Its unit; empty if that is not known.
     operator_ : estimator
-        The fitted operator. Its own ``timescales()`` are those of a blurred chain.
+        The fitted operator, of the rows without their forcing. Its own ``timescales()`` are those
+        of a blurred chain.
     patterns_ : complex array, frame or field of shape (n_modes, ...)
         Each mode's footprint in the input's units, labelled as the input is, and NaN in a column
         that was left out. Mode k adds ``Re(patterns_[k] * z)`` to a row, where z is its column
         of :meth:`transform`, or for a cycle the first plus i times the second. The largest
         entry of a pattern is real and positive; of those within 0.1 % of it, the first.
+    trend_ : array, Series or field of the shape of a row, or None
+        Each feature's change over the record by the trend. None if there is none.
     explained_variance_ratio_ : ndarray of shape (n_modes,)
         Each mode's share of the input's variance: the covariance of its part of the rows with the
         rows, over their variance. The shares add up to what the modes explain together, at most 1.
@@ -169,6 +185,9 @@ class SlowDynamics(
         lag: int | str = "auto",
         n_sets: int | str = "auto",
         delays: Delays | str = "auto",
+        n_modes: int | str = "auto",
+        glitches: str = "skip",
+        forcing: str | Sequence[float | str] | None = "auto",
         dt: float | None = None,
         boxsize: ArrayLike | dict[str, float] | None = None,
         operator: Any = None,
@@ -180,6 +199,9 @@ class SlowDynamics(
         self.lag = lag
         self.n_sets = n_sets
         self.delays = delays
+        self.n_modes = n_modes
+        self.glitches = glitches
+        self.forcing = forcing
         self.dt = dt
         self.boxsize = boxsize
         self.operator = operator
@@ -195,7 +217,7 @@ class SlowDynamics(
         ----------
         X : array-like of shape (n_samples, n_features), or a list of them
             The record: an array, a memory map, a Dask array, a frame, a DataArray or a Dataset,
-            one signal, or a list of runs. Missing rows and columns are skipped, and a column
+            one signal, or a list of runs. Holes are filled or their rows skipped, and a column
             that counts the time is left out. A column of dates is the time axis of a pandas frame
             that has no other.
         y : array-like of X's shape, default=None
@@ -215,23 +237,29 @@ class SlowDynamics(
             record, images = read_input(X, y, self.dt, self.boxsize)
             choices = Choices.of(self, record, has_images=images is not None)
             record = with_periods_of(self.operator, record, self.boxsize)
-            schema = record.schema
-            check_features(self, record.tables, reset=True)
-            areas = schema.area_weights if self.area_weights else None
-            self._schema, self._areas = (
-                schema,
-                None if areas is None else in_used_columns(areas, schema),
+            check_choice("glitches", self.glitches, ("skip", "keep"))
+            settings = Settings(
+                skip_glitches=self.glitches == "skip",
+                forcing=ForcingChoice.of(self.forcing),
+                operator=self.operator,
+                n_modes=max(_N_MODES, choices.n_sets or 0),
+                confidence=self.confidence,
+                seed=self.random_state,
             )
+            check_features(self, record.tables, reset=True)
             weights = row_weights(record, sample_weight)
             bias = None if bias is None else record.per_row(bias, "bias")
-            observed = Observations(record, images, weights, bias, self._areas)
-            n_modes = max(_N_MODES, choices.n_sets or 0)
-            settings = Settings(self.operator, n_modes, self.confidence, self.random_state)
+            observed = Observations(record, images, weights, bias, self.area_weights)
             answer = fit(observed, choices, settings, progress)
+            system = answer.parted.system
+            self._schema, self._areas = system.record.schema, system.areas
+            self._cleaning, self._forecaster = answer.parted.cleaning, answer.forecaster
             self._set_modes(answer)
+            self._set_steady_modes(answer.parted.forcing)
             self._set_sets(answer)
-            self._forecaster = answer.forecaster
-            self._overview = Overview.of(observed, answer.system, answer.linear, answer.sets)
+            self._overview = Overview.of(
+                system, answer.system, answer.linear, answer.sets, answer.parted.forcing
+            )
             warnings = answer.warnings
             if not isinstance(X, Record):  # The command, which passes one, has its own warning.
                 warnings = bias_among_features(record) + warnings
@@ -318,6 +346,22 @@ class SlowDynamics(
         self._mean = in_all_columns(system.footprints.mean, schema)
         self._patterns = in_all_columns(system.footprints.patterns, schema)
         self.explained_variance_ratio_ = system.footprints.shares
+
+    def _set_steady_modes(self, found: FoundForcing | None) -> None:
+        """Put them ahead of those that decay, whose shares then count in the whole variance."""
+        self._steady = SteadyModes() if found is None else SteadyModes.of(found)
+        if found is None:
+            return
+        self.modes_ = with_steady_cycles(self.modes_, found, self.dt_)
+        if self.implied_timescales_ is not None:
+            self.implied_timescales_ = with_steady_timescales(self.implied_timescales_, self.modes_)
+        patterns = in_used_columns(self._steady.patterns(found.forcing).T, self._schema).T
+        self._patterns = np.vstack([in_all_columns(patterns, self._schema), self._patterns])
+        self._turns = [True] * len(patterns) + self._turns
+        shares, decaying = found.shares, self.explained_variance_ratio_
+        self.explained_variance_ratio_ = np.r_[
+            shares.lines[shares.listed], shares.system * decaying
+        ]
 
     def _set_sets(self, answer: Answer) -> None:
         sets, slots = answer.sets, answer.system.frames.row_slots

@@ -15,12 +15,16 @@ from .modes.decay import Decay
 from .modes.lags import LagChoice, choose_lag
 from .modes.system import System
 from .observations import Observations
+from .raw.search import ForcingChoice
+from .raw.stage import Parted, take_apart
 from .sets.stage import FoundSets, fit_sets
 
 
 class Settings(NamedTuple):
     """The parameters of ``SlowDynamics`` that leave nothing to choose."""
 
+    skip_glitches: bool
+    forcing: ForcingChoice
     operator: Any
     n_modes: int
     confidence: float
@@ -30,6 +34,7 @@ class Settings(NamedTuple):
 class Answer(NamedTuple):
     """What the stages found."""
 
+    parted: Parted
     linear: LinearStage
     operator: Any
     system: System
@@ -42,12 +47,14 @@ class Answer(NamedTuple):
 
 def fit(observed: Observations, choices: Choices, settings: Settings, progress: Progress) -> Answer:
     """Run the stages. A choice that is None is left to the record."""
-    progress.begin("Reading")
+    progress.begin("Taking out glitches and forcing")
+    parted = take_apart(observed, settings.skip_glitches, settings.forcing)
+    observed = parted.system
     frames = observed.frames(choices.lag, choices.offsets or (0,))
     warnings = doubts_about(observed, frames)
 
     progress.begin("Finding linear coordinates")
-    linear, notes = LinearStage.of(frames, observed.periods, observed.areas), []
+    linear, notes = LinearStage.of(frames, observed.periods, observed.areas), list(parted.notes)
     if choices.offsets is None and frames.in_time and (window := choose_delays(linear)):
         frames = observed.frames(choices.lag, window.offsets)
         linear = LinearStage.of(frames, observed.periods, observed.areas)
@@ -78,4 +85,6 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
         linear, chains.cells[-1], lag.rows, settings.confidence, observed.areas, settings.seed
     )
     notes += [*lag.notes, *sets.notes]
-    return Answer(linear, operator, system, lag, sets, forecaster, notes, warnings + about_operator)
+    return Answer(
+        parted, linear, operator, system, lag, sets, forecaster, notes, warnings + about_operator
+    )

@@ -1,6 +1,8 @@
 """A record with all that the user gave beside it, which every stage starts from."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from .._record import Pairing, Record, Snapshots, Table, Trajectory
 from .._record.columns import in_used_columns
 from .._record.frames import Frames
 from .._utils.causes import Message
-from .._utils.typing import Floats
+from .._utils.typing import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,25 @@ class Observations:
     """The weight of the pair that starts at each of the stacked rows."""
     bias: Floats | None
     """The bias potential at each of those rows."""
-    areas: Floats | None
-    """The weight of each column in use, in distances and in shares of the variance."""
+    by_area: bool
+    """Whether a field on latitudes is weighted by area."""
     _runs: dict[tuple[int, ...], list[Trajectory]] = field(default_factory=dict, init=False)
 
     @property
     def periods(self) -> Floats:
         """The period of each column in use; inf if it is no angle."""
         return in_used_columns(self.record.schema.periods, self.record.schema)
+
+    @cached_property
+    def areas(self) -> Floats | None:
+        """The weight of each column in use, in distances and in shares of the variance."""
+        areas = self.record.schema.area_weights if self.by_area else None
+        return None if areas is None else in_used_columns(areas, self.record.schema)
+
+    def in_columns(self, columns: Mask) -> Self:
+        """With only these columns in use."""
+        schema = replace(self.record.schema, columns=columns)
+        return replace(self, record=replace(self.record, schema=schema))
 
     def frames(self, lag: int | None, offsets: tuple[int, ...] = (0,)) -> Frames:
         """The states on their timeline. Without a ``lag``, the shortest that has enough pairs."""

@@ -14,6 +14,7 @@ from .functions.linear import LinearStage
 from .modes.footprints import as_columns
 from .modes.system import System
 from .observations import Observations
+from .raw.search import FoundForcing
 from .sets.stage import FoundSets
 
 _N_DRIVERS, _LEAST_SHARE, _LEAST_OF_BEST = 3, 0.05, 0.5
@@ -62,7 +63,12 @@ class Overview:
 
     @classmethod
     def of(
-        cls, observed: Observations, system: System, linear: LinearStage, sets: FoundSets
+        cls,
+        observed: Observations,
+        system: System,
+        linear: LinearStage,
+        sets: FoundSets,
+        found: FoundForcing | None,
     ) -> Self:
         """From a sample of the pilot."""
         source, labels, weights = observed.record, sets.labels, sets.weights
@@ -84,6 +90,7 @@ class Overview:
             _explained(features, as_columns(directions @ mode.function), coordinates.periods)
             for mode in system.modes
         ]
+        steady = [] if found is None else list(found.shares.by_feature[found.shares.listed])
         standard = _standardized(deviations(rows, coordinates.periods))
         telling = _telling(standard, labels[origins], shares[0] if shares else None)
         shown = np.sort(telling[:2])
@@ -109,7 +116,7 @@ class Overview:
         return cls(
             n_rows,
             len(tables),
-            [{int(columns[k]): float(each[k]) for k in _drivers(each)} for each in shares],
+            [{int(columns[k]): float(each[k]) for k in _drivers(each)} for each in steady + shares],
             columns[telling],
             np.array(
                 [

@@ -14,6 +14,7 @@ from .arguments import (
     check_signal,
 )
 from .functions.basis import Basis
+from .raw.cleaning import Cleaned, Cleaning
 
 
 class Queries:
@@ -21,15 +22,25 @@ class Queries:
 
     _schema: Schema
     _basis: Basis
+    _cleaning: Cleaning
     _areas: Floats | None
     delays_: Delays
     lag_: int
     n_features_in_: int
 
     def _read(self, X: Data, in_time: bool = False) -> Record:
+        """The system's part of later rows."""
+        return self._cleaned(X, in_time).record
+
+    def _cleaned(self, X: Data, in_time: bool = False) -> Cleaned:
+        """The same, with the clocks of its forcing."""
+        record = self._as_given(X, in_time)
+        return self._cleaning(record)
+
+    def _as_given(self, X: Data, in_time: bool = False) -> Record:
         check_is_fitted(self)
         check_signal(X, self.n_features_in_)
-        in_time = in_time or self.delays_ is not None
+        in_time = in_time or self.delays_ is not None or self._cleaning.forcing is not None
         return self._schema.read(X, in_time=in_time, estimator=self)
 
     def _map(self, record: Record, function: Callable[[Floats], Floats], width: int) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._storage.format import public, record
-from .._utils.typing import Complexes, Floats
+from .._utils.typing import Complexes, Floats, Mask
 from .._utils.weighted import OUTLIER_SHARE
 from .report import (
     REWEIGHTED,
@@ -43,6 +43,9 @@ class SlowModes(Report):
         The time in which a mode turns once. ``inf`` for one that does not turn.
     timescale_intervals, period_intervals : ndarray of shape (n_modes, 2)
         Their lower and upper ends.
+    steady : ndarray of bool, of shape (n_modes,)
+        Whether a mode is a steady cycle, which ``SlowDynamics`` took out as forcing. Those come
+        first, by their share of the variance, with an infinite timescale.
     notes : tuple of str
         Reasons for care with each mode, and the parents of a harmonic; empty where all is well.
     n_noise, n_localized : int
@@ -83,6 +86,12 @@ class SlowModes(Report):
     confidence: float
     reweighted: bool
     _is_one_step: bool = False
+    _n_steady: int = 0
+
+    @property
+    def steady(self) -> Mask:
+        """For each mode, whether it is a steady cycle."""
+        return np.arange(len(self)) < self._n_steady
 
     def __len__(self) -> int:
         return len(self.eigenvalues)

@@ -62,7 +62,18 @@ def _from_format_2(class_name: str, state: State) -> State:
 
 
 def _from_format_3(class_name: str, state: State) -> State:
-    """Format 4 adds fields of records whose defaults mean what format 3 did."""
+    """Format 4 adds fields of records whose defaults mean what format 3 did.
+
+    A ``SlowDynamics`` of format 3 took nothing out of its record, so it gets the parameters that
+    say so.
+    """
+    if class_name == "SlowDynamics":
+        state = {**state, "n_modes": "auto", "glitches": "keep", "forcing": None}
+        if "modes_" in state:
+            state |= {
+                "_cleaning": {"__record__": "cleaning"},
+                "_steady": {"__record__": "steady_modes"},
+            }
     return state
 
 

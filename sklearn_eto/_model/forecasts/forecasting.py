@@ -10,6 +10,8 @@ from ..._results.forecasts import Forecast
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices
 from ..functions.linear import some_of
+from ..raw.cleaning import Cleaned
+from ..raw.forcing import Forcing
 from .forecaster import Forecaster
 
 _ENTRIES = 2**22
@@ -17,9 +19,15 @@ _ENTRIES = 2**22
 
 
 def forecast_from(
-    forecaster: Forecaster, record: Record, lag: int, n_steps: int, confidence: float
+    forecaster: Forecaster,
+    forcing: Forcing | None,
+    cleaned: Cleaned,
+    lag: int,
+    n_steps: int,
+    confidence: float,
 ) -> Forecast:
     """From the last row of the last run, or across a gap from an earlier state."""
+    record, clocks = cleaned
     schema, periods = record.schema, forecaster.coordinates.periods
     lag *= record.rows_per_pair
     (state, age), steps = _start(_runs(forecaster, record)[-1], lag), np.arange(1, n_steps + 1)
@@ -28,6 +36,9 @@ def forecast_from(
     rows_ahead = lag * steps - age % lag
     margins, times = forecaster.band(leads), record.times_after(rows_ahead)
     values = in_all_columns(np.array([mean, mean - margins, mean + margins]), schema)
+    if forcing is not None and clocks is not None:
+        run = np.flatnonzero(record.lengths)[-1]
+        values = forcing.added_to(values, clocks[run].after(record.tables[run], rows_ahead))
     mean, low, high = (schema.like_rows(own.copy(), schema.time_name, times) for own in values)
     return Forecast(mean, low, high, times, confidence, values, schema.names, rows_ahead)
 

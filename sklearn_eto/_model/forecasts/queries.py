@@ -37,9 +37,16 @@ class ForecastQueries(Queries):
         forecast : Forecast
             With ``mean``, ``low`` and ``high``, labelled as X is and with the times to come.
         """
-        record = self._read(X, in_time=True)
+        cleaned = self._cleaned(X, in_time=True)
         check_count("n_steps", n_steps)
-        return forecast_from(self._forecaster, record, self.lag_, n_steps, self.modes_.confidence)
+        return forecast_from(
+            self._forecaster,
+            self._cleaning.forcing,
+            cleaned,
+            self.lag_,
+            n_steps,
+            self.modes_.confidence,
+        )
 
     def forecast_skill(self, X: Data, n_steps: int = 10) -> ForecastSkill:
         """Compare :meth:`forecast` with persistence and with a linear model.

@@ -8,7 +8,6 @@ from scipy import fft, linalg
 from ..._features.linear import linear_modes
 from ..._utils.causes import Message
 from ..._utils.typing import Complexes, Floats, Indices
-from ..sets.partition import has_levels
 from .directions import Directions
 from .linear import LinearStage, some_of
 from .memory import summaries
@@ -71,7 +70,7 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
         return None
     windows = signal[slots[:, None] - offsets], signal[slots[:, None] + 1 - offsets]
     memory = summaries(along, leading, slots, windows[0], int(offsets[-1]))
-    if not memory.size or has_levels(signal[slots], signal[slots + 1]):
+    if not memory.size:
         return None
 
     rows, axes = (along[slots], along[slots + 1]), linear.directions.swinging_first().leading(8)

@@ -45,7 +45,12 @@ class LinearStage:
 
 def some_of(slots: Indices, size: int = SOME_FRAMES) -> Indices:
     """At most ``size`` of the slots, evenly spread, but not in step with any cycle."""
-    if len(slots) <= size:
-        return slots
-    places = (np.arange(size) + np.random.default_rng(0).random(size)) * len(slots) / size
-    return slots[np.unique(places.astype(np.intp))]
+    return slots[evenly(len(slots), size)]
+
+
+def evenly(count: int, size: int) -> Indices:
+    """The same for the numbers below ``count``."""
+    if count <= size:
+        return np.arange(count)
+    places = (np.arange(size) + np.random.default_rng(0).random(size)) * count / size
+    return np.unique(places.astype(np.intp))

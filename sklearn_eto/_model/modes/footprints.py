@@ -53,11 +53,7 @@ class Footprints:
         # A mode that only cancels a part of the others has a negative covariance. It gets the share
         # 0, and the others are scaled down so that the sum stays the same.
         shares = np.maximum(signed, 0) * signed.sum() / (np.maximum(signed, 0).sum() or 1)
-        sizes = np.abs(patterns)
-        # The largest entry of a pattern fixes its phase. Where entries tie, as along a travelling
-        # wave, the first one does.
-        peaks = np.argmax(sizes >= 0.999 * sizes.max(axis=1, keepdims=True), axis=1)
-        phases = np.exp(1j * np.angle(patterns[np.arange(len(patterns)), peaks]))
+        phases = peak_phases(patterns)
         phases = np.where(list(map(np.iscomplexobj, values)), phases, phases.real.round())
         largest = (explained / variances).max(axis=1)
         return cls(mean + offset, unit * patterns / phases[:, None], shares, largest, phases)
@@ -73,3 +69,10 @@ def as_columns(function: Array) -> Floats:
         return function[:, None]
     columns: Floats = np.sqrt(2) * np.c_[function.real, function.imag]
     return columns
+
+
+def peak_phases(patterns: Complexes) -> Complexes:
+    """That of each pattern's largest entry. Where entries tie, as along a wave, of the first."""
+    sizes = np.abs(patterns)
+    peaks = np.argmax(sizes >= 0.999 * sizes.max(axis=1, keepdims=True), axis=1)
+    return np.exp(1j * np.angle(patterns[np.arange(len(patterns)), peaks]))

@@ -1,0 +1,124 @@
+"""What a fit took out of its record, as a rule that treats any rows alike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._record import Record, Table
+from ..._storage.format import record
+from ..._utils.typing import Floats, Indices
+from .chunks import Chunk, changed, scan, stack
+from .clocks import Fingerprints, measured_clock
+from .forcing import Clock, Forcing, Moments
+from .glitches import Glitches
+from .holes import Factors
+
+
+class Cleaned(NamedTuple):
+    """The system's part of a record, and the clock of each run if there is any forcing."""
+
+    record: Record
+    clocks: list[Clock] | None
+
+    def timed(self, function: Callable[[Floats, Moments], Floats], values: Any, width: int) -> Any:
+        """A function of some values for the stacked rows, and of those rows' moments."""
+        assert self.clocks is not None
+        firsts = np.cumsum([0, *self.record.lengths]).tolist()
+        return stack(
+            [
+                changed(
+                    replace(table, values=values[first : first + len(table)]),
+                    partial(_timed, function, clock),
+                    width,
+                )
+                for table, clock, first in zip(
+                    self.record.tables, self.clocks, firsts, strict=False
+                )
+            ]
+        )
+
+
+def _timed(function: Callable[[Floats, Moments], Floats], clock: Clock, chunk: Chunk) -> Floats:
+    return function(chunk.window[chunk.inner], clock.at(np.r_[chunk.rows]))
+
+
+@record("cleaning")
+@dataclass(frozen=True)
+class Cleaning:
+    """Blanks the glitches, takes the forcing out, and fills the holes. Any part may be missing."""
+
+    glitches: Glitches | None = None
+    forcing: Forcing | None = None
+    factors: Factors | None = None
+    fingerprints: Fingerprints | None = None
+    has_one_time: bool = True
+    """Whether the runs of the fit shared a time, on which that of later rows goes on."""
+
+    def __call__(self, later: Record) -> Cleaned:
+        """Treat later rows as the fit treated its own."""
+        clocks = self.clocks(later)
+        return Cleaned(replace(later, tables=self.tables(later.tables, clocks)), clocks)
+
+    def clocks(self, later: Record) -> list[Clock] | None:
+        """From the time of each run, or else from its rows."""
+        if self.forcing is None:
+            return None
+        return list(map(self._clock, later.tables, later.steps, later.clock()))
+
+    def tables(self, tables: list[Table], clocks: list[Clock] | None) -> list[Table]:
+        """The system's part. A table in memory that needs no change is not copied."""
+        return [
+            changed(table, partial(self._system, clock)) if self._may_change(table) else table
+            for table, clock in zip(tables, clocks or [None] * len(tables), strict=True)
+        ]
+
+    def anomalies(self, later: Record) -> list[Table]:
+        """The rows less the forcing, with NaN for the glitches and in the holes."""
+        clocks = self.clocks(later) or [None] * len(later.tables)
+        runs = zip(later.tables, clocks, strict=True)
+        return [changed(table, partial(self._anomalies, clock)) for table, clock in runs]
+
+    def blanked(self, chunk: Chunk) -> Floats:
+        """A copy of the chunk's rows, with NaN for any glitches."""
+        if self.glitches is None:
+            return chunk.window[chunk.inner].copy()
+        return self.glitches.blanked(chunk)
+
+    def _clock(self, table: Table, steps: Indices | None, times: Floats | None) -> Clock:
+        assert self.forcing is not None
+        on_time = Clock(0.0, steps, np.zeros(len(self.forcing.lines.fundamentals)))
+        if not len(table):
+            return on_time
+        if times is not None and self.has_one_time:
+            return on_time._replace(start=float(np.nanmin(times)))
+        known = self.fingerprints and self.fingerprints.clock(table, steps)
+        return known or measured_clock(self.forcing, table, steps, self.blanked)
+
+    def _may_change(self, table: Table) -> bool:
+        if not len(table) or not (self.glitches or self.forcing or self.factors):
+            return False
+        return self.forcing is not None or table.is_lazy or any(scan(table, self._has_faults))
+
+    def _has_faults(self, chunk: Chunk) -> bool:
+        if self.glitches is not None and self.glitches.among(chunk)[0].size:
+            return True
+        if self.factors is None or not (is_hole := np.isnan(chunk.window)).any():
+            return False
+        is_hole = is_hole[:, self.factors.columns]
+        return bool(np.any(is_hole.any(axis=1) & ~is_hole.all(axis=1)))
+
+    def _system(self, clock: Clock | None, chunk: Chunk) -> Floats:
+        rows = self.blanked(chunk)
+        if self.forcing is not None and clock is not None:
+            rows = self.forcing.taken_from(rows, clock.at(np.r_[chunk.rows]))
+        if self.factors is not None:
+            self.factors.fill(rows)
+        return rows
+
+    def _anomalies(self, clock: Clock | None, chunk: Chunk) -> Floats:
+        if self.forcing is None or clock is None:
+            return self.blanked(chunk)
+        return self.blanked(chunk) - self.forcing(clock.at(np.r_[chunk.rows]))

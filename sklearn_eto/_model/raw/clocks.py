@@ -1,0 +1,161 @@
+"""Where rows that carry no time lie on the time of the forcing.
+
+Rows of the fit are recognised. The phases of others, and their place on the trend, are measured on
+those rows. If they are too few for that, they are refused.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from ..._record import Table
+from ..._storage.format import record
+from ..._utils.causes import Message
+from ..._utils.typing import Array, Floats, Indices
+from ..functions.linear import evenly
+from ..tuning import TUNING
+from .chunks import Chunk, rows_of, scan
+from .forcing import Clock, Forcing, Moments, polynomials
+from .regression import regress
+
+_N_COMPARED = 256
+"""Rows are taken for those of the fit if this many agree, or as many as both have."""
+_LEAST_GAIN = 0.5
+"""Rows follow a cycle if it is at least this share as high in them as in the fit."""
+_MOST_PHASE_ERROR = 0.2
+"""A single row tells its phase if the noise moves that by less than this many radians."""
+
+
+class Untimed(ValueError):
+    """Rows whose place in the forcing cannot be found."""
+
+    def __init__(self, why: str) -> None:
+        finding = (
+            f"These rows carry no time, and {why}, so the trend and the cycles that the fit took "
+            "out cannot be taken out of them."
+        )
+        cure = (
+            "Pass them in a frame whose index goes on from that of the fit, or pass them together "
+            "with the rows before them. To take nothing out, fit with forcing=None."
+        )
+        super().__init__(Message("untimed_rows", finding, cure))
+
+
+@record("fingerprints")
+@dataclass(frozen=True)
+class Fingerprints:
+    """A checksum of each row of a fit whose runs had no dates."""
+
+    checksums: Array
+    firsts: Indices
+    """The first of the stacked rows of each run, and then the number of all rows."""
+    phases: Floats
+    """Those of each run's clock."""
+
+    @classmethod
+    def of(cls, tables: list[Table], clocks: list[Clock]) -> Self:
+        """One pass over the record."""
+        parts = [part for table in tables for part in scan(table, _of_chunk)]
+        firsts = np.cumsum([0, *map(len, tables)])
+        return cls(np.concatenate(parts), firsts, np.array([clock.phases for clock in clocks]))
+
+    def clock(self, table: Table, steps: Indices | None) -> Clock | None:
+        """That of a run which starts with rows of the fit."""
+        own = _checksums(rows_of(table, np.arange(min(len(table), _N_COMPARED))))
+        for first in np.flatnonzero(self.checksums == own[0]).tolist():
+            run = int(np.searchsorted(self.firsts, first, side="right")) - 1
+            known = self.checksums[first : self.firsts[run + 1]][: len(own)]
+            if np.array_equal(known, own[: len(known)]):
+                return Clock(float(first - self.firsts[run]), steps, self.phases[run])
+        return None
+
+
+def _of_chunk(chunk: Chunk) -> Array:
+    return _checksums(chunk.window[chunk.inner])
+
+
+def _checksums(rows: Floats) -> Array:
+    """The upper half of a sum of the values' bits times odd numbers, which wraps round."""
+    bits = np.where(np.isnan(rows), np.inf, rows + 0.0).view(np.uint64)
+    factors = (2 * np.arange(rows.shape[1], dtype=np.uint64) + np.uint64(1)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    return (((bits ^ (bits >> np.uint64(32))) @ factors) >> np.uint64(32)).astype(np.uint32)
+
+
+def measured_clock(
+    forcing: Forcing,
+    table: Table,
+    steps: Indices | None,
+    blanked: Callable[[Chunk], Floats],
+    by_row: bool = True,
+) -> Clock:
+    """From the rows themselves, which ``blanked`` gives without their glitches.
+
+    With ``by_row``, rows that do not keep time may each tell their own phase, as a wave's do.
+    """
+    clock, lines = Clock(0.0, steps, np.zeros(len(forcing.lines.fundamentals))), forcing.lines
+    rows = evenly(len(table), max(TUNING.sampled_entries // 16 // table.n_features, 256))
+    values = np.concatenate(scan(table, partial(_picked, blanked, rows)))
+    values, times = (values - forcing.mean) / forcing.noise, clock.times(rows)
+    patterns, degree = forcing.amplitudes / forcing.noise, min(len(forcing.coefficients), 1)
+    if degree and clock.duration(table) < TUNING.least_timed_share * np.ptp(forcing.span):
+        raise Untimed("are too few to be placed on the trend")
+
+    trends = polynomials(times, (0, clock.duration(table)), degree)
+    slopes = regress(values, trends, lines.waves(Moments(times)))
+    gains = np.sum(slopes.amplitudes * patterns.conj(), axis=1) / np.sum(
+        np.abs(patterns) ** 2, axis=1
+    )
+    gains = gains[lines.orders == 1]
+    is_long = np.all((clock.duration(table) + 1) * lines.fundamentals >= 1)
+    if not (is_long and np.all(np.abs(gains) > _LEAST_GAIN)):
+        why = "do not follow the cycles of the fit" if is_long else "span less than a period"
+        if degree or not by_row or not _rows_tell_phases(patterns, forcing):
+            raise Untimed(why)
+        phases = np.concatenate(scan(table, partial(_phases_by_row, forcing, blanked)))
+        return clock._replace(
+            phases=phases
+            - 2 * np.pi * np.outer(clock.times(np.arange(len(table))), lines.fundamentals)
+        )
+    start = _place_on_trend(forcing, slopes.constant, times) if degree else 0.0
+    return Clock(start, steps, np.angle(gains) - 2 * np.pi * start * lines.fundamentals)
+
+
+def _picked(blanked: Callable[[Chunk], Floats], rows: Indices, chunk: Chunk) -> Floats:
+    own = rows[slice(*np.searchsorted(rows, [chunk.rows.start, chunk.rows.stop]))]
+    values = blanked(chunk)[own - chunk.rows.start]
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _place_on_trend(forcing: Forcing, level: Floats, times: Floats) -> float:
+    """The start, within the fit or as long again after it, at which the trend has this mean."""
+    first, last = forcing.span
+    starts, some = np.linspace(first, 2 * last - first, 401), times[evenly(len(times), 16)]
+    degree = len(forcing.coefficients)
+    means = polynomials(np.add.outer(starts, some).ravel(), forcing.span, degree)
+    means = means.reshape(len(starts), len(some), degree).mean(axis=1)
+    misfits = np.sum((means @ (forcing.coefficients / forcing.noise) - level) ** 2, axis=1)
+    return float(starts[misfits.argmin()])
+
+
+def _rows_tell_phases(patterns: Array, forcing: Forcing) -> bool:
+    """Whether each fundamental travels, so that its cosine and its sine show in any one row."""
+    own = patterns[forcing.lines.orders == 1]
+    parts = np.vstack([own.real, own.imag])
+    return bool(np.linalg.eigvalsh(parts @ parts.T)[0] > _MOST_PHASE_ERROR**-2)
+
+
+def _phases_by_row(forcing: Forcing, blanked: Callable[[Chunk], Floats], chunk: Chunk) -> Floats:
+    patterns = forcing.amplitudes / forcing.noise
+    # Where the rows are too narrow to tell all harmonics apart, the ridge favours the strong lines.
+    parts = np.vstack([patterns.real, -patterns.imag])
+    values = np.nan_to_num((blanked(chunk) - forcing.mean) / forcing.noise)
+    cosines, sines = np.split(
+        np.linalg.solve(parts @ parts.T + np.eye(len(parts)), parts @ values.T), 2
+    )
+    phases: Floats = np.arctan2(sines, cosines)[forcing.lines.orders == 1].T
+    return phases

@@ -1,0 +1,107 @@
+"""A few components of a record on an even grid of time, in which forcing is sought."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from ..._record import Table
+from ..._utils.typing import Floats, Indices, Mask
+from ..tuning import TUNING
+from .chunks import Chunk, scan
+from .forcing import Clock
+from .holes import Factors
+
+_MOST_ENTRIES, _FEWEST_COMPONENTS = 2**22, 4
+"""A long record gets fewer components, so that they hold about this many numbers."""
+_MOST_EMPTY = 16
+"""A record that is mostly gaps gets a coarser grid, of at most this many points for each row."""
+
+
+@dataclass(frozen=True)
+class Digest:
+    """The means over ``width`` steps at a time, with NaN where there is no row."""
+
+    values: Floats
+    span: tuple[float, float]
+    """The first and the last time of a row."""
+    width: int
+
+    @classmethod
+    def of(
+        cls,
+        runs: list[tuple[Table, Clock, Floats]],
+        rows_of: Callable[[Chunk], Floats],
+        factors: Factors,
+    ) -> Self:
+        """From runs on one time, each with its rows' weights. Rows of weight 0 are absent."""
+        ends = np.array(
+            [(clock.start, clock.start + clock.duration(table)) for table, clock, _ in runs]
+        )
+        first, last, n_rows = ends.min(), ends.max(), sum(len(run[0]) for run in runs)
+        width = int((last - first) // min(TUNING.most_steps, _MOST_EMPTY * n_rows)) + 1
+        size = int((last - first) // width) + 1
+        count = int(np.clip(_MOST_ENTRIES // size, _FEWEST_COMPONENTS, TUNING.n_factors))
+        axes = None
+        if len(factors.means) > count:
+            axes = np.linalg.qr(factors.loadings[:, :count])[0]
+        n_components = len(factors.means) if axes is None else axes.shape[1]
+        sums, counts = np.zeros((2, size, n_components))
+        for table, clock, weights in runs:
+            left_out = None if weights.all() else weights == 0
+            timed = clock._replace(start=round(clock.start - first))
+            task = partial(_binned, rows_of, factors, axes, timed, width, left_out)
+            for bins, own_sums, own_counts in scan(table, task):
+                sums[bins] += own_sums
+                counts[bins] += own_counts
+        values = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+        return cls(values, (float(first), float(last)), width)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def times(self) -> Floats:
+        """The middle of each bin."""
+        return self.span[0] + (self.width - 1) / 2 + self.width * np.arange(len(self))
+
+    @property
+    def resolution(self) -> float:
+        """The step between the frequencies of its spectrum, a *bin*, in cycles for each step."""
+        return 1 / (self.width * len(self))
+
+
+def _binned(
+    rows_of: Callable[[Chunk], Floats],
+    factors: Factors,
+    axes: Floats | None,
+    clock: Clock,
+    width: int,
+    left_out: Mask | None,
+    chunk: Chunk,
+) -> tuple[Indices | slice, Floats, Floats]:
+    """The bins that a chunk falls in, and each component's sum and count there."""
+    values = factors.standard(rows_of(chunk))
+    # The sample sets the scale, so a value this far out is one that could not be taken for a
+    # glitch.
+    values[np.abs(values) > 1e100] = np.nan
+    if left_out is not None:
+        values[left_out[chunk.rows]] = np.nan
+    if clock.steps is not None:
+        values[clock.steps[chunk.rows] < 0] = np.nan  # These rows have no time.
+    if axes is not None:
+        is_absent = np.isnan(values).all(axis=1)
+        values[is_absent] = 0
+        values = factors.completed(values)[0] @ axes
+        values[is_absent] = np.nan
+    is_known = ~np.isnan(values)
+    values, counts = np.where(is_known, values, 0), 1.0 * is_known
+    bins = np.maximum(clock.times(np.r_[chunk.rows]), 0).astype(np.intp) // width
+    if width == 1 and clock.steps is None:
+        return slice(bins[0], bins[-1] + 1), values, counts
+    order = np.argsort(bins, kind="stable")
+    starts = np.flatnonzero(np.diff(bins[order], prepend=-1))
+    sums, counts = (np.add.reduceat(own[order], starts) for own in (values, counts))
+    return bins[order[starts]], sums, counts

@@ -1,0 +1,105 @@
+"""Holes: cells that are missing in a row which has others.
+
+A hole gets the value that the rest of its row makes likeliest, under a Gaussian with a few factors
+(Tipping and Bishop, "Probabilistic principal component analysis", J. R. Statist. Soc. B 61, 1999).
+No other row has a say, so the error is fresh in each row, and cancels like any fast noise.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._features.angles import off_circles, on_circles
+from ..._storage.format import record
+from ..._utils.jackknife import N_BLOCKS
+from ..._utils.threads import spans
+from ..._utils.typing import Floats, Indices, Mask
+from ..functions.linear import evenly
+from ..tuning import TUNING
+from .sample import standardised
+
+_LEAST_NOISE = 0.01
+"""Correlations from different rows need not fit together. So no column is trusted to follow from
+the others more closely than this share of its variance."""
+_ROWS_AT_A_TIME = 2048
+"""Each row takes a small matrix of its own, and this many of those stay in the cache."""
+
+
+def patchy_columns(values: Floats) -> Mask:
+    """The columns that are absent for long stretches, among rows in the order of time."""
+    starts = np.unique(np.arange(N_BLOCKS) * len(values) // N_BLOCKS)
+    n_stretches = np.logical_or.reduceat(~np.isnan(values), starts).sum(axis=0)
+    is_patchy: Mask = n_stretches < TUNING.least_coverage * n_stretches.max()
+    return is_patchy
+
+
+@record("factors")
+@dataclass(frozen=True)
+class Factors:
+    """Standardised features as ``loadings`` times some factors, plus independent noise."""
+
+    columns: Indices
+    """The columns of the input that are in use."""
+    periods: Floats
+    """Their periods. The features are these columns with the angles on circles."""
+    means: Floats
+    spreads: Floats
+    loadings: Floats
+    noise: Floats
+    """The variance of each feature's noise: one value, or 0 for a feature that is constant."""
+
+    @classmethod
+    def of(cls, rows: Floats, columns: Indices, periods: Floats) -> Self:
+        """From rows with holes. Each correlation comes from the rows that hold both features."""
+        features, means, spreads = standardised(on_circles(rows[:, columns], periods))
+        is_known, features = 1.0 * ~np.isnan(features), np.nan_to_num(features)
+        varies = features.any(axis=0)
+        anchors = np.flatnonzero(varies)[evenly(varies.sum(), TUNING.n_anchors)]
+        correlations = features.T @ features[:, anchors]
+        correlations /= (
+            len(rows) if is_known.all() else np.maximum(is_known.T @ is_known[:, anchors], 1)
+        )
+        variances, axes = (part[..., ::-1] for part in np.linalg.eigh(correlations[anchors]))
+        count = np.clip(len(anchors) - 1, 0, TUNING.n_factors)
+        noise = max(variances[count:].sum() / max(len(anchors) - count, 1), _LEAST_NOISE)
+        count = np.count_nonzero(variances[:count] > noise)
+        # Nyström's extension carries the anchors' loadings over to all features.
+        scales = np.sqrt(variances[:count] - noise) / variances[:count]
+        loadings = correlations @ (axes[:, :count] * scales)
+        return cls(columns, periods, means, spreads, loadings, noise * varies)
+
+    def without_angles(self) -> Self:
+        """Nothing can be subtracted from an angle, so no forcing is sought there."""
+        kept = np.flatnonzero(np.isinf(self.periods))
+        return type(self)(*(values[kept] for values in vars(self).values()))
+
+    def standard(self, rows: Floats) -> Floats:
+        """The standardised features of some rows of the input."""
+        return (on_circles(rows[:, self.columns], self.periods) - self.means) / self.spreads
+
+    def fill(self, rows: Floats) -> None:
+        """Fill in place the holes of those rows of which enough is known."""
+        if not (is_hole := np.isnan(rows)[:, self.columns]).any():
+            return
+        holed = np.flatnonzero(is_hole.any(axis=1) & ~is_hole.all(axis=1))
+        features, unknown = self.completed(self.standard(rows[holed]))
+        likeliest = off_circles(self.means + self.spreads * features, self.periods)
+        is_filled = is_hole[holed] & (unknown < TUNING.most_unknown)[:, None]
+        cells = np.ix_(holed, self.columns)
+        rows[cells] = np.where(is_filled, likeliest, rows[cells])
+
+    def completed(self, features: Floats) -> tuple[Floats, Floats]:
+        """Standardised features without holes, and each row's share of unknown variance."""
+        is_hole, completed = np.isnan(features), np.where(np.isnan(features), 0, features)
+        unknown, (width, count) = is_hole @ self.noise, self.loadings.shape
+        holed, noise = np.flatnonzero(is_hole.any(axis=1)), max(self.noise.max(), _LEAST_NOISE)
+        if holed.size:
+            squares = (self.loadings[:, :, None] * self.loadings[:, None]).reshape(width, -1)
+        for rows in (holed[part] for part in spans(len(holed), _ROWS_AT_A_TIME)):
+            lost = (is_hole[rows] @ squares).reshape(len(rows), count, count)
+            inverses = np.linalg.inv(self.loadings.T @ self.loadings + noise * np.eye(count) - lost)
+            factors = np.einsum("nij,nj->ni", inverses, completed[rows] @ self.loadings)
+            completed[rows] += is_hole[rows] * (factors @ self.loadings.T)
+            unknown[rows] += noise * np.einsum("nij,nij->n", inverses, lost)
+        return completed, unknown / max(np.count_nonzero(self.noise), 1)

@@ -1,0 +1,87 @@
+"""Rows from all over a record, from which the first stages learn their rules."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._record import Table
+from ..._utils.typing import Floats, Indices, Mask
+from ..functions.linear import evenly, some_of
+from ..tuning import TUNING
+from .chunks import rows_of
+
+_FEWEST_ROWS = 256
+"""However wide a record is, this many rows are taken."""
+
+
+@dataclass(frozen=True)
+class RowSample:
+    """In the record's order, with all its columns. Whatever does not count is NaN."""
+
+    values: Floats
+    rows: Indices
+    """Their numbers among the stacked rows."""
+    firsts: Indices
+    """The number of each run's first row, and then the number of all rows."""
+
+    @classmethod
+    def of(cls, tables: list[Table], weights: Floats, columns: Mask) -> Self:
+        """Among the rows that have weight, since the others may hold anything."""
+        size = np.clip(
+            TUNING.sampled_entries // tables[0].n_features, _FEWEST_ROWS, TUNING.sampled_rows
+        )
+        firsts = np.cumsum([0, *map(len, tables)])
+        rows = evenly(firsts[-1], size) if weights.all() else some_of(np.flatnonzero(weights), size)
+        by_run = zip(
+            tables, np.split(rows, np.searchsorted(rows, firsts[1:-1])), firsts, strict=False
+        )
+        values = np.concatenate(
+            [rows_of(run, own - first) for run, own, first in by_run if len(own)]
+        )
+        values[np.isinf(values)] = np.nan
+        values[:, ~columns] = np.nan
+        return cls(values, rows, firsts)
+
+    def thinned(self) -> Floats:
+        """As many of the rows as quantiles and correlations need."""
+        size = np.clip(
+            TUNING.sampled_entries // 4 // self.values.shape[1], _FEWEST_ROWS, TUNING.bulk_rows
+        )
+        return self.values[evenly(len(self.values), size)]
+
+    def without_cells(self, rows: Indices, columns: Indices) -> Self:
+        """With NaN in some cells of the stacked rows, as far as those are here."""
+        places = np.searchsorted(self.rows, rows).clip(max=len(self.rows) - 1)
+        is_here, values = self.rows[places] == rows, self.values.copy()
+        values[places[is_here], columns[is_here]] = np.nan
+        return replace(self, values=values)
+
+    def without_columns(self, columns: Mask) -> Self:
+        """With NaN all along some columns."""
+        return replace(self, values=np.where(columns, np.nan, self.values))
+
+    def runs(self) -> list[tuple[int, slice]]:
+        """The number of each run that has rows here, and where they stand."""
+        edges = np.searchsorted(self.rows, self.firsts)
+        return [(run, slice(*edges[run : run + 2])) for run in np.flatnonzero(np.diff(edges))]
+
+
+def standardised(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The values in standard deviations from their columns' means, those means, and the deviations.
+
+    NaN is skipped. A column that does not vary gets the deviation 1, and holds exact zeros.
+    """
+    is_known = ~np.isnan(values)
+    counts = np.maximum(is_known.sum(axis=0), 1)
+    # Taking off one of its own values first leaves no rounding error in a constant column.
+    first = np.nan_to_num(values[is_known.argmax(axis=0), np.arange(values.shape[1])])
+    centred = np.where(is_known, values - first, 0)
+    peaks = np.abs(centred).max(axis=0)
+    peaks[peaks == 0] = 1  # Dividing by them first keeps the squares from overflowing.
+    centred /= peaks
+    means = centred.sum(axis=0) / counts
+    centred -= means
+    spreads = np.sqrt(np.einsum("ij,ij,ij->j", centred, centred, is_known) / counts)
+    spreads[spreads == 0] = 1
+    return np.where(is_known, centred / spreads, np.nan), first + peaks * means, peaks * spreads

@@ -1,0 +1,231 @@
+"""The forcing of a record: sought in a few components, and then regressed out of every feature."""
+
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from numbers import Real
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._record import Record
+from ..._utils.causes import Message
+from ..._utils.typing import Complexes, Floats
+from ..observations import Observations
+from .chunks import Chunk
+from .clocks import Fingerprints, Untimed, measured_clock
+from .digest import Digest
+from .forcing import Clock, Forcing, Moments, polynomials, real_part
+from .holes import Factors
+from .regression import regress
+from .sample import RowSample, standardised
+from .shares import ForcedShares
+from .steady import SteadyCycles, find_steady_cycles
+from .trend import trend_degree
+
+_FEWEST_ROWS = 24
+"""The spectrum of a shorter run has too few bins to tell a line from its background."""
+_N_SCORINGS = 8
+"""Rounds of Fisher's scoring for the spread. Each can shrink its logarithm by 1 at most."""
+
+
+class ForcingChoice(NamedTuple):
+    """The parameter ``forcing``, checked. None is left to the record."""
+
+    periods: Floats | None
+    has_trend: bool | None
+
+    @classmethod
+    def of(cls, forcing: object) -> Self:
+        """From "auto", None, or some periods and "trend"."""
+        if isinstance(forcing, str) and forcing == "auto":
+            return cls(None, None)
+        is_list = isinstance(forcing, Iterable) and not isinstance(forcing, str)
+        items = list(forcing) if is_list else [] if forcing is None else [forcing]  # type: ignore[call-overload]
+        periods = [item for item in items if not (isinstance(item, str) and item == "trend")]
+        if not all(isinstance(own, Real) and 0 < float(own) < np.inf for own in periods):
+            raise ValueError(
+                'forcing must be "auto", None, or a list of periods in the unit of dt with or '
+                f'without "trend", such as [365.25, "trend"]; got {forcing!r}.'
+            )
+        return cls(np.unique(np.array(periods, dtype=float))[::-1], len(periods) < len(items))
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the user has named something to take out."""
+        return self.periods is not None and bool(self.periods.size or self.has_trend)
+
+
+class FoundForcing(NamedTuple):
+    """The forcing, and where the record's own rows lie in it."""
+
+    forcing: Forcing
+    clocks: list[Clock]
+    has_one_time: bool
+    fingerprints: Fingerprints | None
+    moments: Moments
+    """Those of the sample's rows."""
+    shares: ForcedShares
+    note: Message
+
+
+def find_forcing(
+    observed: Observations,
+    sample: RowSample,
+    blanked: Callable[[Chunk], Floats],
+    factors: Factors,
+    choice: ForcingChoice,
+) -> FoundForcing | None:
+    """Runs that share no time are searched in the longest, and the others' phases are measured."""
+    record = observed.record
+    if not _applies(observed, choice):
+        return None
+    clocks, has_one_time = _own_clocks(record)
+    searched = np.flatnonzero(record.lengths) if has_one_time else [np.argmax(record.lengths)]
+    if choice.has_trend and not has_one_time:
+        raise ValueError(
+            'forcing holds "trend", but several runs without dates share no trend. Give the runs '
+            "dates, or take each one's trend out beforehand."
+        )
+    weights = np.split(observed.weights, sample.firsts[1:-1])
+    runs = [(record.tables[run], clocks[run], weights[run]) for run in searched]
+    digest = Digest.of(runs, blanked, factors.without_angles())
+    if not digest.values.size or (len(digest) < _FEWEST_ROWS and not choice.is_given):
+        return None
+
+    given = None if choice.periods is None else _frequencies(choice.periods, record, digest)
+    calendar = [1 / period for period in record.schema.calendar_periods.values()]
+    steady = find_steady_cycles(digest, given, calendar)
+    degree = trend_degree(steady.rest) if has_one_time and choice.has_trend is not False else 0
+    degree = max(degree, bool(choice.has_trend))
+    if not (degree or len(steady.lines)):
+        return None
+
+    clocks = [clock._replace(phases=np.zeros(len(steady.errors))) for clock in clocks]
+    values = np.where(np.isinf(record.schema.periods), sample.values, np.nan)
+    if not has_one_time:
+        first, last = np.searchsorted(sample.rows, sample.firsts[searched[0] :][:2])
+        moments = _moments(sample, clocks)
+        own = Moments(moments.times[first:last])
+        in_longest = _regressed(values[first:last], own, digest.span, 0, steady)
+        try:
+            for run in np.setdiff1d(np.flatnonzero(record.lengths), searched):
+                clocks[run] = measured_clock(
+                    in_longest, record.tables[run], record.steps[run], blanked, by_row=False
+                )
+        except Untimed as error:
+            if choice.is_given:
+                raise ValueError(_NOT_IN_ALL_RUNS) from error
+            return None
+    moments = _moments(sample, clocks)
+    forcing = _regressed(values, moments, digest.span, degree, steady)
+    is_dated = has_one_time and record.schema.grid is not None and record.schema.grid.kind != "rows"
+    fingerprints = None if is_dated else Fingerprints.of(record.tables, clocks)
+    shares = ForcedShares.of(forcing, steady.errors, sample.values, moments, observed)
+    return FoundForcing(
+        forcing,
+        clocks,
+        has_one_time,
+        fingerprints,
+        moments,
+        shares,
+        shares.note(forcing, record.schema),
+    )
+
+
+_NOT_IN_ALL_RUNS = (
+    "The runs share no dates, so the phase of each period in forcing must be measured in each run, "
+    "but one is shorter than a period or does not show it. Give the runs dates, or leave that "
+    "period out."
+)
+
+
+def _applies(observed: Observations, choice: ForcingChoice) -> bool:
+    """Pairs have no time. In a biased run a drift is the bias at work, which weights undo."""
+    if choice.is_given and observed.images is not None:
+        raise ValueError(
+            "forcing needs trajectories, but y has X's shape and so holds its images. Leave y out "
+            "if X is a trajectory, and leave forcing out if it is not."
+        )
+    if choice.periods is not None:
+        return choice.is_given
+    return observed.images is None and observed.bias is None
+
+
+def _own_clocks(record: Record) -> tuple[list[Clock], bool]:
+    """A clock for each run, and whether they all tell the same time.
+
+    Dates do, and so do numbers that go on from run to run. Simulations each count from their own
+    start, and what they share there is their relaxation.
+    """
+    spans = [
+        None if own is None or not own.size else (np.nanmin(own), np.nanmax(own))
+        for own in record.clock()
+    ]
+    timed = sorted(span for span in spans if span is not None)
+    n_runs, grid = np.count_nonzero(record.lengths), record.schema.grid
+    go_on = all(earlier[1] < later[0] for earlier, later in pairwise(timed))
+    has_dates = grid is not None and grid.kind not in ("rows", "numbers", "durations")
+    has_one_time = n_runs == 1 or (len(timed) == n_runs and (go_on or has_dates))
+    starts = [float(span[0]) if span and has_one_time else 0.0 for span in spans]
+    return [
+        Clock(*run, np.zeros(0)) for run in zip(starts, record.steps, strict=True)
+    ], has_one_time
+
+
+def _frequencies(periods: Floats, record: Record, digest: Digest) -> Floats:
+    steps, longest = periods / record.schema.dt, np.ptp(digest.span) + 1
+    if np.any(wrong := (steps < 2 * digest.width * (1 - 1e-9)) | (steps > longest)):
+        unit, dt = f" {record.schema.unit}".rstrip(), record.schema.dt
+        raise ValueError(
+            f"forcing holds the period {periods[wrong][0]:g}, but this record shows only those "
+            f"from "
+            f"{2 * digest.width * dt:g} to {longest * dt:g}{unit}. Give periods in the unit of dt."
+        )
+    return 1 / steps
+
+
+def _moments(sample: RowSample, clocks: list[Clock]) -> Moments:
+    times, phases = np.zeros(len(sample.rows)), np.zeros((len(sample.rows), len(clocks[0].phases)))
+    for run, part in sample.runs():
+        times[part], phases[part] = clocks[run].at(sample.rows[part] - sample.firsts[run])
+    return Moments(times, phases)
+
+
+def _regressed(
+    values: Floats, moments: Moments, span: tuple[float, float], degree: int, steady: SteadyCycles
+) -> Forcing:
+    """Every column on the trend and the lines that the components showed."""
+    standard, means, spreads = standardised(values)
+    trends, waves = polynomials(moments.times, span, degree), steady.lines.waves(moments)
+    slopes = regress(standard, trends, waves)
+    rest = standard - slopes(trends, waves)
+    varies = np.any(np.abs(standard) > 0, axis=0)
+    # A record without noise is still known only to its rounding.
+    noise = np.sqrt(
+        np.nansum(rest**2, axis=0) / np.maximum(np.sum(~np.isnan(rest), axis=0), 1) + 1e-12
+    )
+    swells, calm = None, np.zeros(len(means))
+    if steady.swelling.any():
+        swells = np.zeros_like(slopes.amplitudes)
+        swells[steady.swelling], calm = _swells(np.abs(rest) / noise, waves[:, steady.swelling])
+    return Forcing(
+        mean=means + spreads * slopes.constant,
+        span=span,
+        coefficients=spreads * slopes.coefficients,
+        lines=steady.lines,
+        amplitudes=spreads * slopes.amplitudes,
+        swells=swells,
+        calm=calm,
+        noise=np.where(varies, spreads * noise, np.inf),
+    )
+
+
+def _swells(sizes: Floats, waves: Complexes) -> tuple[Complexes, Floats]:
+    """The amplitudes and the mean of the logarithm of the spread, by a gamma regression."""
+    # The floor keeps a season in which nothing moves from being magnified without bound.
+    sizes, logarithms, none = sizes + 0.03, np.zeros(sizes.shape), np.zeros((len(sizes), 0))
+    for _ in range(_N_SCORINGS):
+        slopes = regress(logarithms + np.minimum(sizes / np.exp(logarithms) - 1, 10), none, waves)
+        logarithms = slopes(none, waves).clip(-5, 5)
+    mean_square = np.mean(np.exp(2 * real_part(waves, slopes.amplitudes)), axis=0)
+    return slopes.amplitudes, -np.log(mean_square) / 2

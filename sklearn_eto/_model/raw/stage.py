@@ -1,0 +1,106 @@
+"""From a measured record to the system's part of it: glitches, then forcing, then holes."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._record import Record
+from ..._utils.causes import Message
+from ..._utils.typing import Floats, Indices, Mask
+from ..observations import Observations
+from .cleaning import Cleaning
+from .glitches import find_glitches
+from .holes import Factors, patchy_columns
+from .sample import RowSample
+from .search import ForcingChoice, FoundForcing, find_forcing
+
+_N_NAMED = 5
+"""The most columns that a note names."""
+
+
+class Parted(NamedTuple):
+    """A record, with what was taken out of it."""
+
+    system: Observations
+    cleaning: Cleaning
+    forcing: FoundForcing | None
+    notes: list[Message]
+
+
+def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoice) -> Parted:
+    """Learn each rule on a sample from which those before it have been taken out."""
+    record, schema, notes = observed.record, observed.record.schema, []
+    in_use = np.ones(schema.n_features, bool) if schema.columns is None else schema.columns
+    sample, cleaning = RowSample.of(record.tables, observed.weights, in_use), Cleaning()
+
+    if skip_glitches:
+        # An angle has no outside, and neither pairs nor their images have neighbours in time.
+        can_spike = np.isinf(schema.periods) & (observed.images is None)
+        glitches, rows, columns = find_glitches(record.tables, sample, can_spike)
+        cleaning, sample = Cleaning(glitches), sample.without_cells(rows, columns)
+        if (columns := columns[observed.weights[rows] > 0]).size:
+            notes.append(_about_glitches(record, columns))
+
+    if (is_patchy := patchy_columns(sample.values) & in_use).any():
+        notes.append(_about_patchy_columns(record, np.flatnonzero(is_patchy)))
+        in_use, sample = in_use & ~is_patchy, sample.without_columns(is_patchy)
+        observed = observed.in_columns(in_use)
+
+    factors = Factors.of(sample.thinned(), np.flatnonzero(in_use), observed.periods)
+    if found := find_forcing(observed, sample, cleaning.blanked, factors, choice):
+        sample = replace(sample, values=found.forcing.taken_from(sample.values, found.moments))
+        factors = Factors.of(sample.thinned(), factors.columns, factors.periods)
+        cleaning = replace(
+            cleaning,
+            forcing=found.forcing,
+            fingerprints=found.fingerprints,
+            has_one_time=found.has_one_time,
+        )
+        notes.append(found.note)
+
+    cleaning = replace(cleaning, factors=factors)
+    notes += _about_holes(sample.thinned(), factors)
+    tables = cleaning.tables(record.tables, found.clocks if found else None)
+    images = observed.images and cleaning.tables(observed.images, None)
+    system = replace(observed, record=replace(observed.record, tables=tables), images=images)
+    return Parted(system, cleaning, found, notes)
+
+
+def _about_glitches(record: Record, columns: Indices) -> Message:
+    distinct = np.unique(columns)
+    return Message(
+        "glitches",
+        f"Took {len(columns):,} glitch(es) for missing values: codes or spikes in "
+        f"{_names(record, distinct)}.",
+        'To take every value as it is, set glitches="keep".',
+        count=len(columns),
+        columns=distinct,
+    )
+
+
+def _about_patchy_columns(record: Record, columns: Indices) -> Message:
+    return Message(
+        "patchy_columns",
+        f"Left out {_names(record, columns)}, which hold(s) no value for most of the time.",
+        "To use them, fit the stretch in which they were measured.",
+        columns=columns,
+    )
+
+
+def _about_holes(rows: Floats, factors: Factors) -> list[Message]:
+    was_hole: Mask = np.isnan(rows)
+    factors.fill(rows)
+    if not (n_filled := np.count_nonzero(was_hole & ~np.isnan(rows))):
+        return []
+    share = n_filled / len(rows) / len(factors.columns)
+    finding = (
+        f"Filled holes from the other cells of their rows: about {100 * share:.2g} % of all cells."
+    )
+    return [Message("holes_filled", finding, share=share)]
+
+
+def _names(record: Record, columns: Indices) -> str:
+    names = ", ".join(record.schema.names[column] for column in columns[:_N_NAMED])
+    more = f" and {len(columns) - _N_NAMED:,} more" if len(columns) > _N_NAMED else ""
+    return f"column(s) {names}{more}"
