@@ -79,7 +79,7 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
     values = _eigenvalues(*map(np.hstack, zip(plain, remembered, strict=True)))
     slowest = values[np.abs(values).argmax()]
     turn = abs(np.angle(slowest))
-    seen = np.abs(np.angle(_eigenvalues(*plain)))
+    seen = np.abs(np.angle(_eigenvalues(*map(_with_products, plain))))
     is_cycle = slowest.imag != 0 and turn > _LEAST_TURN * -np.log(abs(slowest))
     is_new = np.all(np.abs(seen - turn) > _SAME_TURN * turn)
     return Window(tuple(offsets.tolist())) if is_cycle and is_new else None
@@ -105,3 +105,9 @@ def _window(signal: Floats, n_frames: int, half_life: float) -> Indices:
 def _eigenvalues(X: Floats, Y: Floats) -> Complexes:
     X = X - X.mean(axis=0)
     return linear_modes(X.T @ X, X.T @ Y)[0]
+
+
+def _with_products(X: Floats) -> Floats:
+    """With the products of the first few columns, which show a cycle that is not linear."""
+    first, second = np.triu_indices(min(X.shape[1], 3))
+    return np.hstack([X, X[:, first] * X[:, second]])

@@ -75,4 +75,4 @@ def peak_phases(patterns: Complexes) -> Complexes:
     """That of each pattern's largest entry. Where entries tie, as along a wave, of the first."""
     sizes = np.abs(patterns)
     peaks = np.argmax(sizes >= 0.999 * sizes.max(axis=1, keepdims=True), axis=1)
-    return np.exp(1j * np.angle(patterns[np.arange(len(patterns)), peaks]))
+    return np.asarray(np.exp(1j * np.angle(patterns[np.arange(len(patterns)), peaks])))

@@ -56,10 +56,8 @@ class ModeQueries(Queries):
             np.pad(own, [(0, 0)] * (own.ndim - 1) + [(n_steady, 0)]) for own in self._readout
         )
         series = self._map(record, partial(_affine, slopes, offsets), len(names))
-        if n_steady:
-            series = cleaned.timed(
-                partial(self._steady.with_series, self._cleaning.forcing), series, len(names)
-            )
+        if (forcing := self._cleaning.forcing) is not None:
+            series = cleaned.timed(partial(self._steady.with_series, forcing), series, len(names))
         if not wants_frames(self) or hasattr(X, "iloc"):
             return along_rows(series, record, names)
         return np.asarray(series)

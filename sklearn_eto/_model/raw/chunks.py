@@ -70,7 +70,7 @@ def as_floats(values: Any) -> Floats:
     """In memory, with NaN where they are masked. It is no copy if nothing had to change."""
     values = lazy.in_memory(values)
     if np.ma.isMA(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values, dtype=float)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,13 +73,12 @@ class Cleaning:
         """The system's part. A table in memory that needs no change is not copied."""
         return [
             changed(table, partial(self._system, clock)) if self._may_change(table) else table
-            for table, clock in zip(tables, clocks or [None] * len(tables), strict=True)
+            for table, clock in zip(tables, clocks or repeat(None), strict=False)
         ]
 
     def anomalies(self, later: Record) -> list[Table]:
         """The rows less the forcing, with NaN for the glitches and in the holes."""
-        clocks = self.clocks(later) or [None] * len(later.tables)
-        runs = zip(later.tables, clocks, strict=True)
+        runs = zip(later.tables, self.clocks(later) or repeat(None), strict=False)
         return [changed(table, partial(self._anomalies, clock)) for table, clock in runs]
 
     def blanked(self, chunk: Chunk) -> Floats:

@@ -83,7 +83,9 @@ def _checksums(rows: Floats) -> Array:
     factors = (2 * np.arange(rows.shape[1], dtype=np.uint64) + np.uint64(1)) * np.uint64(
         0x9E3779B97F4A7C15
     )
-    return (((bits ^ (bits >> np.uint64(32))) @ factors) >> np.uint64(32)).astype(np.uint32)
+    return np.asarray(
+        (((bits ^ (bits >> np.uint64(32))) @ factors) >> np.uint64(32)).astype(np.uint32)
+    )
 
 
 def measured_clock(

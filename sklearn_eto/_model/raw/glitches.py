@@ -175,7 +175,7 @@ def _codes(values: Floats) -> Floats:
     codes[:, columns] = np.where(
         is_remote | (is_fill_value(found) & (distances > bulk.widths)), found, np.nan
     )
-    return codes[~np.isnan(codes).all(axis=1)]
+    return np.asarray(codes[~np.isnan(codes).all(axis=1)])
 
 
 def _lasting_reach(cells: FarCells, n_rows: int, n_columns: int) -> Floats:

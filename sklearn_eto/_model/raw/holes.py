@@ -62,12 +62,12 @@ class Factors:
         )
         variances, axes = (part[..., ::-1] for part in np.linalg.eigh(correlations[anchors]))
         count = np.clip(len(anchors) - 1, 0, TUNING.n_factors)
-        noise = max(variances[count:].sum() / max(len(anchors) - count, 1), _LEAST_NOISE)
+        noise = max(float(variances[count:].sum() / max(len(anchors) - count, 1)), _LEAST_NOISE)
         count = np.count_nonzero(variances[:count] > noise)
         # Nyström's extension carries the anchors' loadings over to all features.
         scales = np.sqrt(variances[:count] - noise) / variances[:count]
         loadings = correlations @ (axes[:, :count] * scales)
-        return cls(columns, periods, means, spreads, loadings, noise * varies)
+        return cls(columns, periods, means, spreads, loadings, np.where(varies, noise, 0))
 
     def without_angles(self) -> Self:
         """Nothing can be subtracted from an angle, so no forcing is sought there."""
@@ -102,4 +102,4 @@ class Factors:
             factors = np.einsum("nij,nj->ni", inverses, completed[rows] @ self.loadings)
             completed[rows] += is_hole[rows] * (factors @ self.loadings.T)
             unknown[rows] += noise * np.einsum("nij,nij->n", inverses, lost)
-        return completed, unknown / max(np.count_nonzero(self.noise), 1)
+        return completed, unknown / (np.count_nonzero(self.noise) or 1)

@@ -34,13 +34,15 @@ class SteadyModes:
 
     def patterns(self, forcing: Forcing) -> Complexes:
         """For series whose two parts have unit variance."""
-        return forcing.amplitudes[self.lines] / self.phases[:, None] / np.sqrt(2)
+        return np.asarray(forcing.amplitudes[self.lines] / self.phases[:, None] / np.sqrt(2))
 
     def with_series(self, forcing: Forcing, columns: Floats, moments: Moments) -> Floats:
         """Add each one's real and imaginary part to the first of some columns."""
         waves = np.sqrt(2) * self.phases * forcing.lines.waves(moments)[:, self.lines]
         series = np.ascontiguousarray(waves).view(float)
-        return columns + np.pad(series, ((0, 0), (0, columns.shape[1] - series.shape[1])))
+        return np.asarray(
+            columns + np.pad(series, ((0, 0), (0, columns.shape[1] - series.shape[1])))
+        )
 
 
 def with_steady_timescales(lags: ImpliedTimescales, modes: SlowModes) -> ImpliedTimescales:

@@ -64,7 +64,9 @@ class RowSample:
     def runs(self) -> list[tuple[int, slice]]:
         """The number of each run that has rows here, and where they stand."""
         edges = np.searchsorted(self.rows, self.firsts)
-        return [(run, slice(*edges[run : run + 2])) for run in np.flatnonzero(np.diff(edges))]
+        return [
+            (run, slice(*edges[run : run + 2])) for run in np.flatnonzero(np.diff(edges)).tolist()
+        ]
 
 
 def standardised(values: Floats) -> tuple[Floats, Floats, Floats]:

@@ -204,7 +204,8 @@ def _regressed(
     noise = np.sqrt(
         np.nansum(rest**2, axis=0) / np.maximum(np.sum(~np.isnan(rest), axis=0), 1) + 1e-12
     )
-    swells, calm = None, np.zeros(len(means))
+    swells = None
+    calm: Floats = np.zeros(len(means))
     if steady.swelling.any():
         swells = np.zeros_like(slopes.amplitudes)
         swells[steady.swelling], calm = _swells(np.abs(rest) / noise, waves[:, steady.swelling])

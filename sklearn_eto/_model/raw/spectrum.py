@@ -66,7 +66,7 @@ class Periodogram:
 
 def least_ratio(chance: float, n_neighbours: Floats | Indices) -> Floats:
     """The power over the mean of so many others that is exceeded with this chance."""
-    return n_neighbours * np.expm1(-np.log(chance) / n_neighbours)
+    return np.asarray(n_neighbours * np.expm1(-np.log(chance) / n_neighbours))
 
 
 def _beside(values: Floats) -> tuple[Floats, Floats]:

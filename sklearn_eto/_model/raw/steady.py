@@ -82,7 +82,7 @@ class _Search:
         self.lines = Lines(given, np.arange(len(given)), np.ones(len(given), dtype=np.intp))
         self.is_fixed = np.ones(len(given), dtype=bool)
         self.refit()
-        self.faintest = TUNING.faintest_line * np.mean(self.rest(with_cycles=True) ** 2, axis=0)
+        self.faintest = TUNING.faintest_line * np.mean(self.residuals**2, axis=0)
 
     def extend(self, calendar: list[float] | None) -> bool:
         """Add the lines that stand out now, and say whether there were any."""
@@ -149,7 +149,8 @@ class _Search:
         orders = np.rint(peak.frequency / lines.fundamentals).astype(np.intp)
         slacks = CLEAR * np.hypot(peak.error, orders * self.errors * ~self.is_fixed)
         fits = np.abs(orders * lines.fundamentals - peak.frequency) < slacks
-        fits &= (orders > 1) & (orders <= TUNING.most_lines)
+        # A high multiple of a rough frequency would fit anything.
+        fits &= (orders > 1) & (orders <= TUNING.most_lines) & (slacks < self.digest.resolution / 2)
         dated = [own for own in expected if abs(own - peak.frequency) < CLEAR * peak.error]
         if dated and peak.chance < TUNING.false_line / 2:
             self._add_fundamental(dated[0], peak.error, is_fixed=True)
@@ -182,7 +183,7 @@ class _Search:
             misfits = np.where(is_known, values - self.slopes(trends, waves), 0)
             weights = 1 / (np.mean(misfits**2, axis=0) + 1e-20)
             steps = np.zeros(len(self.is_fixed))
-            for parent in np.flatnonzero(~self.is_fixed):
+            for parent in np.flatnonzero(~self.is_fixed).tolist():
                 own = self.lines.parents == parent
                 rates = 2j * np.pi * self.lines.orders[own, None] * self.slopes.amplitudes[own]
                 change = (times - times.mean())[:, None] * (waves[:, own] @ rates).real * is_known
@@ -206,7 +207,7 @@ class _Search:
         A phase that wanders spreads a part of the line's power over the bins on both sides of it.
         """
         wanders = np.zeros(len(self.is_fixed), dtype=bool)
-        for parent in np.flatnonzero(~self.is_fixed):
+        for parent in np.flatnonzero(~self.is_fixed).tolist():
             power, centre = (
                 self._power(parent),
                 self.lines.fundamentals[parent] / self.digest.resolution,
@@ -248,21 +249,15 @@ class _Search:
             errors[parent] = self.digest.resolution * _error(float(ratio))
         return errors
 
-    def rest(self, with_cycles: bool = False) -> Floats:
-        """The digest with its trend but without the lines, or else the other way round."""
-        if with_cycles:
-            return self.residuals + self.slopes._replace(constant=0)(
-                0 * self.trends, self.lines.waves(Moments(self.times))
-            )
-        return np.where(
-            self.is_known, self.residuals + self.trends @ self.slopes.coefficients, np.nan
-        )
+    def rest(self) -> Floats:
+        """The digest without the lines, but with its trend."""
+        trend = self.trends @ self.slopes.coefficients
+        return np.where(self.is_known, self.residuals + trend, np.nan)
 
     def swelling(self) -> Mask:
         """The lines, up to third harmonics, that also stand out in the size of the residuals."""
-        swells = np.zeros(len(self.lines), dtype=bool)
         if not len(self.lines):
-            return swells
+            return np.zeros(0, dtype=bool)
         sizes = np.abs(self.residuals)
         sizes -= self.is_known * sizes.sum(axis=0) / np.maximum(self.is_known.sum(axis=0), 1)
         spectrum = Periodogram.of(sizes)
@@ -270,7 +265,7 @@ class _Search:
         places = spectrum.places(self.lines.frequencies / self.digest.resolution, clip=True)
         ratios = (spectrum.power[:, places] / background[:, places]).max(axis=0)
         chance = TUNING.false_line / len(sizes.T)
-        swells = (ratios > least_ratio(chance, counts[places])) & (self.lines.orders <= 3)
+        swells: Mask = (ratios > least_ratio(chance, counts[places])) & (self.lines.orders <= 3)
         return swells
 
 
