@@ -8,6 +8,7 @@ from .._utils.typing import Seed
 from .arguments import Choices
 from .doubts import doubts_about
 from .forecasts.forecaster import Forecaster
+from .forecasts.stage import fit_forecasts
 from .functions.chains import GivenChain, OwnChains
 from .functions.delays import choose_delays
 from .functions.linear import LinearStage
@@ -81,8 +82,8 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     sets = fit_sets(observed, linear, chains.cells[0], system, choices.n_sets, settings.confidence)
 
     progress.begin("Fitting the forecasts")
-    forecaster = Forecaster.of(
-        linear, chains.cells[-1], lag.rows, settings.confidence, observed.areas, settings.seed
+    forecaster = fit_forecasts(
+        parted, linear, chains.cells[-1], lag.rows, settings.confidence, settings.seed
     )
     notes += [*lag.notes, *sets.notes]
     return Answer(
