@@ -91,6 +91,11 @@ FORMATS = (
         "OpenMM", r'#"(Progress \(%\)|Step|Time \(ps\)|.*\(kJ/mole\))"', _simulations.read_openmm
     ),
     Format("LAMMPS log", r"LAMMPS \(\d|Per MPI rank memory|Loop time of \d", _lammps.read_log),
+    Format(
+        "LAMMPS dump",
+        r"ITEM: NUMBER OF ATOMS$",
+        _refusing("it is a dump of atoms. Give it the suffix .lammpstrj, and name a topology."),
+    ),
     Format("LAMMPS vectors", r"# Time[Ss]tep Number-of-(rows|chunks)", _lammps.read_vectors),
     Format("LAMMPS scalars", r"# Time-averaged data for fix.*\n# TimeStep ", _lammps.read_scalars),
     Format("gmx rama", rf"\A(#.*\n)* *\S+ +\S+ +{_grace.RESIDUE}$", _grace.read_rama),

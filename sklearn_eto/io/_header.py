@@ -198,13 +198,16 @@ def _with_other_comments(
     names: list[str], comments: list[str], rows: list[list[str]], separator: str
 ) -> list[str]:
     """The names in one comment, completed by the comments around it."""
-    last = comments[-1].strip()
-    if names[1:] and len(last.split()) == 1 and time_rank(last) is not None:
-        # The time is named on a line of its own, and the first word above says what is listed.
-        return [last, *(f"{names[0]} {name}" if is_number(name) else name for name in names[1:])]
     found = (_names_in(line, rows, separator) for line in comments[-_MOST_HEADER_LINES:])
-    levels = list(filter(None, found))
-    return _joined(dict(enumerate(levels)), levels.index(names), rows)[0]
+    levels = dict(enumerate(filter(None, found)))
+    best = max(line for line, cells in levels.items() if cells == names)
+    last = comments[-1].strip()
+    if not names[1:] or len(last.split()) > 1 or time_rank(last) is None:
+        return _joined(levels, best, rows)[0]
+    # The time is named on a line of its own, and each first word above says what its line lists.
+    for line, (label, *cells) in levels.items():
+        levels[line] = [last, *(f"{label} {cell}" if is_number(cell) else cell for cell in cells)]
+    return _joined(levels, best, rows)[0]
 
 
 def _one_on_each_line(comments: list[str], width: int) -> list[str] | None:

@@ -122,6 +122,12 @@ def _tables(leaves: dict[str, Array | None]) -> list[RawTable]:
             "MATLAB's table2array gives them, or as CSV."
         )
     tables = _by_groups(dict(sorted(arrays.items(), key=lambda item: _natural_order(item[0]))))
+    names, n_rows = tables[0].names, len(tables[0].columns[0])
+    if len(names) > n_rows and all(time_rank(name) is None for name in names):
+        tables[0].notes.append(
+            f"It was read as {n_rows} rows of {len(names)} columns. If each column is a moment "
+            "in time, transpose the array, or save the times beside it as t."
+        )
     if others:
         tables[0].notes.append(f"What is no plain array was left out: {listed(others)}.")
     return tables

@@ -38,7 +38,7 @@ def vector_layout(lines: list[str], request: Request) -> tuple[Layout, Dialect] 
         re.sub(r"[()]", " ", line) if is_comment(line) else dialect.rewrite(line) for line in lines
     ]
     with suppress(Fault):
-        if any((layout := find_layout(by_element, request, dialect)).names):
+        if all((layout := find_layout(by_element, request, dialect)).names):
             return layout, dialect
     by_vector = [line if is_comment(line) else _first_elements(line) for line in lines]
     layout = find_layout(by_vector, request, dialect)

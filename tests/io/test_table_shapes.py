@@ -99,6 +99,7 @@ PROBES = ["# Probe 0 (0.3 0.1 0)", "# Probe 1 (0.9 0.1 0)"]
         ([*PROBES, "#  Probe  0  1", "#  Time"], (), ["Probe 0", "Probe 1"]),
         ([*PROBES, "#  Probe  0  1", "#  Time"], (3,), ["Probe 0_0", "Probe 1_2"]),
         ([*PROBES, "# Time  0  1"], (3,), ["0_0", "1_2"]),
+        (["# x 1 2", "# y 0 0", "# z 0 0", "# Time"], (), ["x 1 z 0", "x 2 z 0"]),
         (["# Time (f_x f_y f_z) (m_x m_y m_z)"], (3,), ["f_x", "m_z"]),
     ],
 )
@@ -113,6 +114,11 @@ def test_the_names_of_probes_are_kept(read, monkeypatch, header, shape, names):
     table = read([*header, *rows, "  6.0  (0.1 0." if shape else ""])
     assert (list(table.columns[[0, -1]]), table.attrs["time_columns"]) == (names, ["Time"])
     np.testing.assert_array_equal(table, values)
+
+
+def test_a_name_for_each_pair_is_not_taken_for_a_header_above_row_names(read):
+    table = read(["t z", *(f"{i} ({real},{imag})" for i, (real, imag) in enumerate(VALUES[:, :2]))])
+    assert table.to_dict("list") == {"z_0": [*VALUES[:, 0]], "z_1": [*VALUES[:, 1]]}
 
 
 def test_lists_of_any_length_stay_text(read):
@@ -193,8 +199,9 @@ PROSE = "Step {0} took {1} s\nThe energy is {2} kJ/mol, of which {3} are kinetic
         ('<?xml version="1.0"?>\n' + "<x>1.5</x>\n" * 30, "XML or HTML"),
         ("".join(REPORT.format(i, *VALUES[i % 24]) for i in range(400)), "a program's report"),
         ("".join(PROSE.format(i, *row) for i, row in enumerate(VALUES)), "a program's report"),
+        ("ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2\n1 0.5 0.5\n2 0.1 0.2\n", "dump of atoms"),
     ],
-    ids=["JSON lines", "long JSON", "XML", "assignments", "prose"],
+    ids=["JSON lines", "long JSON", "XML", "assignments", "prose", "dump"],
 )
 def test_what_is_no_table_is_refused_as_what_it_is(read, text, cause):
     with pytest.raises(ValueError, match=cause):

@@ -108,6 +108,11 @@ def test_the_tables_in_a_cell_array_are_runs(path):
     np.testing.assert_array_equal(np.r_[first, second], VALUES)
 
 
+def test_a_wide_array_without_a_time_gets_a_note(path):
+    save_matlab(path, {"X": VALUES.T})
+    assert "12 rows of 30 columns" in read_trajectory(path).attrs["notes"][0]
+
+
 def test_dates_as_text_and_records(path):
     days = np.datetime64("2024-01-01") + np.arange(30)
     records = np.rec.fromarrays(VALUES.T[:2], names="x,y")
