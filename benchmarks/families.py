@@ -25,6 +25,10 @@ class Truth:
     """The shortest timescale between the sets."""
     most_others: int = 40
     """How many features may hide it. One that no linear coordinate shows can bear only a few."""
+    forced: list = field(default_factory=list)
+    """The periods of any forcing that a flaw has added."""
+    lag: int | None = None
+    """One that the user insists on."""
 
 
 @dataclass
@@ -158,6 +162,43 @@ def checkerboard(rng, n, timescale):
     return rng.normal(plane(corners), 0.3), truth
 
 
+def clockwork(rng, n, timescale):
+    """An orbit with a harmonic and no noise of its own, which never decays."""
+    period = max(timescale * loguniform.rvs(0.3, 4, random_state=rng), 5)
+    phase = rng.uniform(0, 2 * np.pi) + 2 * np.pi * np.arange(n) / period
+    frames = plane(2 * np.exp(1j * phase) + 0.4 * np.exp(2j * phase))
+    return frames, Truth(np.inf, period, fastest=timescale)
+
+
+def crowd(rng, n, timescale):
+    """A relaxation among 9 to 30 others as large, which are half as slow."""
+    others = [relaxing(rng, n, timescale / 2) for _ in range(rng.integers(9, 31))]
+    return np.column_stack([relaxing(rng, n, timescale), *others]), Truth(timescale, most_others=3)
+
+
+def brief_visits(rng, n, timescale):
+    """Two levels, of which the upper one lasts two to four rows."""
+    truth = two_states(rng, n, rng.uniform(2, 4), least_odds=4, most_odds=12)
+    truth.most_others = 4
+    return rng.normal(3 * truth.states, 0.3)[:, None], truth
+
+
+def long_lag(rng, n, timescale):
+    """A double well, at a given lag of a half to one and a half timescales."""
+    frames, truth = double_well(rng, n, timescale)
+    truth.lag = round(timescale * rng.uniform(0.5, 1.5))
+    return frames, truth
+
+
+def hidden_cycle(rng, n, timescale):
+    """One part of a spiral that lasts one to three turns, so that only delays show it."""
+    period = max(timescale / rng.uniform(1, 3), 5)
+    factor = np.exp(-1 / timescale + 2j * np.pi / period)
+    path = records.autoregression(factor, rng.normal(size=(n, 2)) @ [1, 1j])
+    return path.real[:, None], Truth(timescale, period, fastest=period / 4, most_others=4)
+
+
+EXTREME = [clockwork, crowd, brief_visits, long_lag, hidden_cycle]
 USUAL = [relaxation, damped_cycle, double_well, jumps, rings]
 FURTHER = [limit_cycle, skewed_relaxation, torsion, ladder, rare_state, checkerboard]
 
