@@ -18,7 +18,7 @@ from .._utils.jackknife import check_confidence
 from .._utils.typing import Data, Floats
 
 _SHORTEST_SIGNAL = 25
-"""A shorter 1-D array shows no dynamics, and is more likely one row of features."""
+"""A shorter 1-D array shows no dynamics."""
 
 
 class Choices(NamedTuple):
@@ -105,15 +105,19 @@ def with_periods_of(operator: Any, record: Record, boxsize: Data) -> Record:
 
 
 def check_signal(X: Data, n_features: int | None) -> None:
-    """Refuse a 1-D array that is one row rather than one signal."""
-    if isinstance(X, np.ndarray) and X.ndim == 1 and X.dtype != object:
-        is_row = len(X) < _SHORTEST_SIGNAL if n_features is None else n_features > 1
-        if is_row:
-            raise ValueError(
-                f"X is 1-D with {len(X)} values, so it is neither a table nor a signal that could "
-                "be used here. Reshape your data: X.reshape(1, -1) for a single row, or "
-                "X.reshape(-1, 1) for one feature."
-            )
+    """Refuse a 1-D array that is too short for a fit, or is one row of a fit's features."""
+    if not (isinstance(X, np.ndarray) and X.ndim == 1 and X.dtype != object):
+        return
+    if n_features is None and len(X) < _SHORTEST_SIGNAL:
+        raise ValueError(
+            f"X is a signal of only {len(X)} value(s), too few to show any dynamics. Give a record "
+            f"of at least {_SHORTEST_SIGNAL}, and better some hundreds."
+        )
+    if n_features is not None and n_features > 1:
+        raise ValueError(
+            f"X is 1-D with {len(X)} values, but the fit had {n_features} features. Reshape your "
+            "data: X.reshape(1, -1) is a single row."
+        )
 
 
 def row_weights(record: Record, sample_weight: Data) -> Floats:

@@ -2,7 +2,8 @@
 
 from .calendars import packed_dates
 from .images import PIPELINE_ADVICE
-from .indexes import is_run_name, is_time_name, keeps_restarting, restarts
+from .indexes import keeps_restarting, restarts
+from .names import is_run_name, is_time_name
 from .pairing import Delays, Pairing, lagged_pairs
 from .record import Record, Schema
 from .snapshots import SAMPLE_SIZE, Pairs, Snapshots

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array, Floats
-from . import Record, Schema
 from .fields import time_dimension
+from .record import Record, Schema
 from .runs import items_of
 from .variables import fields_of, gathered, run_sizes
 

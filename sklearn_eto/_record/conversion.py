@@ -69,6 +69,14 @@ def _refuse_containers(data: Data, name: str) -> None:
                 "mdtraj.compute_phi(t)[1] for angles (with boxsize=2 * np.pi), or "
                 "t.superpose(reference).xyz.reshape(len(t), -1) for positions."
             )
+        if library.startswith("dask") and kind.__name__ in ("DataFrame", "Series"):
+            raise TypeError(
+                f"{name} holds a Dask {kind.__name__}, whose chunks have no known length. Pass "
+                f"{name}.compute(), which keeps the names and the times. If that does not fit in "
+                f"memory, pass {name}.to_dask_array(lengths=True)."
+            )
+        if library == "polars" and kind.__name__ == "LazyFrame":
+            raise TypeError(f"{name} holds a LazyFrame, which has no rows yet. Call its collect().")
         if library == "MDAnalysis":
             raise TypeError(
                 f"{name} holds an MDAnalysis {kind.__name__}, not features. Pass an array with "

@@ -5,7 +5,8 @@ from typing import Any
 
 from .._utils.causes import Message
 from .._utils.typing import Data
-from .indexes import has_row_numbers, is_time_name
+from .indexes import has_row_numbers
+from .names import is_time_name
 
 
 def without_dates(item: Data, in_time: bool = True) -> tuple[Data, list[Message]]:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._utils.typing import Array, Data, Indices
-from .indexes import is_run_name, is_time_name
+from .names import is_run_name, is_time_name
 
 Layout: TypeAlias = dict[Hashable, Array | None]
 """The dimensions other than time, in their order, with any coordinates."""

@@ -1,15 +1,18 @@
-"""The states of a record, placed on a timeline."""
+"""The states of a record, placed on a timeline. This decides which rows pair."""
 
-from dataclasses import dataclass
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._utils.typing import Floats, Indices, Mask
-from . import Trajectory
 from .series import Series
 from .timeline import ABSENT, Timeline
+from .trajectories import Trajectory, stacked_order
 
 # A value here that cites no measurement is a judgement. benchmarks/population.py and
 # benchmarks/hard_records.py measure such values together.
@@ -22,6 +25,9 @@ _WINDOW = 512
 """The pilot is made of windows of up to this many consecutive frames, but of at least four lags."""
 _LONGEST_GAP = 1000
 """A gap that exceeds the lag by more steps than this starts a new run, and so takes up no slots."""
+_STRETCH, _LEAST_SHARE = 32, 0.05
+"""The interval at which rows were saved is judged over so many of them. The first lag suits each
+interval that holds for this share of the time."""
 
 
 class Placed(NamedTuple):
@@ -52,29 +58,35 @@ class Frames:
     lag: int
     in_time: bool
     """Whether these are trajectories."""
+    runs: Indices
+    """As ``timeline.runs``, but also with the frames that only pairs of weight zero touch."""
 
     @classmethod
     def of_runs(cls, runs: list[Trajectory], weights: Floats, lag: int | None) -> Self:
         """From runs, with one weight for each stacked row. ``lag`` is None if it is still open."""
+        if (order := stacked_order(runs)) is not None:
+            weights = weights[order.sources]
+        # Uneven weights, as of a weighted ensemble, already say how much a shared row counts.
+        if any(run.inheritance for run in runs) and np.ptp(weights[weights > 0]) > 0:
+            runs = [replace(run, inheritance=None) for run in runs]
         sides, numbers, size, n_runs, row = [], [], 0, 0, 0
         for run in runs:
             slots, restarts = _slots_in_run(run, size, _LONGEST_GAP + (lag or 0))
             sides.append(Placed(run, slots))
             numbers.append(n_runs + restarts)
-            size, n_runs = slots[-1] + 1 if len(run) else size, int(np.max(numbers[-1])) + 1
+            size, n_runs = slots[-1] + 1 if len(run) else size, int(numbers[-1][-1]) + 1
+        if order is not None and order.places.min() < 0:
+            size += 1  # Rows without a time get a last slot, which holds no frame.
         grid = np.full(size, ABSENT, dtype=np.int32)
         on_grid = weights if size == len(weights) else np.zeros(size)
         for (run, slots), number in zip(sides, numbers, strict=True):
             grid[_index(slots)] = np.where(run.has_state, np.int32(number), np.int32(ABSENT))
+            grid[_index(slots[: _n_copies(run)])] = ABSENT
             if on_grid is not weights:
                 on_grid[_index(slots)] = weights[row : (row := row + len(run))]
-        if not weights.all():
-            grid[_is_unused(grid, on_grid, lag)] = ABSENT
-        timeline = Timeline.of(grid, on_grid)
-        # A record that lacks every other row has no pair at a lag of one.
-        counts = ((each, len(timeline.starts(each))) for each in range(1, _LONGEST_GAP))
-        plenty = (each for each, count in counts if count > len(timeline.sample) / 10)
-        return cls(sides, timeline, lag or next(plenty, 1), True)
+        used = grid if weights.all() else np.where(_is_unused(grid, on_grid, lag), ABSENT, grid)
+        timeline = Timeline.of(used, on_grid)
+        return cls(sides, timeline, lag or _first_lag(runs, timeline), True, grid)
 
     @classmethod
     def of_pairs(cls, states: list[Trajectory], images: list[Trajectory], weights: Floats) -> Self:
@@ -89,7 +101,7 @@ class Frames:
         is_used = np.concatenate(is_whole) & (weights > 0)
         grid = np.where(is_used, np.arange(len(weights), dtype=np.int32), ABSENT).repeat(2)
         on_grid = np.c_[weights, np.zeros(len(weights))].ravel()
-        return cls(sides, Timeline.of(grid, on_grid), 1, False)
+        return cls(sides, Timeline.of(grid, on_grid), 1, False, grid)
 
     @property
     def offsets(self) -> tuple[int, ...]:
@@ -108,29 +120,75 @@ class Frames:
         weights = self.timeline.weights
         return bool(weights.min(where=weights > 0, initial=1) < 1 - 1e-9)
 
+    @property
+    def lengths(self) -> list[int]:
+        """The number of the input's rows in each run, or in each table of states."""
+        sides = self.sides if self.in_time else self.sides[: len(self.sides) // 2]
+        return [side.trajectory.n_input_rows for side in sides]
+
+    def is_paired(self, side: int, lag: int) -> Mask:
+        """For each row of a trajectory, whether it has a state, and another ``lag`` steps later."""
+        slots = self.sides[side].slots
+        own = self.runs[_index(slots)]
+        if isinstance(slots, range):
+            later = self.runs[slots.start + lag : slots.stop]
+        else:
+            later = self.runs[slots[slots + lag < len(self.runs)] + lag]
+        is_paired = np.zeros(len(own), dtype=bool)
+        is_paired[: len(later)] = (own[: len(later)] == later) & (later != ABSENT)
+        return is_paired
+
+    def weights_of(self, side: int) -> Floats:
+        """The weight of the pair that starts at each row of a trajectory."""
+        return self.timeline.weights[_index(self.sides[side].slots)]
+
     @cached_property
     def row_slots(self) -> slice | Indices:
-        """The slot of each of the stacked rows."""
+        """For each of the input's stacked rows, the slot of the frame that stands for it."""
         if not self.in_time:
             return slice(0, len(self.timeline), 2)
-        if all(isinstance(side.slots, range) for side in self.sides):
+        runs = [side.trajectory for side in self.sides]
+        if all(run.steps is run.order is run.inheritance is None for run in runs):
             return slice(0, len(self.timeline))
-        return np.concatenate([np.asarray(side.slots, dtype=np.intp) for side in self.sides])
+        slots = np.concatenate([*map(self._slots_with_inherited, range(len(runs)))])
+        order = stacked_order(runs)
+        return slots if order is None else np.append(slots, len(self.timeline) - 1)[order.places]
 
     def slots_of(self, rows: Indices) -> Indices:
         """The slots of some of the stacked rows."""
         slots = self.row_slots
         return rows * (slots.step or 1) if isinstance(slots, slice) else slots[rows]
 
+    def row_shares(self, weights: Floats) -> Floats:
+        """The weight of each slot, split evenly among the stacked rows that it stands for."""
+        slots = self.row_slots
+        if isinstance(slots, slice):
+            return np.ascontiguousarray(weights[slots])
+        shares: Floats = weights[slots] / np.bincount(slots)[slots]
+        return shares
+
     def locate(self, slots: Indices) -> Indices:
-        """(trajectory, row in it) for slots that hold a row of X, along a new last axis."""
+        """(trajectory, row of the input) for slots that hold a row of X, along a new last axis."""
+        runs = [side.trajectory for side in self.sides]
         if isinstance(self.row_slots, slice):
             rows = slots // (self.row_slots.step or 1)
         else:
-            rows = np.searchsorted(self.row_slots, slots)
-        firsts = np.cumsum([0, *(len(side.slots) for side in self.sides)])
+            rows = np.searchsorted(np.concatenate([side.slots for side in self.sides]), slots)
+        if (order := stacked_order(runs)) is not None:
+            rows = order.sources[rows]
+        firsts = np.cumsum([0, *(run.n_input_rows for run in runs)])
         trajectories = np.searchsorted(firsts, rows, side="right") - 1
         return np.stack([trajectories, rows - firsts[trajectories]], axis=-1)
+
+    def _slots_with_inherited(self, side: int) -> Indices:
+        """The slots of a trajectory's rows, with its ancestors' for those that it has copied."""
+        run, own = self.sides[side]
+        slots, n_copies = np.array(own, dtype=np.intp), _n_copies(run)
+        while n_copies and run.inheritance:
+            run, inherited = self.sides[run.inheritance.parent]
+            n_older = min(n_copies, _n_copies(run))
+            slots[n_older:n_copies], n_copies = inherited[n_older:n_copies], n_older
+        return slots
 
     def check_reach(self, n_steps: int, cause: str) -> None:
         """Require some trajectory to hold two states ``n_steps`` apart."""
@@ -169,6 +227,31 @@ def _slots_in_run(run: Trajectory, first: int, longest_gap: int) -> tuple[range 
     gaps = np.diff(run.steps, prepend=run.steps[0])
     is_long = gaps > longest_gap
     return first + np.where(is_long, 1, gaps).cumsum(), is_long.cumsum()
+
+
+def _n_copies(run: Trajectory) -> int:
+    """The first rows that count in another run. The last shared one starts this run's own pairs."""
+    return run.inheritance.n_rows - 1 if run.inheritance else 0
+
+
+def _first_lag(runs: list[Trajectory], timeline: Timeline) -> int:
+    """The shortest lag with plenty of pairs, also where rows were saved at longer intervals."""
+    times: Counter[int] = Counter()
+    for run in runs:
+        if run.steps is None or len(run) <= _STRETCH:
+            times[1] += len(run)
+            continue
+        intervals = np.diff(run.steps)
+        stretches = intervals[: len(intervals) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+        for interval in np.gcd.reduce(stretches, axis=1).tolist():
+            times[interval] += _STRETCH * interval
+    least = _LEAST_SHARE * times.total()
+    common = math.lcm(*(interval for interval, time in times.items() if time >= least))
+    # A record that holds NaN in every other row has no pair at a lag of one either.
+    for lag in chain(range(common, _LONGEST_GAP, common), range(1, _LONGEST_GAP)):
+        if len(timeline.starts(lag)) > len(timeline.sample) / 10:
+            return lag
+    return 1
 
 
 def _is_unused(runs: Indices, weights: Floats, lag: int | None) -> Mask:

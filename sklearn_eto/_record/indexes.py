@@ -1,34 +1,13 @@
 """What the labels of the rows tell: whether they are times, and where a new run starts."""
 
-import re
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._utils.typing import Array, Floats, Indices
 from .calendars import as_dates
-
-_TIME_NAME = re.compile(
-    r"(.*[ _])?(t|times?|time_?(step|stamp)|dates?|datetime|steps?|frames?|days?|months?|years?)"
-    r"([ _(\[/].*)?",
-    re.IGNORECASE,
-)
-"""A name that has a word for time in it, such as "t", "Time (ps)" or "valid_time"."""
-
-_STEP_NAME = re.compile(r"(time_?)?steps?|frames?", re.IGNORECASE)
-
-_RUN_NAME = re.compile(
-    r"(ens|ensemble|(ensemble)?member|reali[sz]ation|replica|run|traj|trajectory|walker)s?(id|no)?"
-    r"|(track|particle)id"
-)
-"""A name for the label of a run, once it is in lower case and without separators."""
-
-_UNIT_IN_NAME = re.compile(
-    r"[(\[]\s*([^)\]]*?)\s*[)\]]|[ _/](fs|ps|ns|[uµμ]s|ms|s|min|h|d|yr)$"
-    r"|(?i:(?:^|[ _])(step|frame|second|minute|hour|day|month|year)s?$)"
-)
-"""A unit in brackets, a suffix such as "_ns", or a last word such as "Year": one group each."""
+from .names import AGE, STEP, is_run_name, is_time_name, time_rank
 
 _ROUNDING = 0.15
 """How far rounding may move an interval, in steps.
@@ -50,28 +29,7 @@ class Times(NamedTuple):
     kind: str
     """One of "dates", "durations", "numbers", or "rows" for plain integers."""
     values: Any
-    """An index for dates, and otherwise floats. Durations are in seconds."""
-
-
-def is_time_name(name: object) -> bool:
-    """Whether a dimension, an index or a column with this name counts time."""
-    return isinstance(name, str) and _TIME_NAME.fullmatch(name.strip()) is not None
-
-
-def is_run_name(name: object, *, is_dimension: bool = False) -> bool:
-    """Whether a column or a dimension with this name tells the runs apart.
-
-    ECMWF calls the members of an ensemble "number". A column of that name may be anything.
-    """
-    letters = re.sub(r"[(\[].*|[\W_]", "", str(name)).casefold()
-    return _RUN_NAME.fullmatch(letters) is not None or (is_dimension and letters == "number")
-
-
-def unit_in_name(name: object) -> str:
-    """The unit that a name such as "Time (ps)", "t_ns" or "Year" states, or an empty string."""
-    if not (match := _UNIT_IN_NAME.search(str(name))):
-        return ""
-    return match[1] or match[2] or (f"{match[3].lower()}s" if match[3] else "")
+    """An index for dates, and otherwise floats. Durations are in seconds, and ages negative."""
 
 
 def has_row_numbers(index: Any) -> bool:
@@ -92,28 +50,29 @@ def time_level(index: Any) -> Any:
     return times if (inner or times.dtype.kind in "mM") and not any(outer) else None
 
 
-def read_times(index: Any, expected: str = "") -> Times | None:
+def read_times(index: Any) -> Times | None:
     """The times in a pandas index, or None if it holds mere labels.
 
-    Numbers without the name of a time must look like times, unless their kind is ``expected``.
+    Numbers without the name of a time must ascend, and integers must do so as row numbers do.
     """
     if (index := time_level(index)) is None or not len(index):
         return None
-    counts_steps = index.dtype.kind in "iu" and _STEP_NAME.fullmatch(str(index.name))
-    if not counts_steps and (dates := as_dates(index)) is not None:
+    rank = time_rank(index.name)
+    is_count = index.dtype.kind in "iu" and rank in (AGE, STEP)  # and no date like 20240131
+    if not is_count and (dates := as_dates(index)) is not None:
         return Times("dates", dates)
     if index.dtype.kind == "m":
-        durations = sys.modules["pandas"].TimedeltaIndex(index).to_numpy()
-        return Times("durations", durations / np.timedelta64(1, "s"))
+        return Times("durations", pd.TimedeltaIndex(index).to_numpy() / np.timedelta64(1, "s"))
     if index.dtype.kind not in "iuf":
         return None
     numbers = index.to_numpy(dtype=float, na_value=np.nan)
     kind = "rows" if has_row_numbers(index) else "numbers"
+    if is_time_name(index.name):
+        return Times(kind, -numbers if rank == AGE else numbers)
     intervals = np.diff(numbers)
-    if is_time_name(index.name) or (kind == expected == "numbers" and np.all(intervals > 0)):
+    if np.all(intervals > 0) and (kind == "numbers" or not len(intervals)):
         return Times(kind, numbers)
-    is_regular = not len(intervals) or are_whole_steps(intervals) or keeps_restarting(numbers)
-    return Times(kind, numbers) if is_regular else None
+    return Times(kind, numbers) if are_whole_steps(intervals) or keeps_restarting(numbers) else None
 
 
 def are_whole_steps(intervals: Floats) -> bool:
@@ -157,9 +116,10 @@ def run_starts(index: Any) -> Indices:
     if index.nlevels > 1 and (is_run_name(index.names[0]) or time_level(index) is not None):
         changes = label_changes(index.droplevel(-1).factorize()[0])
         return none if changes is None else changes
-    if index.is_monotonic_increasing or (times := read_times(index)) is None:
+    is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    if is_ordered or (times := read_times(index)) is None:
         return none
-    values = np.asarray(times.values)
+    values = np.asarray(time_level(index) if times.kind == "numbers" else times.values)
     starts = restarts(values)
     is_forward = np.delete(values[1:] > values[:-1], starts - 1)
     return starts if is_forward.all() and np.diff(np.r_[0, starts, len(index)]).min() > 1 else none

@@ -10,18 +10,22 @@ import numpy as np
 from .._storage.format import record
 from .._utils.causes import Message, message_of
 from .._utils.checks import check_choice, check_count, warn
-from .._utils.typing import Data, Floats, Mask
+from .._utils.typing import Data, Floats, Indices, Mask
 from .fields import Layout
+from .frames import Frames
 from .images import read_images, refuse_images
 from .shortfalls import pair_shortfalls, warn_of_gaps
-from .snapshots import Segment, Snapshots
+from .snapshots import Snapshots
 from .tables import Table, columns_with_values, labelled_source, read_tables, with_layout
-from .times import IrregularTimes, TimeGrid, time_steps
+from .times import IrregularTimes, TimeGrid, about_steps, time_steps
 from .trajectories import Trajectory
 from .variables import VariableLayouts, layout_of, warn_of_runs
 from .weights import read_weights
 
 Delays: TypeAlias = int | Sequence[int] | None
+
+_MOST_DELAYS = 10_000
+"""The most rows in one state. Each costs a pass over the record."""
 
 
 def lagged_pairs(
@@ -119,28 +123,26 @@ class Pairing:
         )
 
     def trajectories(self, tables: list[Table], *, check_times: bool = False) -> list[Trajectory]:
-        """The states in each table. With ``check_times``, warn of an index that is not obeyed."""
-        plain = [
-            Trajectory(
-                replace(table, columns=self.columns), self.offsets or (0,), self.skip_missing
-            )
-            for table in tables
-        ]
-        # The size of a step matters only where rows are paired, or joined into a state.
-        check_times = check_times or plain[0].history > 0
-        if not self.in_time or not (self.skip_missing or check_times):
-            return plain
-        try:
-            steps = time_steps([t.index for t in tables], self.grid if check_times else None)
-        except IrregularTimes as problem:
-            if check_times:
+        """The states in each table. With ``check_times``, they are placed by their index."""
+        tables, offsets = [replace(t, columns=self.columns) for t in tables], self.offsets or (0,)
+        steps: list[Indices | None] = [None] * len(tables)
+        # The times matter only where rows are paired, or joined into a state.
+        if self.in_time and (check_times or max(offsets) > 0):
+            try:
+                steps = time_steps([table.index for table in tables], self.grid)
+            except IrregularTimes as problem:
                 warn(message_of(problem))
-            return plain
-        timed = [replace(each, steps=own) for each, own in zip(plain, steps, strict=True)]
+        for note in about_steps(steps, self.grid):
+            if note.cause not in ("absent_rows", "reordered_rows"):  # Those cost no row.
+                warn(note)
+        runs = [
+            Trajectory.placed(table, offsets, self.skip_missing, own)
+            for table, own in zip(tables, steps, strict=True)
+        ]
         if self.skip_missing:
-            return timed
-        warn_of_gaps(timed)
-        return plain
+            return runs
+        warn_of_gaps(runs)
+        return [replace(run, steps=None) for run in runs]
 
     def pair_up(self, tables: list[Table], y: Data, sample_weight: Data) -> Snapshots:
         """The pairs in the input of ``fit`` or ``score``."""
@@ -186,15 +188,11 @@ class Pairing:
         self, states: list[Trajectory], images: list[Trajectory], sample_weight: Data
     ) -> tuple[Snapshots, list[Message]]:
         """The same, with any warning about their number left for the caller to raise."""
-        lengths = [len(each) for each in states]
-        weights, first_rows = read_weights(sample_weight, lengths), np.cumsum([0, *lengths])
-        segments = [
-            Segment.between(
-                X, Y, weights[first : first + len(X)], self.lag or 0, self.stride, first
-            )
-            for X, Y, first in zip(states, images, first_rows.tolist(), strict=False)
-        ]
-        snapshots = Snapshots(segments)
+        weights = read_weights(sample_weight, [each.n_input_rows for each in states])
+        if self.lag is None:
+            snapshots = Snapshots.of_images(states, images, weights, self.stride)
+        else:
+            snapshots = Snapshots.of(Frames.of_runs(states, weights, self.lag), self.stride)
         return snapshots, pair_shortfalls(snapshots)
 
 
@@ -203,6 +201,12 @@ def _offsets(delays: Delays) -> tuple[int, ...] | None:
         return None
     if isinstance(delays, Integral):
         check_count("delays", delays)
+        if int(delays) > _MOST_DELAYS:
+            raise ValueError(
+                f"delays={delays:,} would make each state that many rows, and at most "
+                f"{_MOST_DELAYS:,} are allowed. For a long window, give a few offsets, such as "
+                f"[0, {int(delays) // 2}, {delays}]."
+            )
         return tuple(range(int(delays)))
     offsets = np.asarray(delays)
     if offsets.ndim != 1 or offsets.dtype.kind not in "iu" or offsets.min() != 0:

@@ -5,7 +5,7 @@ them in order to read later input in the same way, and to label its results.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,12 +17,14 @@ from .._utils.checks import check_positive
 from .._utils.typing import Array, Data, Floats, Indices, Mask
 from .counters import counting_columns
 from .fields import is_field, time_dimension
-from .indexes import is_time_name, read_times, time_level, unit_in_name
+from .indexes import read_times, time_level
+from .inheritance import find_inheritances
 from .labels import ColumnLabels
+from .names import is_time_name, unit_in_name
 from .runs import as_rows, items_of, read_runs, run_labels
 from .tables import Table, check_features, columns_with_values, labelled_source
-from .times import IrregularTimes, TimeGrid, calendar_periods, time_steps
-from .trajectories import Trajectory
+from .times import NO_STEP, IrregularTimes, TimeGrid, about_steps, calendar_periods, time_steps
+from .trajectories import Inheritance, Trajectory
 from .variables import fields_of, gathered, run_sizes
 from .weights import as_floats
 
@@ -65,7 +67,7 @@ class Schema:
     def names(self) -> list[str]:
         """One for each column. Those without a name are x0, x1, … as in scikit-learn."""
         if self.labels.fields:
-            return [name for field in self.labels.fields for name in field.names()]
+            return [name for each in self.labels.fields for name in each.names()]
         given = self.labels.names or [None] * self.n_features
         return [_column_name(name, position) for position, name in enumerate(given)]
 
@@ -85,9 +87,9 @@ class Schema:
     def area_weights(self) -> Floats | None:
         """cos(latitude), with mean 1 over each field's columns in use. None without latitudes."""
         weights, has_latitudes = np.ones(self.n_features), False
-        for field, span in zip(self.labels.fields, self.labels.spans, strict=True):
-            areas = field.areas()
-            is_used = np.ones(field.size, bool) if self.columns is None else self.columns[span]
+        for each, span in zip(self.labels.fields, self.labels.spans, strict=True):
+            areas = each.areas()
+            is_used = np.ones(each.size, bool) if self.columns is None else self.columns[span]
             if areas is not None and is_used.any():
                 weights[span], has_latitudes = areas / areas[is_used].mean(), True
         return weights if has_latitudes else None
@@ -140,12 +142,14 @@ class Record:
     source: Data
     """What the user passed."""
     tables: list[Table]
-    """One for each run, with all the columns."""
+    """One for each run, with all the columns, and the rows in the order of the input."""
     steps: list[Indices | None]
-    """For each run, the time step of each row if some steps have no row."""
+    """For each run, the step of each row, as ``time_steps`` gives it. It need not ascend."""
     schema: Schema
     notes: tuple[Message, ...]
     """What was skipped or assumed."""
+    inheritances: dict[int, Inheritance] = field(default_factory=dict)
+    """For the runs that begin with the rows of another, by their numbers."""
 
     @classmethod
     def of(
@@ -172,11 +176,12 @@ class Record:
         no_periods = np.full(tables[0].n_features, np.inf)
         labels = ColumnLabels.of(X, tables)
         schema = Schema(labels, no_periods, None, step, unit, _time_name(tables[0]), grid)
-        schema = replace(schema, periods=_periods(schema, boxsize, _attrs(tables).get("periodic")))
+        schema = replace(schema, periods=_periods(schema, boxsize, _noted_periods(tables)))
         columns, left_out = _columns_in_use(tables, schema, in_time)
         steps, flaws = _steps(tables, grid, in_time)
-        schema = replace(schema, columns=columns, origin=_origin(tables, grid))
-        return cls(X, tables, steps, schema, (*notes, *left_out, *flaws))
+        schema = replace(schema, columns=columns, origin=_origin(tables, steps, grid))
+        inheritances, shared = _inheritances(tables if in_time else [], steps, columns)
+        return cls(X, tables, steps, schema, (*notes, *left_out, *flaws, *shared), inheritances)
 
     def paired_with(self, images: list[Table]) -> "Record":
         """The record, with a schema that knows the time from a state to its image."""
@@ -207,27 +212,38 @@ class Record:
         return [len(table) for table in self.tables]
 
     def trajectories(self, offsets: tuple[int, ...] = (0,)) -> list[Trajectory]:
-        """The states of each run, from the columns in use. A row with NaN counts as absent."""
-        return [
-            Trajectory(replace(table, columns=self.schema.columns), tuple(offsets), True, steps)
+        """The states of each run in the order of time, from the columns in use.
+
+        A row with NaN counts as absent.
+        """
+        runs = [
+            Trajectory.placed(
+                replace(table, columns=self.schema.columns), tuple(offsets), True, steps
+            )
             for table, steps in zip(self.tables, self.steps, strict=True)
         ]
+        for number, inheritance in self.inheritances.items():
+            runs[number] = replace(runs[number], inheritance=inheritance)
+        return runs
 
     def clock(self) -> list[Floats | None]:
         """For each run, the time of each row in steps since the origin that the fit has fixed.
 
         It is None for rows that carry no absolute time, as in an array or a frame whose index
         counts from 0. Row numbers that start later, as in ``frame[3000:]``, are their own clock.
+        A single row without a time has NaN.
         """
         grid = self.schema.grid or TimeGrid("rows", 1)
         clocks: list[Floats | None] = []
         for table, steps in zip(self.tables, self.steps, strict=True):
-            start = (grid.start(table.index) - self.schema.origin) / grid.step
+            start = (_start(table, steps, grid) - self.schema.origin) / grid.step
             is_default = grid.kind == "rows" and grid.step == 1 and start == 0 and steps is None
             if np.isnan(start) or is_default:
                 clocks.append(None)
+            elif steps is None:
+                clocks.append(start + np.arange(len(table)))
             else:
-                clocks.append(start + (np.arange(len(table)) if steps is None else steps))
+                clocks.append(np.where(steps == NO_STEP, np.nan, start + steps))
         return clocks
 
     def per_row(self, values: Data, name: str) -> Floats:
@@ -241,7 +257,7 @@ class Record:
     def times(self) -> Any:
         """The time of each stacked row: from the index, or else counted from its run's start."""
         indexes = [time_level(table.index) for table in self.tables if len(table)]
-        times = [read_times(index, "numbers") for index in indexes]
+        times = [read_times(index) for index in indexes]
         if times and all(own and own.kind != "rows" for own in times):
             first, *others = (
                 own.values if own and own.kind == "dates" else index
@@ -252,16 +268,19 @@ class Record:
         return self.schema.dt * np.concatenate([np.arange(n) if s is None else s for n, s in runs])
 
     def times_after(self, n_steps: Indices) -> Any:
-        """The labels of the times so many steps after the last row, or else row numbers."""
-        n_steps, last = np.asarray(n_steps), next(filter(len, self.tables[::-1]), self.tables[-1])
-        grid = self.schema.grid
+        """The labels of the times so many steps after the latest row, or else row numbers."""
+        number = max((k for k, table in enumerate(self.tables) if len(table)), default=-1)
+        last, steps, n_steps = self.tables[number], self.steps[number], np.asarray(n_steps)
+        index, grid = last.index, self.schema.grid
+        if steps is not None and steps.argmax() != len(steps) - 1:
+            index = index[np.argsort(steps, kind="stable")[np.sum(steps == NO_STEP) :]]
         if pairs := self.schema.pair_grid:
             grid = replace(pairs, step=pairs.step / self.rows_per_pair)
-        later = None if grid is None else grid.after(last.index, n_steps)
-        if later is None and (own := TimeGrid.of([last.index])) is not None:
+        later = None if grid is None else grid.after(index, n_steps)
+        if later is None and (own := TimeGrid.of([index])) is not None:
             # Nothing says that a pair spans one interval of these rows, so it gets no date.
             is_known = own.kind == "rows" or not self.schema.is_paired
-            later = own.after(last.index, n_steps) if is_known else None
+            later = own.after(index, n_steps) if is_known else None
         return len(last) - 1 + n_steps if later is None else later
 
 
@@ -297,18 +316,41 @@ def _steps(
         steps = time_steps([table.index if in_time else None for table in tables], grid)
     except IrregularTimes as problem:
         return [None] * len(tables), [problem.args[0]]
-    if not (n_absent := sum(int(own[-1]) + 1 - len(own) for own in steps if own is not None)):
-        return steps, []
-    finding = f"{n_absent:,} time step(s) have no row, so rows are paired by their times."
-    return steps, [Message("absent_rows", finding, n_absent=n_absent)]
+    return steps, about_steps(steps, grid)
 
 
-def _origin(tables: list[Table], grid: TimeGrid | None) -> float:
+def _start(table: Table, steps: Indices | None, grid: TimeGrid) -> float:
+    """The time of a run's earliest row."""
+    return grid.start(table.index if steps is None else table.index[np.argmax(steps == 0) :])
+
+
+def _origin(tables: list[Table], steps: list[Indices | None], grid: TimeGrid | None) -> float:
     """The earliest time of any run. Row numbers count from 0, wherever the fit's start."""
     if grid is None or grid.kind == "rows":
         return 0.0
-    starts = (grid.start(table.index) for table in tables)
+    starts = (_start(*run, grid) for run in zip(tables, steps, strict=True))
     return min((start for start in starts if not np.isnan(start)), default=0.0)
+
+
+def _inheritances(
+    tables: list[Table], steps: list[Indices | None], columns: Mask | None
+) -> tuple[dict[int, Inheritance], list[Message]]:
+    """Among the runs whose rows stand in the order of time."""
+    found = find_inheritances(
+        {
+            number: replace(table, columns=columns)
+            for number, (table, own) in enumerate(zip(tables, steps, strict=False))
+            if own is None or (own[0] == 0 and np.all(np.diff(own) > 0))
+        }
+    )
+    if not found:
+        return {}, []
+    n_rows = sum(each.n_rows for each in found.values())
+    finding = (
+        f"{len(found):,} run(s) begin with the rows of another. Those {n_rows:,} copies add no "
+        "evidence, and count only if the rows have uneven weights."
+    )
+    return found, [Message("shared_history", finding, n_rows=n_rows)]
 
 
 def _attrs(tables: list[Table]) -> dict[str, Any]:
@@ -317,19 +359,20 @@ def _attrs(tables: list[Table]) -> dict[str, Any]:
 
 
 def _interval(tables: list[Table], grid: TimeGrid | None) -> tuple[float, str]:
-    """The time step and its unit. The index outranks ``attrs``, which outlive a thinning."""
-    attrs = _attrs(tables)
-    noted, noted_unit = attrs.get("time_step"), str(attrs.get("time_unit", ""))
+    """The time step and its unit. ``attrs`` outlive changes to a frame, so they give no step."""
     if grid is None or grid.kind == "rows":
-        if noted is None or noted_unit == "rows":
-            return 1.0, "rows"
-        return float(noted) * (grid.step if grid else 1), noted_unit
+        return 1.0, "rows"
     step, unit = grid.interval
     if grid.kind != "numbers":
         return step, unit
     units = [f[time_dimension(f, "X")].attrs.get("units", "") for f in fields_of(tables[0].source)]
-    stated = str(units[0]).partition(" since ")[0] if units else noted_unit
-    return step, stated or unit_in_name(_time_name(tables[0]))
+    stated = str(units[0]).partition(" since ")[0] if units else ""
+    attrs = _attrs(tables)
+    # Thinning keeps the unit of a file, but a step that is no multiple of the file's has another.
+    ratio = step / attrs.get("time_step", step)
+    is_same_scale = not grid.is_even or abs(ratio - round(ratio)) < 0.01 * ratio
+    noted = str(attrs.get("time_unit", "")) if is_same_scale else ""
+    return step, stated or unit_in_name(_time_name(tables[0])) or noted
 
 
 def _time_name(table: Table) -> str:
@@ -337,6 +380,25 @@ def _time_name(table: Table) -> str:
         return str(time_dimension(fields[0], table.name))
     name = getattr(time_level(table.index), "name", None)
     return name if isinstance(name, str) and name else "time"
+
+
+def _noted_periods(tables: list[Table]) -> dict[str, float]:
+    """The periods that a file has stated, as far as the values still fit them.
+
+    An angle may have been converted between radians and degrees since, or unwrapped.
+    """
+    periods = {}
+    for name, noted in _attrs(tables).get("periodic", {}).items():
+        if name in (names := list(getattr(tables[0].source, "columns", ()))):
+            values = np.concatenate([table.values[:, names.index(name)] for table in tables])
+            span = np.fmax.reduce(values) - np.fmin.reduce(values)
+            options = [noted]
+            if np.isclose(noted, 360):
+                options = [2 * np.pi, noted]
+            elif np.isclose(noted, 2 * np.pi):
+                options = [noted, 360]
+            periods[name] = next((each for each in options if not span > 1.01 * each), np.inf)
+    return periods
 
 
 def _periods(schema: Schema, boxsize: Data, noted: Mapping[str, float] | None = None) -> Floats:

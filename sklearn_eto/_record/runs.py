@@ -10,7 +10,8 @@ from .._utils.causes import Message
 from .._utils.typing import Data, Floats
 from .date_columns import without_dates
 from .fields import Layout, is_field, time_dimension
-from .indexes import is_run_name, label_changes, run_starts
+from .indexes import label_changes, run_starts
+from .names import is_run_name
 from .tables import (
     Table,
     is_list_of_signals,

@@ -1,5 +1,6 @@
 """Errors and warnings for a record that gives fewer pairs than it seems to."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._utils.causes import Message
 from .._utils.checks import warn
 from .._utils.typing import Indices
 from .indexes import has_row_numbers
-from .snapshots import Segment, Snapshots
+from .snapshots import Snapshots
 from .trajectories import Trajectory
 
 # Both counts are judgements.
@@ -24,7 +25,7 @@ def pair_shortfalls(snapshots: Snapshots) -> list[Message]:
     """Refuse a record without pairs, and word a warning if the lag, delays or gaps leave few."""
     segments, lag = snapshots.segments, snapshots.lag
     lengths = np.array([len(segment.X) for segment in segments])
-    counts = np.array([_n_possible_pairs(segment) for segment in segments])
+    counts = np.array([np.count_nonzero(segment.possible_pairs(lag)) for segment in segments])
     first, n_rows, n_pairs = segments[0].X, int(lengths.sum()), int(counts.sum())
     if not (n_rows or lag):
         raise ValueError(
@@ -35,7 +36,11 @@ def pair_shortfalls(snapshots: Snapshots) -> list[Message]:
         limits = [f"a lag of {lag}"] * bool(lag)
         limits += [f"a window of {first.history + 1} rows"] * bool(first.history)
         cure = "Use a shorter lag or longer trajectories."
-        if any(_has_missing_rows(side) for segment in segments for side in (segment.X, segment.Y)):
+        if intervals := {_interval(each.X) for each in segments if lag % _interval(each.X)}:
+            cure = f"Use a lag that is a multiple of {math.lcm(*intervals)}, the rows' interval."
+        elif any(
+            _has_missing_rows(side) for segment in segments for side in (segment.X, segment.Y)
+        ):
             limits.append("skipping missing rows")
             cure = "Use a shorter lag or fewer delays, fill short gaps, or drop columns with many."
         elif first.history:
@@ -54,6 +59,8 @@ def pair_shortfalls(snapshots: Snapshots) -> list[Message]:
             "weight."
         )
         raise ValueError(Message("no_weight", finding, cure))
+    if any(segment.X.inheritance for segment in segments):
+        return []  # Their shared rows give no pairs by design.
     if (is_lost := (counts == 0) & (lengths > 0)).any():
         outcome = (
             f"no pair in {is_lost.sum():,} of the {len(lengths):,} trajectories, which hold "
@@ -66,15 +73,14 @@ def pair_shortfalls(snapshots: Snapshots) -> list[Message]:
     return []
 
 
+def _interval(run: Trajectory) -> int:
+    """The steps from row to row, in a run that was saved less often than the others."""
+    return 1 if run.steps is None else int(np.gcd.reduce(np.diff(run.steps)))
+
+
 def _has_missing_rows(run: Trajectory) -> bool:
     """Whether a time step has no row, or a row with NaN has cost the run a state."""
     return run.steps is not None or not run.has_state[run.history :].all()
-
-
-def _n_possible_pairs(segment: Segment) -> int:
-    """The number of pairs before the stride and the weights, by which the user thins them."""
-    X, Y = segment.X, segment.Y
-    return int(np.count_nonzero(X.has_state & Y.holds_after(Y.has_state, segment.lag)))
 
 
 def warn_of_gaps(trajectories: list[Trajectory]) -> None:
@@ -105,4 +111,5 @@ def _lacks_one_fold(index: Any, steps: Indices) -> bool:
 
     Such a frame gets no warning, just as the same rows in an array get none.
     """
-    return has_row_numbers(index) and np.count_nonzero(np.diff(steps) > 1) == 1
+    has_one_gap = np.count_nonzero(np.diff(steps) > 1) == 1
+    return bool(has_one_gap and index is not None and has_row_numbers(index))

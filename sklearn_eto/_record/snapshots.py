@@ -1,4 +1,4 @@
-"""Pairs of a state and its image, held as views until they are needed."""
+"""Pairs of a state and its image, as a view of the frames that loads them in chunks."""
 
 import operator
 from bisect import bisect_left
@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._utils.threads import spans
-from .._utils.typing import Floats, Indices, ProgressCallback
+from .._utils.typing import Floats, Indices, Mask, ProgressCallback
 from .._utils.weighted import effective_count, priority_sample
 from . import lazy
+from .frames import Frames
 from .trajectories import Trajectory, batches
 
 Summand = TypeVar("Summand")
@@ -34,7 +35,7 @@ class Pairs(NamedTuple):
     """The states before the preprocessor, with their delays."""
     raw_Y: Floats
     rows: Indices
-    """The row of each state, counted through the stacked trajectories as in ``transform``."""
+    """The row of each state, counted through the stacked trajectories."""
 
 
 def _unchanged(points: Floats) -> Floats:
@@ -55,24 +56,18 @@ class Segment:
     """Steps from a state in X to its image in Y."""
     first_row: int
     """Where X's first row stands among the stacked trajectories."""
-
-    @classmethod
-    def between(
-        cls, X: Trajectory, Y: Trajectory, weights: Floats, lag: int, stride: int, first_row: int
-    ) -> "Segment":
-        """The pairs at every ``stride``-th step, given a weight for each row of X."""
-        starts = range(X.history, max(len(X) - lag, 0), stride)
-        if X.steps is not None:
-            starts = range(len(X))
-            weights = weights * ((X.steps - X.history) % stride == 0)
-        return cls(X, Y, starts, weights[_as_slice(starts)], lag, first_row).at_lag(lag)
+    is_paired: Callable[[int], Mask] | None = None
+    """For a lag, which rows of X have an image. None where the images were given."""
 
     def at_lag(self, lag: int) -> "Segment":
         """These states with their images ``lag`` steps later, where they have one."""
-        is_paired = self.X.has_state & self.Y.holds_after(self.Y.has_state, lag)
-        is_paired = is_paired[_as_slice(self.starts)]
+        is_paired = self.possible_pairs(lag)[_as_slice(self.starts)]
         weights = self.weights if is_paired.all() else self.weights * is_paired
         return replace(self, weights=weights, lag=lag)
+
+    def possible_pairs(self, lag: int) -> Mask:
+        """Which rows of X have an image, before the stride and the weights thin them."""
+        return self.is_paired(lag) if self.is_paired else self.X.has_state & self.Y.has_state
 
     def load(self, picks: Indices) -> Pairs:
         """The pairs at some positions in ``starts``, not preprocessed."""
@@ -88,6 +83,34 @@ class Snapshots:
     segments: list[Segment]
     """One for each trajectory."""
     preprocess: Callable[[Floats], Floats] = _unchanged
+
+    @classmethod
+    def of(cls, frames: Frames, stride: int = 1) -> "Snapshots":
+        """The pairs of the frames, at every ``stride``-th step."""
+        runs = [side.trajectory for side in frames.sides]
+        weights = list(map(frames.weights_of, range(len(runs))))
+        if not frames.in_time:
+            half = len(runs) // 2
+            return cls.of_images(runs[:half], runs[half:], np.concatenate(weights[:half]), stride)
+        segments, first_row = [], 0
+        for side, run in enumerate(runs):
+            starts, own = _thinned(run, weights[side], frames.lag, stride)
+            segment = Segment(run, run, starts, own, 0, first_row, partial(frames.is_paired, side))
+            segments.append(segment.at_lag(frames.lag))
+            first_row += len(run)
+        return cls(segments)
+
+    @classmethod
+    def of_images(
+        cls, states: list[Trajectory], images: list[Trajectory], weights: Floats, stride: int
+    ) -> "Snapshots":
+        """Each row with the same row of its images. Those need no timeline, nor its memory."""
+        segments, first_row = [], 0
+        for X, Y in zip(states, images, strict=True):
+            starts, own = _thinned(X, weights[first_row : first_row + len(X)], 0, stride)
+            segments.append(Segment(X, Y, starts, own, 0, first_row).at_lag(0))
+            first_row += len(X)
+        return cls(segments)
 
     @cached_property
     def counts(self) -> list[int]:
@@ -188,6 +211,14 @@ class Snapshots:
         fields = zip(*((part.X, part.Y, part.weights, part.rows) for part in parts), strict=True)
         X, Y, weights, rows = (np.concatenate(each) if each[1:] else each[0] for each in fields)
         return Pairs(self.preprocess(X), self.preprocess(Y), weights, X, Y, rows)
+
+
+def _thinned(run: Trajectory, weights: Floats, lag: int, stride: int) -> tuple[range, Floats]:
+    """The rows at which pairs may start, and their weights, for every ``stride``-th step."""
+    if run.steps is not None:
+        return range(len(run)), weights * ((run.steps - run.history) % stride == 0)
+    starts = range(run.history, max(len(run) - lag, 0), stride)
+    return starts, weights[_as_slice(starts)]
 
 
 def _as_slice(rows: range) -> slice:

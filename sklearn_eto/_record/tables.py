@@ -34,7 +34,7 @@ class Table:
 
     values: Any
     name: str
-    rows: range
+    rows: range | Indices
     """Where the rows stand in what the user passed."""
     source: Data = None
     """What the user passed, for its labels. A slice of the table has none."""
@@ -46,6 +46,11 @@ class Table:
 
     def __getitem__(self, rows: slice) -> "Table":
         return replace(self, values=self.values[rows], rows=self.rows[rows], source=None)
+
+    def take(self, rows: Indices) -> "Table":
+        """A copy of some rows, in the given order."""
+        origins = np.asarray(self.rows)[rows]
+        return replace(self, values=self.values[rows], rows=origins, source=None)
 
     @property
     def n_features(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._utils.causes import as_text
 from .._utils.typing import Array, Indices
-from . import Record
+from .record import Record
 
 
 @dataclass(frozen=True)

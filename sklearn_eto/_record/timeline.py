@@ -42,6 +42,8 @@ class Timeline:
     @classmethod
     def of(cls, runs: Indices, weights: Floats) -> Self:
         """Cut the slots into contiguous blocks that start about equally many pairs."""
+        if not len(runs):
+            return cls(runs, weights, np.zeros(N_BLOCKS + 1, dtype=np.intp))
         marks = np.arange(0, len(runs), 1 + len(runs) // 2**16)
         counts = np.add.reduceat((runs != ABSENT) & (weights > 0), marks, dtype=np.intp).cumsum()
         shares = counts[-1] * np.arange(1, N_BLOCKS) / N_BLOCKS

@@ -1,40 +1,32 @@
 """The time grid of a record: the step between its rows, and the step at which each row stands.
 
-A lag is a number of steps. Where the index shows that rows are absent, counting rows would pair
-states that lie further apart than the lag, so the rows get the numbers of their steps instead.
+A lag is a number of steps. Where rows are absent, uneven or out of order, counting them would pair
+states that do not lie a lag apart, so the rows get the numbers of their steps instead.
 """
 
 import re
-import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._storage.format import record
 from .._utils.causes import Message
 from .._utils.typing import Floats, Indices
 from .calendars import Calendar, as_durations
 from .indexes import Times, read_times, time_level
+from .names import AGE, time_rank
+from .spacing import JITTER, MOST_MISFITS, are_whole, even_step, fullest_step
 
-# These three tolerances are judgements.
+NO_STEP = -1
+"""The step of a row that has no time."""
 
-_JITTER = 0.3
-"""How far an interval may be from a whole number of steps, in steps. Loggers' clocks do that."""
-
-_MOST_MISFITS = 0.02
-"""The share of the intervals that may be further off than ``_JITTER``.
-
-It is also the share by which the step of later input may differ from the fit's.
-"""
-
-_SHORT_INTERVALS = 0.05
-"""The quantile of the intervals that gives a first guess of the step.
-
-The shortest interval could be a glitch, and the median could span a gap.
-"""
+_MOST_REPEATS = 0.1
+"""The share of the rows that may repeat a time. More are several series, or a clock that is too
+coarse to tell the rows apart. A judgement."""
 
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 _SECONDS_IN = {
@@ -55,7 +47,7 @@ _SPELLINGS_OF_SECONDS = {
     "d|days?": 86400.0,
     "weeks?": 7 * 86400.0,
 }
-_SPELLINGS_OF_MONTHS = {"months?": 1.0, "a|yrs?|years?": 12.0}
+_SPELLINGS_OF_MONTHS = {"months?": 1.0, "yrs?|years?": 12.0}
 
 _FREQUENCY_UNITS = {
     "B": "working days",
@@ -69,7 +61,7 @@ _FREQUENCY_UNITS = {
 
 
 class IrregularTimes(ValueError):
-    """The times of the rows lie on no regular grid, so the rows have to be taken as they stand."""
+    """The times do not tell the rows apart, so the rows have to be taken as they stand."""
 
 
 @record("time_grid")
@@ -83,16 +75,22 @@ class TimeGrid:
     """In the calendar's unit for dates, and in seconds for durations."""
     calendar: Calendar | None = None
     is_even: bool = True
-    """If False, ``step`` is only the mean interval, and rows are not placed by their times."""
+    """Whether the rows' intervals are whole steps."""
+    rounds_times: bool = False
+    """Whether uneven rows go to the nearest step. If not, ``step`` is only their mean interval."""
 
     @classmethod
     def of(cls, indexes: Sequence[Any]) -> "TimeGrid | None":
-        """The grid of the runs' pandas indexes, or None if they hold no ascending times."""
+        """The grid of the runs' pandas indexes, or None if they hold no times to go by."""
         groups = _by_kind(indexes)
         # The first kind of real times is taken, and row numbers only if there is none.
         kind = min(groups, key=lambda kind: kind == "rows", default=None)
         try:
-            return None if kind is None else cls._fitted(list(groups[kind].values()))
+            return (
+                None
+                if kind is None
+                else cls._fitted([_in_order(run)[0] for run in groups[kind].values()])
+            )
         except IrregularTimes:
             return None
 
@@ -112,40 +110,29 @@ class TimeGrid:
             return None
         if (grid := cls.of([(both := before.append(after).unique().sort_values())])) is None:
             return None
-        times = read_times(both, grid.kind)
+        times = read_times(both)
         assert times is not None
         places = np.r_[0, grid._intervals([times])[0].cumsum()]
         shifts = places[both.get_indexer(after)] - places[both.get_indexer(before)]
         shift = float(np.median(shifts))
-        if not (shift > 0 and np.all(np.abs(shifts - shift) < _JITTER * min(shift, 1))):
+        if not (shift > 0 and np.all(np.abs(shifts - shift) < JITTER * min(shift, 1))):
             return None
-        return replace(grid, step=_tidy(shift * grid.step))
+        return cls(grid.kind, _tidy(shift * grid.step), grid.calendar)
 
     @classmethod
     def _fitted(cls, runs: list[Times]) -> "TimeGrid":
         is_dated = runs[0].kind == "dates"
         grid = cls(runs[0].kind, 1, Calendar.of([run.values for run in runs]) if is_dated else None)
         intervals = grid._intervals(runs)
-        for each in intervals:
-            if (backward := np.flatnonzero(~(each > 0))).size:
-                raise _irregular(
-                    f"does not increase at row {backward[0] + 1}",
-                    "Sort the rows by time, drop repeated times, and pass separate runs as a list.",
-                    row=int(backward[0]) + 1,
-                )
-        pooled = np.concatenate(intervals)
-        # An interval is a single step if it is close to the first guess, since a gap is at least
-        # twice as long. The mean of the single steps is a better guess.
-        short = np.quantile(pooled, _SHORT_INTERVALS, method="lower")
-        ratios = pooled / pooled[pooled < (1 + 2 * _JITTER) * short].mean()
-        is_even = _are_whole(ratios)
-        n_steps = np.rint(ratios).sum() if is_even else len(pooled)
+        step = even_step(intervals)
         # An index that declares a frequency has no gaps. Its long intervals are nights or holidays,
         # so time is counted in that frequency.
         frequency = _shared_frequency(runs) if is_dated else None
-        if frequency and not (is_even and n_steps == len(pooled)):
+        if frequency and (step is None or max(map(np.max, intervals)) > 1.5 * step):
             return cls("dates", 1, Calendar(frequency))
-        return replace(grid, step=_tidy(pooled.sum() / n_steps), is_even=is_even)
+        if step is None:
+            return replace(grid, step=fullest_step(intervals), is_even=False, rounds_times=True)
+        return replace(grid, step=_tidy(step))
 
     @property
     def interval(self) -> tuple[float, str]:
@@ -165,26 +152,28 @@ class TimeGrid:
     def start(self, index: Any) -> float:
         """The time of an index's first row, in the unit of the step. NaN if it has none such."""
         # The first rows show the kind of the times, at a cost that does not grow with the record.
-        times = None if index is None else read_times(index[:1000], self.kind)
+        times = None if index is None else read_times(index[:1000])
         if times is None or times.kind != self.kind:
             return np.nan
         return self.calendar.start(times.values) if self.calendar else float(times.values[0])
 
     def after(self, index: Any, n_steps: Indices) -> Any:
         """The times so many steps after an index's last, or None if it has none of this kind."""
-        if (times := read_times(index, self.kind)) is None or times.kind != self.kind:
+        if (times := read_times(index)) is None or times.kind != self.kind:
             return None
-        pandas, index, amounts = sys.modules["pandas"], time_level(index), n_steps * self.step
+        index = time_level(index)
+        n_steps = -n_steps if self.kind == "numbers" and time_rank(index.name) == AGE else n_steps
+        amounts = n_steps * self.step
         if self.calendar is not None:
             later = self.calendar.after(times.values, amounts)
-            later = later.to_period(index.freq) if isinstance(index, pandas.PeriodIndex) else later
+            later = later.to_period(index.freq) if isinstance(index, pd.PeriodIndex) else later
         elif self.kind == "durations":
             later = index[-1] + as_durations(amounts)
         elif index.dtype.kind in "iu" and self.step % 1 == 0:
-            later = pandas.Index(int(index[-1]) + n_steps * int(self.step))
+            later = pd.Index(int(index[-1]) + n_steps * int(self.step))
         else:
             last = float(str(index[-1]))  # This is 0.1 for the 0.10000000149 of single precision.
-            later = pandas.Index([float(f"{time:.15g}") for time in last + amounts])
+            later = pd.Index([float(f"{time:.15g}") for time in last + amounts])
         return later.rename(index.name)
 
     def _intervals(self, runs: list[Times]) -> list[Floats]:
@@ -199,9 +188,14 @@ class TimeGrid:
         # A slightly different step would pass for jitter in each single interval. It shows in their
         # sum, since it adds up along a run and jitter does not.
         drift = abs(ratios.sum() - np.rint(ratios).sum())
-        return (
-            _are_whole(ratios) and drift < _JITTER * len(runs) ** 0.5 + _MOST_MISFITS * ratios.sum()
-        )
+        return are_whole(ratios) and drift < JITTER * len(runs) ** 0.5 + MOST_MISFITS * ratios.sum()
+
+    def _steps(self, run: Times) -> Indices:
+        """The step of each of some ascending times, from 0."""
+        (ratios,) = self._intervals([run])
+        # Rounding each interval keeps a slow drift of the clock from opening gaps.
+        steps = np.rint(ratios).cumsum() if self.is_even else np.rint(ratios.cumsum())
+        return np.r_[0, steps].astype(np.int64)
 
 
 def calendar_periods(grid: TimeGrid | None, dt: float, unit: str) -> dict[str, float]:
@@ -219,69 +213,115 @@ def calendar_periods(grid: TimeGrid | None, dt: float, unit: str) -> dict[str, f
 
 
 def time_steps(indexes: Sequence[Any], fitted: TimeGrid | None = None) -> list[Indices | None]:
-    """For each pandas index, the number of each row's time step, from 0.
+    """For each pandas index, the number of each row's time step, from 0 at the earliest row.
 
-    None stands for rows that follow one another, or that have no times. Indexes of the
-    ``fitted`` grid's kind are placed on it. Those of any other kind share a grid of their own.
+    The steps need not ascend, rows may share one, and a row without a time has ``NO_STEP``. None
+    stands for rows that follow one another, or that have no times. Indexes of the ``fitted``
+    grid's kind are placed on it. Those of any other kind share a grid of their own.
     """
     steps: dict[int, Indices] = {}
-    for kind, members in _by_kind(indexes, fitted.kind if fitted else "").items():
+    for kind, members in _by_kind(indexes).items():
         if kind == "rows" and all(np.all(np.diff(run.values) == 1) for run in members.values()):
             continue  # This is a frame's default index, which says nothing of the time.
-        runs = list(members.values())
-        grid = _grid_for(runs, fitted if fitted and fitted.kind == kind else None)
-        for position, counts in zip(members, map(np.rint, grid._intervals(runs)), strict=True):
-            if np.any(counts != 1):
-                steps[position] = np.r_[0, counts.cumsum()].astype(np.int64)
+        runs, ranks = zip(*map(_in_order, members.values()), strict=True)
+        if (
+            grid := _grid_for(list(runs), fitted if fitted and fitted.kind == kind else None)
+        ) is None:
+            continue
+        for position, run, rank in zip(members, runs, ranks, strict=True):
+            own = grid._steps(run)
+            own = own if rank is None else np.append(own, NO_STEP)[rank]
+            if own[0] != 0 or np.any(np.diff(own) != 1):
+                steps[position] = own
     return [steps.get(position) for position in range(len(indexes))]
 
 
-def _by_kind(indexes: Sequence[Any], expected: str = "") -> dict[str, dict[int, Times]]:
+def about_steps(steps: Sequence[Indices | None], grid: TimeGrid | None) -> list[Message]:
+    """Notes on the rows that ``time_steps`` has not taken as they stand."""
+    n_absent = n_surplus = n_timeless = 0
+    is_reordered = False
+    for own in (own for own in steps if own is not None):
+        timed = own[own != NO_STEP]
+        is_reordered |= bool(np.any(timed[1:] < timed[:-1]))
+        n_filled = 1 + int(np.count_nonzero(np.diff(np.sort(timed, kind="stable"))))
+        n_absent += int(timed.max()) + 1 - n_filled
+        n_surplus += len(timed) - n_filled
+        n_timeless += len(own) - len(timed)
+    notes = []
+    if is_reordered:
+        finding = "The rows do not stand in the order of time, and were paired in that order."
+        notes.append(Message("reordered_rows", finding))
+    if grid is not None and grid.rounds_times and (n_absent or n_surplus):
+        finding = (
+            f"The times are uneven, so each row went to the nearest step of {_worded(grid)}. "
+            f"{n_surplus:,} row(s) share a step with another, which stands for them."
+        )
+        notes.append(Message("uneven_times", finding, n_rows=n_surplus))
+    elif n_surplus:
+        finding = f"{n_surplus:,} row(s) share a time step with another, which stands for them."
+        notes.append(Message("shared_steps", finding, n_rows=n_surplus))
+    if n_timeless:
+        finding = f"{n_timeless:,} row(s) have no time, and were skipped."
+        notes.append(Message("timeless_rows", finding, n_rows=n_timeless))
+    if n_absent:
+        finding = f"{n_absent:,} time step(s) have no row, so rows are paired by their times."
+        notes.append(Message("absent_rows", finding, n_absent=n_absent))
+    return notes
+
+
+def _by_kind(indexes: Sequence[Any]) -> dict[str, dict[int, Times]]:
     """The times of each index that has two or more, by their kind and the index's position."""
     groups: dict[str, dict[int, Times]] = defaultdict(dict)
     for position, index in enumerate(indexes):
-        if index is not None and len(index) > 1 and (times := read_times(index, expected)):
+        if index is not None and len(index) > 1 and (times := read_times(index)):
             groups[times.kind][position] = times
     return groups
 
 
-def _grid_for(runs: list[Times], fitted: TimeGrid | None) -> TimeGrid:
+def _in_order(run: Times) -> tuple[Times, Indices | None]:
+    """The distinct times, ascending. Unless the rows are so, each one's rank there, or −1."""
+    if (is_forward := np.asarray(run.values[1:] > run.values[:-1])).all():
+        return run, None
+    ranks, distinct = pd.factorize(run.values, sort=True)
+    n_timed = np.count_nonzero(ranks >= 0)
+    if run.kind == "rows" or len(distinct) < max((1 - _MOST_REPEATS) * n_timed - 1, 2):
+        row = int(is_forward.argmin()) + 1
+        finding = (
+            f"Rows are taken as evenly spaced in time, but their index does not increase at row "
+            f"{row}."
+        )
+        cure = "Give each row a time of its own, and pass separate runs as a list."
+        raise IrregularTimes(Message("irregular_times", finding, cure, row=row))
+    return Times(run.kind, distinct), ranks
+
+
+def _grid_for(runs: list[Times], fitted: TimeGrid | None) -> TimeGrid | None:
     """The fitted grid if there is one to keep to, and otherwise the runs' own."""
-    if fitted and fitted.is_even and fitted._holds(runs):
+    if fitted is None:
+        return TimeGrid._fitted(runs)
+    if not (fitted.is_even or fitted.rounds_times):
+        return None
+    if fitted.is_even and fitted._holds(runs):
         return fitted
-    if not (own := TimeGrid._fitted(runs)).is_even:
-        ratios = np.concatenate(own._intervals(runs))
-        ratios /= np.median(ratios)
-        raise _irregular(
-            f"is not evenly spaced: its intervals range from {ratios.min():.3g} to "
-            f"{ratios.max():.3g} times the usual one",
-            "Resample it at a fixed interval.",
+    own = TimeGrid._fitted(runs)
+    is_countable = not np.isnan(np.concatenate(fitted._intervals(runs))).any()
+    if is_countable and not (fitted.is_even and own.is_even):
+        return replace(fitted, is_even=False, rounds_times=True)
+    raise ValueError(
+        Message(
+            "other_time_step",
+            f"The rows have a time step of {_worded(own)}, which does not keep to the fit's "
+            f"{_worded(fitted)}.",
+            "Thin or resample them to the fit's step, or fit again on rows like these. To take "
+            "each row as one step, drop the index.",
+            step=own.interval,
+            fitted=fitted.interval,
         )
-    if fitted and fitted.is_even:
-        step, wanted = ("{:g} {}".format(*grid.interval).strip() for grid in (own, fitted))
-        raise ValueError(
-            Message(
-                "other_time_step",
-                f"The rows have a time step of {step}, which does not keep to the fit's {wanted}.",
-                "Thin or resample them to the fit's step, or fit again on rows like these. To "
-                "take each row as one step, drop the index.",
-                step=own.interval,
-                fitted=fitted.interval,
-            )
-        )
-    return own
+    )
 
 
-def _irregular(flaw: str, cure: str, **values: int) -> IrregularTimes:
-    """The error for an index with this flaw. Its message becomes a warning or a note."""
-    finding = f"Rows are taken as evenly spaced in time, but their index {flaw}."
-    return IrregularTimes(Message("irregular_times", finding, cure, **values))
-
-
-def _are_whole(ratios: Floats) -> bool:
-    """Whether intervals, given in steps, are one or more whole steps but for jitter."""
-    misfits = np.abs(ratios - np.rint(ratios)) > _JITTER
-    return bool(ratios.min() > 0.5 and misfits.mean() <= _MOST_MISFITS)
+def _worded(grid: TimeGrid) -> str:
+    return "{:g} {}".format(*grid.interval).strip()
 
 
 def _shared_frequency(runs: list[Times]) -> str | None:

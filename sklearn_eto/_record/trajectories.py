@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,25 @@ from .._utils.threads import spans
 from .._utils.typing import Array, Floats, Indices, Mask
 from . import lazy
 from .tables import CHUNK_ENTRIES, Table
+from .times import NO_STEP
 
 Part = TypeVar("Part")
+
+
+class Order(NamedTuple):
+    """How a trajectory's rows, one for each time step, were taken from those of the input."""
+
+    sources: Indices
+    """For each row of the trajectory, its row in the input."""
+    places: Indices
+    """For each row of the input, the row of the trajectory that stands for it, or −1."""
+
+
+class Inheritance(NamedTuple):
+    """The first rows of a run, which are also the first rows of another."""
+
+    parent: int
+    n_rows: int
 
 
 @dataclass(frozen=True)
@@ -27,15 +44,30 @@ class Trajectory:
     skip_missing: bool = False
     """Whether a row with NaN counts as absent. Otherwise it is an error to load one."""
     steps: Indices | None = None
-    """The time step of each row, if some steps have no row."""
+    """The time step of each row, ascending, if some steps have no row."""
+    order: Order | None = None
+    """None if the rows are those of the input, as they stand."""
+    inheritance: Inheritance | None = None
+
+    @classmethod
+    def placed(
+        cls, table: Table, offsets: tuple[int, ...], skip_missing: bool, steps: Indices | None
+    ) -> Self:
+        """The rows in the order of their steps. Of those that share one, the first is taken."""
+        if steps is None or (steps[0] != NO_STEP and np.all(steps[1:] > steps[:-1])):
+            return cls(table, offsets, skip_missing, steps)
+        distinct, sources, places = np.unique(steps, return_index=True, return_inverse=True)
+        if distinct[0] == NO_STEP:
+            distinct, sources, places = distinct[1:], sources[1:], places - 1
+        gapped = None if distinct[-1] + 1 == len(distinct) else distinct
+        return cls(table.take(sources), offsets, skip_missing, gapped, Order(sources, places))
 
     def __len__(self) -> int:
         return len(self.table)
 
-    def __getitem__(self, rows: slice) -> "Trajectory":
-        """A view of consecutive rows. Its first ``history`` rows may lose their states."""
-        steps = None if self.steps is None else self.steps[rows]
-        return replace(self, table=self.table[rows], steps=steps)
+    @property
+    def n_input_rows(self) -> int:
+        return len(self) if self.order is None else len(self.order.places)
 
     @property
     def history(self) -> int:
@@ -50,12 +82,14 @@ class Trajectory:
     @cached_property
     def has_state(self) -> Mask:
         """For each row, whether it and the rows that its state takes in are all there."""
+        if self.history >= (len(self) if self.steps is None else self.steps[-1] + 1):
+            return np.zeros(len(self), dtype=bool)
         is_there = np.ones(len(self), dtype=bool)
-        if self.skip_missing and len(self):
+        if self.skip_missing:
             is_there = ~np.concatenate(self.table.scan_gaps(lambda gaps: gaps.any(axis=1)))
         has_state = is_there.copy()
         for offset in filter(None, self.offsets):
-            has_state &= self.holds_after(is_there, -offset)
+            has_state &= self._held_before(is_there, offset)
         return has_state
 
     def shifted(self, rows: Indices, n_steps: int) -> Indices:
@@ -64,15 +98,6 @@ class Trajectory:
             moved = rows + n_steps
             return np.where((moved >= 0) & (moved < len(self)), moved, -1)
         return rows_at(self.steps, self.steps[rows] + n_steps)
-
-    def holds_after(self, condition: Mask, n_steps: int) -> Mask:
-        """For each row, whether there is one ``n_steps`` later at which ``condition`` holds."""
-        if self.steps is not None:
-            return np.append(condition, False)[self.shifted(np.arange(len(self)), n_steps)]
-        padding = np.zeros(min(abs(n_steps), len(self)), dtype=bool)
-        if n_steps < 0:
-            return np.concatenate([padding, condition[:n_steps]])
-        return np.concatenate([condition[n_steps:], padding])
 
     def load(self, rows: Indices) -> Floats:
         """The states at rows that have one."""
@@ -87,16 +112,23 @@ class Trajectory:
         table = replace(self.table, values=None, source=None)
         values = lazy.row_windows(self.table.values, windows)
         shells = (
-            replace(
-                self,
-                table=replace(table, rows=table.rows[rows]),
-                steps=None if self.steps is None else self.steps[rows],
+            Trajectory(
+                replace(table, rows=table.rows[rows]),
+                self.offsets,
+                self.skip_missing,
+                None if self.steps is None else self.steps[rows],
             )
             for rows in windows
         )
         return [
             lazy.call_later(shell._filled, part) for shell, part in zip(shells, values, strict=True)
         ]
+
+    def _held_before(self, condition: Mask, n_steps: int) -> Mask:
+        """For each row, whether there is one ``n_steps`` earlier at which ``condition`` holds."""
+        if self.steps is not None:
+            return np.append(condition, False)[self.shifted(np.arange(len(self)), -n_steps)]
+        return np.concatenate([np.zeros(n_steps, dtype=bool), condition[:-n_steps]])
 
     def _filled(self, values: Array) -> "Trajectory":
         """Put back the values, which reach a worker apart from the rest of the trajectory."""
@@ -109,15 +141,36 @@ def rows_at(steps: Indices, wanted: Indices) -> Indices:
     return np.where(steps[rows] == wanted, rows, -1)
 
 
+def stacked_order(runs: list[Trajectory]) -> Order | None:
+    """The order of the stacked rows of some runs, or None if all stand as in the input."""
+    if all(run.order is None for run in runs):
+        return None
+    sources, places, n_own, n_input = [], [], 0, 0
+    for run in runs:
+        order = run.order or Order(np.arange(len(run)), np.arange(len(run)))
+        sources.append(n_input + order.sources)
+        places.append(np.where(order.places < 0, -1, n_own + order.places))
+        n_own, n_input = n_own + len(run), n_input + run.n_input_rows
+    return Order(np.concatenate(sources), np.concatenate(places))
+
+
 def map_states(
     function: Callable[[Floats], Floats], trajectories: list[Trajectory], width: int
 ) -> Any:
-    """Stack ``function`` of each row's state, with NaN for a row that has none.
+    """Stack ``function`` of the state at each row of the input, with NaN for a row that has none.
 
     It goes chunk by chunk, and gives a lazy Dask array if a trajectory is lazy.
     """
-    if any(each.table.is_lazy for each in trajectories):
-        return _map_lazily(function, trajectories, width)
+    is_lazy = any(each.table.is_lazy for each in trajectories)
+    values = (_map_lazily if is_lazy else _map_in_chunks)(function, trajectories, width)
+    if (order := stacked_order(trajectories)) is None:
+        return values
+    return np.concatenate([values, np.full((1, width), np.nan)])[order.places]
+
+
+def _map_in_chunks(
+    function: Callable[[Floats], Floats], trajectories: list[Trajectory], width: int
+) -> Any:
     out = np.full((sum(map(len, trajectories)), width), np.nan)
 
     def chunks() -> Iterator[tuple[Indices, Floats]]:

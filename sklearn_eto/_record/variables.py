@@ -4,6 +4,7 @@ They are read side by side as one table. Each keeps its own grid, which a Datase
 for two fields whose latitudes differ.
 """
 
+import re
 import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from .._utils.causes import Message
 from .._utils.checks import warn
 from .._utils.typing import Data
 from .fields import Layout, feature_layout, in_order, is_field, run_dimensions, time_dimension
-from .indexes import is_run_name
+from .names import is_run_name
 
 
 @dataclass(frozen=True)
@@ -141,12 +142,21 @@ def _measured_in_time(dataset: Any, name: str) -> dict[Hashable, Any]:
     fields = {
         key: field
         for key, field in dataset.data_vars.items()
-        if key not in bounds and field.dtype.kind in "biufc" and field.ndim
+        if key not in bounds
+        and not _is_bounds(field)
+        and field.dtype.kind in "biufc"
+        and field.ndim
     }
     if not fields:
         raise ValueError(f"{name} has no variable of numbers. Pass a Dataset that has some.")
     time = time_dimension(dataset, name)
     return {key: field for key, field in fields.items() if time in field.dims}
+
+
+def _is_bounds(field: Any) -> bool:
+    """Whether a variable holds the two ends of each interval, though no attribute says so."""
+    names = [field.name, *(dim for dim in field.dims if field.sizes[dim] == 2)]
+    return any(re.search(r"bnds?$|bounds$", str(name), re.IGNORECASE) for name in names)
 
 
 def _check_same_times(items: Data, name: str) -> None:

@@ -10,7 +10,7 @@ def read_frames(access: OperatorAccess, X: Data, y: Data, sample_weight: Data) -
     """Check the input as the operator's ``fit`` does, and load none of it."""
     snapshots = access.read_pairs(X, y, sample_weight)
     states = [segment.X for segment in snapshots.segments]
-    weights = read_weights(sample_weight, list(map(len, states)))
+    weights = read_weights(sample_weight, [run.n_input_rows for run in states])
     if snapshots.lag:
         return Frames.of_runs(states, weights, snapshots.lag)
     return Frames.of_pairs(states, [segment.Y for segment in snapshots.segments], weights)

@@ -121,17 +121,11 @@ def test_a_dated_frame_with_gaps_gives_its_period():
     assert_allclose(operator(missing="skip").fit(frame).periods(), PERIOD, rtol=0.02)
 
 
-@pytest.mark.parametrize(
-    ("times", "message"),
-    [
-        (np.random.default_rng(0).random(400).cumsum(), "not evenly spaced"),
-        (np.arange(400) % 200, "does not increase at row 200"),
-    ],
-)
 @pytest.mark.parametrize("missing", ["raise", "skip"])
-def test_times_on_no_grid_get_a_warning(times, message, missing):
-    with pytest.warns(UserWarning, match=message):
-        lagged_pairs(pd.DataFrame(WAVE, index=pd.Index(times, name="time")), 1, missing=missing)
+def test_times_that_start_again_get_a_warning(missing):
+    frame = pd.DataFrame(WAVE, index=pd.Index(np.arange(400) % 200, name="time"))
+    with pytest.warns(UserWarning, match="does not increase at row 200"):
+        lagged_pairs(frame, 1, missing=missing)
 
 
 @pytest.mark.parametrize(

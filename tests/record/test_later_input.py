@@ -111,7 +111,7 @@ def test_a_finer_step_is_refused_where_rows_are_paired(missing):
     ("X", "lag", "cause"),
     [
         (FIELD.drop_isel(time=[5, 9]), 1, "gaps"),
-        (FIELD[::-1], 1, "irregular_times"),
+        (FIELD[np.arange(300) // 2], 1, "irregular_times"),
         (FIELD, 295, "few_pairs"),
         ([FIELD, FIELD[:3]], 5, "runs_without_pairs"),
     ],

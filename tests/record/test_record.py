@@ -189,19 +189,12 @@ def test_another_step_is_refused_unless_each_row_stands_alone(fitted, later):
     assert schema.read(frame, in_time=False).lengths == [60]
 
 
-def test_uneven_times_give_their_mean_step_and_a_note():
-    times = np.random.default_rng(0).random(60).cumsum()
-    record = Record.of(pd.DataFrame(VALUES, pd.Index(times, name="time")))
-    assert causes(record) == ["irregular_times"]
-    assert record.schema.dt == pytest.approx(np.diff(times).mean())
-
-
 def test_runs_in_one_frame_are_parted_and_shuffled_rows_are_not():
     plain = FRAME.reset_index(drop=True)
     assert Record.of(pd.concat([plain[:20], plain])).lengths == [20, 60]
     assert Record.of(pd.concat({"a": FRAME[:20], "b": FRAME[20:]})).lengths == [20, 40]
     shuffled = Record.of(FRAME.sample(frac=1, random_state=0))
-    assert (shuffled.lengths, causes(shuffled)) == ([60], ["irregular_times"])
+    assert (shuffled.lengths, causes(shuffled)) == ([60], ["reordered_rows"])
 
 
 def test_counters_are_left_out_and_phases_and_trends_are_kept():
