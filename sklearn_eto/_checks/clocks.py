@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._record import is_time_name
+from .._record.counters import ticks
 from .._utils.typing import Floats
 from .evidence import Evidence
 from .sketch import Sketch
@@ -43,9 +44,8 @@ def _counts(values: Floats, steps: Floats) -> bool:
     if not steps.size:
         return False
     tick = np.median(steps)
-    has_equal_ticks = np.mean(np.abs(steps - tick) < 1e-3 * abs(tick)) > 0.9
     creeps = np.mean(np.sign(steps) == np.sign(tick)) > 0.99 and 0 < abs(tick) < np.ptp(values) / 4
-    return bool(has_equal_ticks or creeps)
+    return bool(creeps) or ticks(steps)
 
 
 def _is_linear_in(sketch: Sketch, values: Floats) -> bool:

@@ -9,8 +9,7 @@ from .._operators.stationary import StationaryOperator
 from .._record import Pairing, Record, Table, has_variables, is_list_of_tables, read_weights
 from .._record.columns import in_used_columns
 from .._record.conversion import n_dimensions
-from .._record.date_columns import without_dates
-from .._record.images import read_images
+from .._record.images import read_dated_images
 from .._record.weights import as_floats
 from .._utils.causes import Message
 from .._utils.checks import check_choice
@@ -78,8 +77,7 @@ def read_input(
         record = like._schema.read(X, in_time=not has_images, estimator=like)
     if not has_images:
         return record, None
-    y = [without_dates(item)[0] for item in y] if is_list_of_tables(y) else without_dates(y)[0]
-    images = read_images(y, record.tables)
+    images = read_dated_images(y, record.tables)
     return record.paired_with(images) if like is None else record, images
 
 

@@ -1,8 +1,6 @@
 """Every accepted form of input, turned into checked tables, trajectories and pairs."""
 
-from .calendars import packed_dates
 from .images import PIPELINE_ADVICE
-from .indexes import keeps_restarting, restarts
 from .names import is_run_name, is_time_name
 from .pairing import Delays, Pairing, lagged_pairs
 from .record import Record, Schema
@@ -30,13 +28,10 @@ __all__ = [
     "is_list_of_tables",
     "is_run_name",
     "is_time_name",
-    "keeps_restarting",
     "lagged_pairs",
     "map_states",
-    "packed_dates",
     "read_queries",
     "read_tables",
     "read_weights",
-    "restarts",
     "stacked",
 ]

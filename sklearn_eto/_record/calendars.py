@@ -1,24 +1,20 @@
 """Dates, however an index spells them, and the calendar in which they are evenly spaced.
 
 Dates are a pandas ``DatetimeIndex``, or an index of objects for the calendars of climate models
-(cftime). pandas is never imported here: whoever has an index has imported it.
+(cftime).
 """
 
 import datetime
 import re
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._storage.format import record
 from .._utils.typing import Array, Floats
-
-_ISO_DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d([ T].+)?)?")
-
-_UTC_OFFSET = r"(:\d\d(?:\.\d+)?) ?(?:Z|[-+]\d\d(?::?\d\d)?)$"
-"""The end of a time with its offset, such as ":30+02:00". The group is the part before it."""
+from .text_dates import holds_clock_times, holds_dates, read_dates
 
 _SECOND = np.timedelta64(1, "s")
 
@@ -46,38 +42,20 @@ _LEAST_DAYS_OF_ANY_WEEK = 60
 
 def as_dates(index: Any) -> Any:
     """The dates in a pandas index, or None if it holds anything else."""
-    pandas, first = sys.modules["pandas"], index[0]
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype.kind == "M":
+        return pd.DatetimeIndex(index)
+    if index.dtype.kind in "iu" and not index.hasnans:
+        return None if (packed := packed_dates(index)) is None else pd.DatetimeIndex(packed)
+    if hasattr(index[0], "calendar"):
+        return index
+    if index.dtype.kind in "iufbm" or not holds_dates(cells := index.to_numpy()):
+        return None
     try:
-        if isinstance(index, pandas.PeriodIndex):
-            return index.to_timestamp()
-        if index.dtype.kind == "M":
-            return pandas.DatetimeIndex(index)
-        if isinstance(first, str) and _ISO_DATE.fullmatch(first):
-            local = index.str.replace(_UTC_OFFSET, r"\1", regex=True)
-            return _local_or_utc(local, index, format="ISO8601")
-        if isinstance(first, datetime.datetime) and first.tzinfo is not None:
-            return _local_or_utc([date.replace(tzinfo=None) for date in index], index)
-        if isinstance(first, datetime.date):
-            return pandas.to_datetime(index)
-        if index.dtype.kind in "iu" and (packed := packed_dates(index)) is not None:
-            return pandas.DatetimeIndex(packed)
-    except (AttributeError, TypeError, ValueError):
-        pass  # Only the first label looked like a date, or the dates are beyond pandas' range.
-    is_cftime = index.dtype.kind == "O" and all(hasattr(date, "timetuple") for date in index)
-    return index if is_cftime else None
-
-
-def _local_or_utc(local: Any, with_offsets: Any, **options: str) -> Any:
-    """Dates whose offset from UTC may change with summer time, as local times or in UTC.
-
-    If all rows are at the same time of day, they stay local, since in UTC some could fall on the
-    day before. Other rows need UTC, since the local clock repeats an hour in autumn.
-    """
-    to_datetime = sys.modules["pandas"].to_datetime
-    dates = to_datetime(local, **options)
-    if (dates - dates.normalize()).nunique() == 1:
-        return dates
-    return to_datetime(with_offsets, utc=True, **options).tz_localize(None)
+        return None if holds_clock_times(cells) else pd.DatetimeIndex(read_dates(cells, index.name))
+    except ValueError:
+        return None  # Labels that only look like dates are still labels.
 
 
 def packed_dates(numbers: Any) -> Array | None:
@@ -181,13 +159,13 @@ class Calendar:
             return np.where(np.is_busday(days, self.week), counts, np.nan)
         if dates.freqstr == self.unit:
             return np.arange(len(dates), dtype=float)
-        every = sys.modules["pandas"].date_range(dates.min(), dates.max(), freq=self.unit)
+        every = pd.date_range(dates.min(), dates.max(), freq=self.unit)
         positions = every.get_indexer(dates)
         return np.where(positions >= 0, positions, np.nan)
 
     def after(self, dates: Any, amounts: Floats) -> Any:
         """The dates that lie so many of these units after the last one."""
-        pandas, last = sys.modules["pandas"], dates[-1]
+        last = dates[-1]
         counts = np.rint(amounts).astype(int).tolist()
         if dates.dtype.kind == "O":
             if self.unit == "months":
@@ -199,19 +177,19 @@ class Calendar:
         if self.unit == "days":
             (day,) = _days(dates[-1:])
             skipped = np.busday_offset(day, counts, "backward", self.week) - day
-            offsets = [pandas.DateOffset(days=n) for n in skipped.astype(int).tolist()]
+            offsets = [pd.DateOffset(days=n) for n in skipped.astype(int).tolist()]
         elif self.unit != "months":
             is_own = dates.freqstr == self.unit  # Only the index itself knows its holidays.
-            step = dates.freq if is_own else pandas.tseries.frequencies.to_offset(self.unit)
+            step = dates.freq if is_own else pd.tseries.frequencies.to_offset(self.unit)
             offsets = [count * step for count in counts]
         elif re.match(r"-?\d*B", dates.freqstr or ""):  # on working days, such as "BME" or "2BMS"
-            per_step = np.diff(_months(pandas.DatetimeIndex([last, last + dates.freq])))[0]
+            per_step = np.diff(_months(pd.DatetimeIndex([last, last + dates.freq])))[0]
             offsets = [round(count / per_step) * dates.freq for count in counts]
         else:
             # pandas' own is_month_end fails where the frequency is a plain DateOffset.
             day = 31 if np.all(dates.day == dates.days_in_month) else last.day
-            offsets = [pandas.DateOffset(months=count, day=day) for count in counts]
-        return pandas.DatetimeIndex([last + offset for offset in offsets])
+            offsets = [pd.DateOffset(months=count, day=day) for count in counts]
+        return pd.DatetimeIndex([last + offset for offset in offsets])
 
 
 def as_durations(seconds: Floats) -> Any:
@@ -221,7 +199,7 @@ def as_durations(seconds: Floats) -> Any:
         durations = counts.astype(np.int64).astype(f"m8[{unit}]")
         if np.allclose(counts, seconds * per_second, rtol=1e-9, atol=0):
             break
-    return sys.modules["pandas"].TimedeltaIndex(durations)
+    return pd.TimedeltaIndex(durations)
 
 
 def _seconds(dates: Any) -> Floats:

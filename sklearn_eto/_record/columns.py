@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._utils.typing import Array, Floats
 from .fields import time_dimension
@@ -37,7 +38,7 @@ def along_rows(values: Any, record: Record, names: list[str]) -> Any:
     """Columns for the stacked rows, with the input's index or time if it is one frame or field."""
     source = record.source
     if hasattr(source, "iloc"):
-        return import_module("pandas").DataFrame(np.asarray(values), source.index, names)
+        return pd.DataFrame(np.asarray(values), source.index, names)
     if items_of(source) or not (fields := fields_of(data := gathered(source, "X"))):
         return values
     time = time_dimension(fields[0], "X")

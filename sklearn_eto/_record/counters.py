@@ -1,69 +1,66 @@
-"""Columns that merely count the time or the rows.
+"""Whether a column merely counts the time or the rows, judged by how it rises from row to row.
 
 Such a column never returns to a value, so it would pass for the slowest mode of all.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from .._utils.typing import Floats, Mask
+from .._utils.typing import Floats
 from .indexes import are_whole_steps
-from .tables import Table
+from .names import unit_in_name, words
 
-_N_RUNS, _N_ROWS = 16, 64
-"""The most runs that are sampled, and the rows in each of a run's three sampled stretches.
+# The counts and tolerances here are judgements.
 
-The stretches lie at its start, middle and end. Both sizes are judgements that keep this cheap.
+_LEAST_RISES = 11
+"""The fewest from which a column is judged by its values alone. Fewer could mislead by chance."""
+
+_ROUNDING, _DRIFT, _JITTER = 1e-3, 0.05, 0.2
+"""The share by which a rise may differ from the usual one.
+
+The three suit a printed counter, a steady clock and a logger's clock. The less a column's name and
+place say that it is the time, the stricter is the one that applies.
 """
 
-_LEAST_INTERVALS = 12
-"""The fewest equal intervals that mark a counter. Fewer could be chance. A judgement."""
+_MOST, _NEARLY_ALL = 0.6, 0.9
+"""The shares of the rises that must be even. The rest may be gaps."""
 
 
-def counting_columns(tables: list[Table], candidates: Mask, is_named: Mask) -> Mask:
-    """Which candidates go one way in whole steps, judged from a few stretches of the record.
-
-    A column that ``is_named`` like a time may also stand still or start over, as a year and a
-    month do. Any other that starts over may be a phase, and is kept.
-    """
-    counts = np.zeros_like(candidates)
-    runs = [table for table in tables if len(table) > 1]
-    if not (runs and candidates.any()):
-        return counts
-    runs = runs[:: 1 + (len(runs) - 1) // _N_RUNS]
-    samples = [_sample(run, candidates) for run in runs]
-    spans, rises = (np.concatenate([np.diff(s[k], axis=0) for s in samples]) for k in (0, 1))
-    goes_one_way = np.all(~(rises <= 0), axis=0) | np.all(~(rises >= 0), axis=0)
-    columns = np.flatnonzero(candidates)
-    for k in np.flatnonzero(goes_one_way | is_named[columns]):
-        is_known = ~np.isnan(rises[:, k])
-        test = _ticks_like_a_calendar if is_named[columns[k]] else _ticks_steadily
-        if np.count_nonzero(spans[is_known] == 1) >= _LEAST_INTERVALS:
-            counts[columns[k]] = test(spans[is_known], rises[is_known, k])
-    return counts
+def goes_one_way(rises: Floats) -> bool:
+    """Whether it moves in every row, and always in the same direction."""
+    return bool(rises.size and (np.all(rises > 0) or np.all(rises < 0)))
 
 
-def _sample(table: Table, columns: Mask) -> tuple[Floats, Floats]:
-    """The numbers of some rows, and their values in those columns."""
-    starts = np.linspace(0, max(len(table) - _N_ROWS, 0), 3).astype(int)
-    rows = np.unique(starts[:, None] + np.arange(min(_N_ROWS, len(table))))
-    return rows, replace(table, columns=columns).load(rows, keep_nan=True)
+def never_turns(rises: Floats) -> bool:
+    """Whether it goes one way, though it may stand still."""
+    return goes_one_way(rises[rises != 0])
 
 
-def _ticks_steadily(spans: Floats, rises: Floats) -> bool:
-    """Whether a column moves in whole steps, given its ``rises`` over ``spans`` of rows."""
-    rises = np.abs(rises)
-    ticks = rises[spans == 1]
-    # An angle turns steadily too, but between the stretches it falls behind as it wraps around.
-    # The factor allows for the rounding of a single tick.
-    return are_whole_steps(ticks) and bool(np.all(rises > 0.9 * ticks.min() * spans))
+def counts(rises: Floats, *, may_jitter: bool = False) -> bool:
+    """Whether it goes one way in even steps. One that starts over may be a phase."""
+    if len(rises) < _LEAST_RISES or not goes_one_way(rises):
+        return False
+    tolerance = _JITTER if may_jitter else _ROUNDING
+    return are_whole_steps(np.abs(rises)) or _are_even(rises, tolerance, _MOST)
 
 
-def _ticks_like_a_calendar(spans: Floats, rises: Floats) -> bool:
-    """The same for a column that may stand still or start over, as a year or a month does."""
-    ticks = rises[spans == 1]
-    forward, n_restarts = ticks[ticks > 0], np.count_nonzero(ticks < 0)
-    if not len(forward):
-        return bool(np.all(rises >= 0) and rises.any())
-    return bool(2 * n_restarts < len(forward)) and are_whole_steps(forward)
+def ticks(rises: Floats) -> bool:
+    """Whether nearly all its steps are equal, even if it starts over."""
+    return bool(np.median(rises)) and _are_even(rises, _ROUNDING, _NEARLY_ALL)
+
+
+def runs_like_a_time(rises: Floats, name: str) -> bool:
+    """Whether a column that is named like a time runs one way, but for restarts."""
+    if not rises.size:
+        return False
+    # "T" may be a temperature that cools steadily, so it must rise like a clock.
+    if name.startswith("T") and words(name)[0] == "t" and not unit_in_name(name).endswith("s"):
+        return bool(np.median(rises) > 0 and _are_even(rises, _DRIFT, _NEARLY_ALL))
+    # A day of the month stands still for hours and then starts over, but noise falls as often as
+    # it rises.
+    forward, n_falls = rises[rises > 0], np.count_nonzero(rises < 0)
+    is_calendar = 2 * n_falls < len(forward) and _are_even(forward, _JITTER, _MOST)
+    return bool(is_calendar) or never_turns(rises)
+
+
+def _are_even(rises: Floats, tolerance: float, share: float) -> bool:
+    return bool(np.mean(np.abs(rises / np.median(rises) - 1) <= tolerance) >= share)

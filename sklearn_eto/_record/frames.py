@@ -148,7 +148,7 @@ class Frames:
         if not self.in_time:
             return slice(0, len(self.timeline), 2)
         runs = [side.trajectory for side in self.sides]
-        if all(run.steps is run.order is run.inheritance is None for run in runs):
+        if not any(run.steps is not None or run.order or run.inheritance for run in runs):
             return slice(0, len(self.timeline))
         slots = np.concatenate([*map(self._slots_with_inherited, range(len(runs)))])
         order = stacked_order(runs)

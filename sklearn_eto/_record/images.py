@@ -1,8 +1,12 @@
 """The argument y: the images of X, or with a lag, nothing that looks like them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._utils.typing import Data
+from .label_columns import label_columns, without_labels
+from .survey import Bookmarks
 from .tables import Table, aligned, is_list_of_tables, labelled_source, read_tables
 from .variables import has_variables
 
@@ -55,6 +59,20 @@ def read_images(y: Data, states: list[Table]) -> list[Table]:
             f"must hold the images of X in the same space, not labels. {PIPELINE_ADVICE}"
         )
     return images
+
+
+def read_dated_images(y: Data, states: list[Table]) -> list[Table]:
+    """Like ``read_images``, but a frame's column of dates gives the times and is no feature."""
+    items = list(y) if is_list_of_tables(y) else [y]
+    labels = list(map(label_columns, items))
+    bare = [without_labels(item, list(own)) for item, own in zip(items, labels, strict=True)]
+    images = read_images(bare if is_list_of_tables(y) else bare[0], states)
+    return [
+        Bookmarks().with_times(
+            replace(table, labels={str(each.name): each for each in own.values()})
+        )
+        for table, own in zip(images, labels, strict=True)
+    ]
 
 
 def _is_flat(y: Data) -> bool:

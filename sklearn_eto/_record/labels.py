@@ -10,12 +10,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._storage.format import record
 from .._utils.typing import Array, Data, Floats
 from .conversion import n_dimensions
-from .date_columns import with_dates_of, without_dates
 from .fields import Layout, feature_layout, in_order, is_field, time_dimension
+from .label_columns import label_columns, with_labels_of, without_labels
 from .runs import along_dimensions, items_of
 from .tables import Table, aligned, labelled_source
 from .variables import (
@@ -137,11 +138,10 @@ class ColumnLabels:
             return values[:, 0] if self.container == "signal" else values
         if self.container == "polars":
             return import_module("polars").DataFrame(values, list(self.names), orient="row")
-        pandas = import_module("pandas")
-        index = pandas.Index(labels, name=dim)
+        index = pd.Index(labels, name=dim)
         if self.container == "series":
-            return pandas.Series(values[:, 0], index, name=self.names[0])
-        return pandas.DataFrame(values, index, pandas.Index(list(self.names)))
+            return pd.Series(values[:, 0], index, name=self.names[0])
+        return pd.DataFrame(values, index, pd.Index(list(self.names)))
 
     def like_input(self, X: Data, values: Any, first: Data) -> Any:
         """Stacked flat rows in the containers of X. ``first`` is the frame that others follow."""
@@ -164,9 +164,11 @@ class ColumnLabels:
             ]
         if not hasattr(data, "columns"):
             return _like_table(item, values)
-        features = without_dates(data)[0]
+        features = without_labels(data, positions := list(label_columns(data)))
         frame = _like_table(ordered := aligned(features, first, "X"), values)
-        frame = with_dates_of(data, frame if ordered is features else frame[list(features.columns)])
+        frame = with_labels_of(
+            data, positions, frame if ordered is features else frame[list(features.columns)]
+        )
         return [frame[series.name] for series in item] if has_variables(item) else frame
 
     def _like_fields(self, data: Data, values: Any) -> dict[Hashable, Any]:
@@ -206,10 +208,9 @@ def _like_table(table: Data, values: Any) -> Any:
     if _is_signal(table):
         values = values.reshape(-1)
     if hasattr(table, "iloc"):
-        pandas = sys.modules["pandas"]
         if table.ndim == 1:
-            return pandas.Series(np.asarray(values), table.index, name=table.name)
-        return pandas.DataFrame(np.asarray(values), table.index, table.columns)
+            return pd.Series(np.asarray(values), table.index, name=table.name)
+        return pd.DataFrame(np.asarray(values), table.index, table.columns)
     polars = sys.modules.get("polars")
     if polars is not None and isinstance(table, polars.DataFrame):
         return polars.DataFrame(np.asarray(values), table.columns, orient="row")

@@ -30,7 +30,7 @@ _RANK_OF_LAST_WORD, _RANK_OF_NAME = (
 _YEARS = "[km]yrs?|ky|ka|ma|yrs?|years?"
 _UNITS = f"fs|ps|ns|[uµμ]s|ms|s|secs?|seconds?|min|minutes?|h|hours?|d|days?|{_YEARS}"
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-_BEFORE_PRESENT = re.compile(rf"\b({_YEARS}|cal|time) ?(bp|b2k|ago|before)\b")
+_AGE = re.compile(rf"\b((cal|ice|gas)?age|({_YEARS}|cal|time) ?(bp|b2k|ago|before))\b")
 _WALL_CLOCK = re.compile(r"(used|cpu|gpu|wall|wallclock)time|wallclock|(time)?remaining|cpuleft")
 _OPENMM_TIMINGS = ("progress (%)", "speed (ns/day)")
 _LOG_WEIGHT = re.compile(r"(log|ln)w(eights?)?|reweight(ing)?(factor)?|rct")
@@ -51,8 +51,10 @@ def time_rank(name: object) -> int | None:
     """What kind of time the name stands for, if any: "Time (ps)", "t_s", "valid_time"."""
     if not isinstance(name, str) or not (stem := _stem(name)):
         return None
-    if _is_age(name):
-        return AGE
+    text = " ".join(re.findall(r"[^\W_]+", name.casefold()))
+    if _AGE.search(text):
+        # An age in days is that of a living thing, and runs forwards.
+        return CALENDAR if re.search(r"\b(h|d|(hour|day|week|month)s?)\b", text) else AGE
     return _RANK_OF_NAME.get("".join(stem)) or _RANK_OF_LAST_WORD.get(stem[-1])
 
 
@@ -114,14 +116,6 @@ def bookkeeping(names: Sequence[str]) -> dict[str, str]:
         elif is_wall_clock or name.strip('#"').lower() in _OPENMM_TIMINGS:
             roles[name] = TIMING
     return roles
-
-
-def _is_age(name: str) -> bool:
-    """Whether the name counts back from the present. An age in days is that of a living thing."""
-    text = " ".join(re.findall(r"[^\W_]+", name.casefold()))
-    if re.search(r"\b(min|h|d|(minute|hour|day|week|month)s?)\b", text):
-        return False
-    return bool(re.search(r"\b(cal|ice|gas)?age\b", text) or _BEFORE_PRESENT.search(text))
 
 
 def _stem(name: str) -> list[str]:

@@ -15,13 +15,13 @@ from .._storage.format import record
 from .._utils.causes import Message
 from .._utils.checks import check_positive
 from .._utils.typing import Array, Data, Floats, Indices, Mask
-from .counters import counting_columns
 from .fields import is_field, time_dimension
 from .indexes import read_times, time_level
 from .inheritance import find_inheritances
 from .labels import ColumnLabels
-from .names import is_time_name, unit_in_name
-from .runs import as_rows, items_of, read_runs, run_labels
+from .names import is_run_name, unit_in_name
+from .runs import as_rows, items_of, read_items, split_runs
+from .survey import Bookmarks, Survey, survey
 from .tables import Table, check_features, columns_with_values, labelled_source
 from .times import NO_STEP, IrregularTimes, TimeGrid, about_steps, calendar_periods, time_steps
 from .trajectories import Inheritance, Trajectory
@@ -49,6 +49,7 @@ class Schema:
     """The grid of such steps, if the indexes of the states and the images show it."""
     origin: float = 0.0
     """The time at which ``Record.clock`` is zero, as ``TimeGrid.start`` counts it."""
+    bookmarks: Bookmarks = field(default_factory=Bookmarks)
 
     @property
     def calendar_periods(self) -> dict[str, float]:
@@ -105,12 +106,13 @@ class Schema:
                 return X
             X = X.source
         X = as_rows(X, self.n_features)
-        tables, notes = read_runs(X, self.labels.layout, in_time=in_time)
+        tables, notes = read_items(X, self.labels.layout)
         if estimator is not None:
             check_features(estimator, tables, reset=False)
         self._check_features(tables)
+        tables, splits = _in_runs(tables, self.bookmarks, in_time)
         steps, flaws = _steps(tables, self.grid, in_time)
-        return Record(X, tables, steps, self, (*notes, *flaws))
+        return Record(X, tables, steps, self, (*notes, *splits, *flaws))
 
     def like_rows(self, values: Array, dim: str, labels: Any) -> Any:
         """Values of shape (n, n_features) as n rows of the input, labelled along ``dim``.
@@ -168,20 +170,30 @@ class Record:
             schema = X.schema if dt is None else replace(X.schema, dt=float(dt), unit="")
             periods = schema.periods if boxsize is None else _periods(schema, boxsize)
             return replace(X, schema=replace(schema, periods=periods))
-        tables, notes = read_runs(X, in_time=in_time)
-        if not any(map(len, tables)):
+        items, notes = read_items(X)
+        if not any(map(len, items)):
             raise ValueError(Message("no_rows", "The record has 0 sample(s).", "Give some rows."))
+        no_periods = np.full(items[0].n_features, np.inf)
+        schema = Schema(ColumnLabels.of(X, items), no_periods, None, 1.0, "", "time", None)
+        schema = replace(schema, periods=_periods(schema, boxsize, _noted_periods(items)))
+        columns, bookmarks, left_out = _columns_in_use(items, schema, in_time)
+        tables, splits = _in_runs(items, bookmarks, in_time)
         grid = TimeGrid.of([table.index for table in tables]) if in_time else None
         step, unit = _interval(tables, grid) if dt is None else (float(dt), "")
-        no_periods = np.full(tables[0].n_features, np.inf)
-        labels = ColumnLabels.of(X, tables)
-        schema = Schema(labels, no_periods, None, step, unit, _time_name(tables[0]), grid)
-        schema = replace(schema, periods=_periods(schema, boxsize, _noted_periods(tables)))
-        columns, left_out = _columns_in_use(tables, schema, in_time)
         steps, flaws = _steps(tables, grid, in_time)
-        schema = replace(schema, columns=columns, origin=_origin(tables, steps, grid))
         inheritances, shared = _inheritances(tables if in_time else [], steps, columns)
-        return cls(X, tables, steps, schema, (*notes, *left_out, *flaws, *shared), inheritances)
+        schema = replace(
+            schema,
+            columns=columns,
+            dt=step,
+            unit=unit,
+            time_name=_time_name(tables[0]),
+            grid=grid,
+            origin=_origin(tables, steps, grid),
+            bookmarks=bookmarks,
+        )
+        notes += [*left_out, *splits, *flaws, *shared]
+        return cls(X, tables, steps, schema, tuple(notes), inheritances)
 
     def paired_with(self, images: list[Table]) -> "Record":
         """The record, with a schema that knows the time from a state to its image."""
@@ -308,6 +320,15 @@ def per_row(values: Data, name: str, lengths: list[int], source: Data = None) ->
     return array.ravel()
 
 
+def _in_runs(
+    items: list[Table], bookmarks: Bookmarks, in_time: bool
+) -> tuple[list[Table], list[Message]]:
+    """The runs, with their times. Rows that stand alone get only dates that need no parsing."""
+    if not in_time:
+        return list(map(Bookmarks().with_times, items)), []
+    return split_runs(list(map(bookmarks.with_times, items)), bookmarks.run)
+
+
 def _steps(
     tables: list[Table], grid: TimeGrid | None, in_time: bool
 ) -> tuple[list[Indices | None], list[Message]]:
@@ -360,6 +381,7 @@ def _attrs(tables: list[Table]) -> dict[str, Any]:
 
 def _interval(tables: list[Table], grid: TimeGrid | None) -> tuple[float, str]:
     """The time step and its unit. ``attrs`` outlive changes to a frame, so they give no step."""
+    attrs = _attrs(tables)
     if grid is None or grid.kind == "rows":
         return 1.0, "rows"
     step, unit = grid.interval
@@ -367,12 +389,12 @@ def _interval(tables: list[Table], grid: TimeGrid | None) -> tuple[float, str]:
         return step, unit
     units = [f[time_dimension(f, "X")].attrs.get("units", "") for f in fields_of(tables[0].source)]
     stated = str(units[0]).partition(" since ")[0] if units else ""
-    attrs = _attrs(tables)
     # Thinning keeps the unit of a file, but a step that is no multiple of the file's has another.
     ratio = step / attrs.get("time_step", step)
     is_same_scale = not grid.is_even or abs(ratio - round(ratio)) < 0.01 * ratio
     noted = str(attrs.get("time_unit", "")) if is_same_scale else ""
-    return step, stated or unit_in_name(_time_name(tables[0])) or noted
+    unit = stated or unit_in_name(_time_name(tables[0])) or noted
+    return 1.0 if unit == "rows" else step, unit
 
 
 def _time_name(table: Table) -> str:
@@ -426,32 +448,51 @@ def _periods(schema: Schema, boxsize: Data, noted: Mapping[str, float] | None = 
 
 
 def _columns_in_use(
-    tables: list[Table], schema: Schema, in_time: bool
-) -> tuple[Mask | None, list[Message]]:
-    has_values = columns_with_values(tables)
+    items: list[Table], schema: Schema, in_time: bool
+) -> tuple[Mask | None, Bookmarks, list[Message]]:
+    """The features, the columns that tell the time and the runs, and notes on all the others."""
+    has_values = columns_with_values(items)
     if has_values is None:
         has_values = np.ones(schema.n_features, dtype=bool)
-    # Neither an angle nor a point of a field can be a counter.
-    is_scalar = np.bincount(schema.variables)[schema.variables] == 1
-    names = [field.name for field in schema.labels.fields] or schema.names
-    is_named = np.array(list(map(is_time_name, names)))[schema.variables]
-    candidates = has_values & is_scalar & np.isinf(schema.periods) & in_time
-    counts = counting_columns(tables, candidates, is_named)
-    if in_time and (found := run_labels(tables[0])):
-        counts[found[0]] = True
-    if np.array_equal(counts, has_values):  # Where every column is a ramp, none is the time.
-        counts[:] = False
-    notes = []
+    fields, variables = schema.labels.fields, schema.variables
+    given = [each.name for each in fields] or schema.labels.names or range(schema.n_features)
+    names = np.array(list(map(str, given)), dtype=object)[variables].tolist()
+    # Neither an angle nor a point of a field can be a counter, and a file's reader has judged its
+    # features already.
+    attrs = _attrs(items)
+    judged = set(attrs.get("columns", ())) - {
+        *attrs.get("left_out", ()),
+        *attrs.get("time_columns", ()),
+    }
+    candidates = has_values & (np.bincount(variables)[variables] == 1) & np.isinf(schema.periods)
+    candidates &= [name not in judged for name in names]
+    found = survey(items, names, candidates) if in_time else Survey(Bookmarks(), [], [])
+    is_used = has_values & ~np.isin(np.arange(len(names)), found.counters + found.books)
+    if not is_used.any():  # Where every column is a ramp, none is the time.
+        found, is_used = Survey(Bookmarks(), [], []), has_values
+
+    notes, time = [], list(found.bookmarks.time.values())
+    if time:
+        finding = f"Column {' with '.join(time)} holds times, and was taken as the time axis."
+        notes.append(Message("time_column", finding, name=time[0]))
+    for name in items[0].labels or ():
+        if name not in time and not is_run_name(name):
+            finding = f"Column {name} holds times, and was left out."
+            notes.append(Message("date_column", finding, name=name))
     if len(empty := np.flatnonzero(~has_values)):
         finding = (
             f"{len(empty):,} of the {schema.n_features:,} columns hold no value, and were left out."
         )
         notes.append(Message("empty_columns", finding, columns=empty))
-    for column in np.flatnonzero(counts).tolist():
-        name = str(names[schema.variables[column]])
-        finding = f"Column {name} counts the time, the rows or the runs, and was left out."
-        notes.append(Message("counting_column", finding, column=column, name=name))
-    return (has_values & ~counts if notes else None), notes
+    for cause, role, columns in (
+        ("counting_column", "counts the time, the rows or the runs", found.counters),
+        ("bookkeeping_column", "keeps the books of a bias or of a program", found.books),
+    ):
+        for column in (column for column in columns if names[column] not in time):
+            name = names[column] if fields else schema.names[column]
+            finding = f"Column {name} {role}, and was left out."
+            notes.append(Message(cause, finding, column=column, name=name))
+    return None if is_used.all() else is_used, found.bookmarks, notes
 
 
 def _along_runs(values: Data, item: Data, name: str) -> Floats:

@@ -1,17 +1,18 @@
 """One item of the input that holds several runs: along a dimension, or one after another."""
 
-import sys
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from .._utils.causes import Message
-from .._utils.typing import Data, Floats
-from .date_columns import without_dates
+from .._utils.typing import Array, Data, Indices
 from .fields import Layout, is_field, time_dimension
 from .indexes import label_changes, run_starts
+from .label_columns import label_columns, without_labels
 from .names import is_run_name
+from .roles import labels_runs
 from .tables import (
     Table,
     is_list_of_signals,
@@ -35,27 +36,42 @@ def as_rows(X: Data, n_features: int) -> Data:
     if any(is_field(row) or np.shape(row) != (n_features,) for row in X):
         return X
     if all(hasattr(row, "iloc") for row in X):
-        return sys.modules["pandas"].DataFrame(list(X))
+        return pd.DataFrame(list(X))
     return np.ma.stack(X) if any(map(np.ma.isMA, X)) else np.stack(X)
 
 
-def read_runs(
-    X: Data, layout: Layout | VariableLayouts | None = None, *, in_time: bool = True
+def read_items(
+    X: Data,
+    layout: Layout | VariableLayouts | None = None,
 ) -> tuple[list[Table], list[Message]]:
-    """A table for each run, and notes on where X was split and on any columns of dates."""
+    """A table for each item and each run along a dimension, and a note on any such dimension."""
     data = with_variables_gathered(X, "X")
     items = items_of(data)
-    undated = [without_dates(item, in_time) for item in items or [data]]
-    runs = [run for item, _ in undated for run in along_dimensions(item)]
-    notes = list(dict.fromkeys(note for _, own in undated for note in own))
+    runs = [run for item in items or [data] for run in along_dimensions(item)]
+    notes = []
     if len(runs) > len(items or [data]):
         dims = list({dim: 0 for item in items or [data] for dim in run_sizes(item, "X")})
         finding = f"The record was split into {len(runs):,} runs along {_listed(dims)}."
         cure = "If those are parts of one state, rename the dimension."
         notes.append(Message("run_dimension", finding, cure, dimensions=dims, n_runs=len(runs)))
-    data = runs if items or len(runs) > 1 else runs[0]
-    whole = read_tables(with_layout(data, layout, "X"), in_time=True, signals=True)
-    tables = [run for table in whole for run in _one_after_another(table)] if in_time else whole
+    labels = list(map(label_columns, runs))
+    bare = [without_labels(run, list(own)) for run, own in zip(runs, labels, strict=True)]
+    data = with_layout(bare if items or len(runs) > 1 else bare[0], layout, "X")
+    tables = read_tables(data, in_time=True, signals=True)
+    for number, own in enumerate(labels):
+        if own:
+            by_name = {str(column.name): column for column in own.values()}
+            tables[number] = replace(tables[number], labels=by_name)
+    return tables, notes
+
+
+def split_runs(whole: list[Table], run_column: int | None) -> tuple[list[Table], list[Message]]:
+    """The tables, split where the time starts again or where the label of the run changes."""
+    tables, notes = [], []
+    for table in whole:
+        starts = starts_of_runs(table, run_column).tolist()
+        parts = (slice(*ends) for ends in pairwise([0, *starts, len(table)]))
+        tables += [_part(table, rows) for rows in parts] if starts else [table]
     if len(tables) > len(whole):
         finding = (
             f"The record was split into {len(tables):,} runs, where the time starts again or the "
@@ -80,30 +96,31 @@ def along_dimensions(item: Data) -> list[Data]:
     return runs
 
 
-def run_labels(table: Table) -> tuple[int, Floats] | None:
-    """The position and the values of a frame's column that numbers the runs, if it has one."""
+def run_labels(table: Table, run_column: int | None) -> tuple[str, Array] | None:
+    """The name and the cells of the column that labels the runs: one so named, or the given one."""
+    for name, column in (table.labels or {}).items():
+        if is_run_name(name):
+            return name, np.asarray(column)
     for position, name in enumerate(getattr(table.source, "columns", ())):
-        if isinstance(name, str) and is_run_name(name):
-            labels = np.asarray(table.values[:, position], dtype=float)
-            if np.all(labels % 1 == 0):
-                return position, labels
-    return None
+        if isinstance(name, str) and labels_runs(name, cells := table.values[:, position]):
+            return name, cells
+    return None if run_column is None else (str(run_column), table.load_columns([run_column])[:, 0])
 
 
-def _one_after_another(table: Table) -> list[Table]:
-    """Split a table where its time starts again, or where its label of the run changes."""
-    starts = run_starts(table.index)
-    if len(table) and (found := run_labels(table)):
-        if (changes := label_changes(found[1])) is None:
-            name = table.source.columns[found[0]]
-            finding = f"Column {name} seems to number the runs, but their rows are mixed."
-            cure = "Sort the rows by run and then by time. If it is a feature, rename it."
-            raise ValueError(Message("mixed_runs", finding, cure, name=name))
-        starts = np.union1d(starts, changes)
-    if not len(starts):
-        return [table]
-    parts = (slice(*ends) for ends in pairwise([0, *starts.tolist(), len(table)]))
-    return [replace(table[rows], source=_rows_of(table.source, rows)) for rows in parts]
+def starts_of_runs(table: Table, run_column: int | None) -> Indices:
+    """The rows after the first at which the label of the run changes, or the time starts again."""
+    if not len(table) or not (found := run_labels(table, run_column)):
+        return run_starts(table.index)
+    if (changes := label_changes(pd.factorize(found[1])[0])) is None:
+        finding = f"Column {found[0]} seems to number the runs, but their rows are mixed."
+        cure = "Sort the rows by run and then by time. If it is a feature, rename it."
+        raise ValueError(Message("mixed_runs", finding, cure, name=found[0]))
+    return np.union1d(run_starts(table.index), changes)
+
+
+def _part(table: Table, rows: slice) -> Table:
+    times = None if table.times is None else table.times[rows]
+    return replace(table[rows], source=_rows_of(table.source, rows), times=times)
 
 
 def _rows_of(source: Data, rows: slice) -> Data:

@@ -48,17 +48,19 @@ def even_step(runs: list[Floats]) -> float | None:
 
 
 def fullest_step(runs: list[Floats]) -> float:
-    """The step that leaves most pairs of neighbours, once each row has gone to the nearest step.
+    """The step that leaves most pairs and fewest gaps, once each row has gone to the nearest step.
 
-    A finer grid has more steps without a row, and on a coarser one more rows share a step.
+    On a coarser grid more rows share a step. A finer one has gaps, and between those it takes rows
+    for neighbours that lie more than a step apart.
     """
     quantiles = np.quantile(np.concatenate(runs), np.linspace(0.05, 0.95, 19), method="lower")
     times = [np.r_[0, run.cumsum()] for run in runs]
 
-    def n_pairs(step: float) -> int:
-        return sum(int(np.count_nonzero(np.diff(np.rint(run / step)) == 1)) for run in times)
+    def merit(step: float) -> int:
+        moves = np.concatenate([np.diff(np.rint(run / step)) for run in times])
+        return int(np.count_nonzero(moves == 1) - np.count_nonzero(moves > 1))
 
-    return max(sorted({float(f"{each:.3g}") for each in quantiles}), key=n_pairs)
+    return max(sorted({float(f"{each:.3g}") for each in quantiles}), key=merit)
 
 
 def are_whole(ratios: Floats) -> bool:

@@ -40,17 +40,24 @@ class Table:
     """What the user passed, for its labels. A slice of the table has none."""
     columns: Mask | None = None
     """The columns to load, if not all."""
+    labels: dict[str, Any] | None = None
+    """As Series, a frame's columns of dates or of names of runs. They are not among ``values``."""
+    times: Any = None
+    """The pandas index of the times that columns tell. It outranks that of ``source``."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, rows: slice) -> "Table":
-        return replace(self, values=self.values[rows], rows=self.rows[rows], source=None)
+        return self.with_values(self.values[rows], self.rows[rows])
+
+    def with_values(self, values: Any, rows: range | Indices) -> "Table":
+        """Other rows of the same columns, without any labels."""
+        return Table(values, self.name, rows, columns=self.columns)
 
     def take(self, rows: Indices) -> "Table":
         """A copy of some rows, in the given order."""
-        origins = np.asarray(self.rows)[rows]
-        return replace(self, values=self.values[rows], rows=origins, source=None)
+        return self.with_values(self.values[rows], np.asarray(self.rows)[rows])
 
     @property
     def n_features(self) -> int:
@@ -64,7 +71,7 @@ class Table:
     @property
     def index(self) -> Any:
         """The pandas index of the rows, if they have one."""
-        return row_index(self.source, self.name)
+        return row_index(self.source, self.name) if self.times is None else self.times
 
     def load(self, rows: slice | Indices = slice(None), *, keep_nan: bool = False) -> Floats:
         """A float64 copy of some rows, which must be finite."""
@@ -82,12 +89,16 @@ class Table:
             )
         return part
 
+    def load_columns(self, positions: list[int], rows: slice | Indices = slice(None)) -> Floats:
+        """Some of the input's columns, in ascending order, whatever values they hold."""
+        return replace(self, columns=np.isin(np.arange(self.n_features), positions))._floats(rows)
+
     def scan_gaps(self, function: Callable[[Mask], Any]) -> list[Array]:
         """``function`` of where each chunk of rows holds NaN, on the workers if it is lazy."""
         if not self.is_lazy:
             chunks = spans(len(self), max(CHUNK_ENTRIES // self.n_features, 1))
             return [function(np.isnan(self._floats(rows))) for rows in chunks]
-        scan = partial(_scan_block, function, replace(self, values=None, source=None))
+        scan = partial(_scan_block, function, self.with_values(None, self.rows))
         return lazy.map_on_workers(scan, lazy.row_windows(self.values, lazy.blocks(self.values)))
 
     def _floats(self, rows: slice | Indices) -> Floats:
@@ -95,8 +106,8 @@ class Table:
             distinct, order = np.unique(rows, return_inverse=True)
             part = self.values[distinct].compute()[order]
         else:
-            part = lazy.in_memory(self.values[rows])
-        part = part if self.columns is None else part[:, self.columns]
+            part = self.values[rows]
+        part = lazy.in_memory(part if self.columns is None else part[:, self.columns])
         part = part.astype(np.float64, order="C", subok=np.ma.isMA(part))
         return np.asarray(np.ma.filled(part, np.nan))
 

@@ -195,7 +195,7 @@ class TimeGrid:
         (ratios,) = self._intervals([run])
         # Rounding each interval keeps a slow drift of the clock from opening gaps.
         steps = np.rint(ratios).cumsum() if self.is_even else np.rint(ratios.cumsum())
-        return np.r_[0, steps].astype(np.int64)
+        return np.append(0, steps).astype(np.int64)
 
 
 def calendar_periods(grid: TimeGrid | None, dt: float, unit: str) -> dict[str, float]:

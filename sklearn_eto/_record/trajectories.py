@@ -109,11 +109,10 @@ class Trajectory:
 
     def lazy_windows(self, windows: Sequence[slice]) -> list[Any]:
         """``self[window]`` for each, as a delayed value that a Dask worker gets in memory."""
-        table = replace(self.table, values=None, source=None)
         values = lazy.row_windows(self.table.values, windows)
         shells = (
             Trajectory(
-                replace(table, rows=table.rows[rows]),
+                self.table.with_values(None, self.table.rows[rows]),
                 self.offsets,
                 self.skip_missing,
                 None if self.steps is None else self.steps[rows],

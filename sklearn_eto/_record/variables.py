@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._storage.format import record
 from .._utils.causes import Message
@@ -67,7 +68,7 @@ def gathered(data: Data, name: str) -> Data:
     if any(map(is_field, data)):
         return Variables({item.name: item if is_field(item) else _as_field(item) for item in data})
     if hasattr(data[0], "iloc"):
-        return sys.modules["pandas"].concat(data, axis=1)
+        return pd.concat(data, axis=1)
     return sys.modules["polars"].DataFrame(list(data))
 
 

@@ -1,34 +1,28 @@
 """From a raw table to its runs, and from the runs of all files to tables of the same features."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._record import is_run_name
-from .._utils.typing import Floats, Indices
-from ._calendar import repeats_dates, with_months_down
-from ._cells import are_whole, numbers
+from .._record.indexes import label_changes
+from .._record.named_columns import BadRow, NamedColumns
+from .._record.names import AGE, BIAS, OF_A_BIAS, bookkeeping, time_rank
+from .._record.roles import Roles, check_single_series, find_roles, labels_runs, numbers_runs
+from .._record.text_dates import holds_dates
+from .._record.time_columns import time_unit
+from .._utils.typing import Array, Floats, Indices
+from ._calendar import with_months_down
+from ._cells import is_missing, numbers, numbers_or_none
 from ._faults import Fault, advice, blaming, listed
 from ._missing import blank_words, without_markers
-from ._names import distinct, find, tidy, words
+from ._names import distinct, find, tidy
 from ._raw import RawTable, Request
-from ._runs import check_not_interleaved, find_runs
-from ._simulations import BIAS, roles_by_name
-from ._step import absent_rows, time_step
-from ._time import Clock, find_clock, note_serial_dates, time_like
-
-_IDENTIFIERS = ("id", "atom", "particle", "residue", "station", "site", "sensor", "channel")
-"""Numbers in a column of such a name are labels."""
-
-_STEP_TOLERANCE = 0.2
-"""The share by which the time steps of two files may differ.
-
-Uneven times give only a mean step, which varies from file to file. The value is a judgement.
-"""
+from ._runs import find_runs
+from ._time import absent_rows, note_doubts, time_step, unrounded
 
 
 @dataclass
@@ -49,23 +43,25 @@ def runs_of(table: RawTable, source: str, request: Request) -> list[Run]:
         table = with_months_down(table)
     names = table.names
     chosen = None if request.columns is None else _positions(request.columns, names, "columns")
-    summed = _positions(request.bias or (), names, "bias")
-    table.roles |= roles_by_name(names) | {names[position]: BIAS for position in summed}
+    table.roles |= bookkeeping(names)
+    summed = _biases(table, request)
+    table.roles |= {names[position]: BIAS for position in summed}
 
-    timelike = time_like(table, chosen)
-    clock = find_clock(table, request, timelike)
-    note_serial_dates(table, clock)
-    reasons = dict.fromkeys(timelike, "time or counter")
-    run_column = next(
-        (i for i in range(len(names)) if i not in reasons and _labels_runs(table, i)), None
-    )
+    named = NamedColumns(names, [_typed(table, position) for position in range(len(names))])
+    try:
+        roles, run_column = _roles(table, named, request, chosen)
+    except BadRow as flaw:
+        if flaw.column is not None:  # If it holds numbers but for one cell, that cell is named.
+            numbers(table, flaw.column)
+        raise table.fault(flaw.row, flaw.finding, flaw.cause) from None
+    note_doubts(table, named, roles.time, roles.counters)
+    times, time_columns = roles.times, [names[position] for position in roles.time.values()]
+    if times is not None and "number" in roles.time and times.dtype.kind == "f":
+        times = unrounded(table, times)
+    reasons = dict.fromkeys(roles.counters, "time or counter")
     if run_column is not None:
         reasons[run_column] = "names the runs"
-    columns, left_out = _candidates(table, request, clock, chosen, reasons)
-    if request.time is True and run_column is None and (clock is None or clock.unit == "rows"):
-        for position, name in enumerate(names):
-            if left_out.get(name) == "text" or "".join(words(name)[-1:]) in _IDENTIFIERS:
-                check_not_interleaved(table, position)
+    columns, left_out = _candidates(table, request, time_columns, chosen, reasons)
     bias = np.sum([_values(table, i, request, insist=True) for i in summed], 0) if summed else None
     if summed and BIAS in columns:
         raise Fault("a feature is called 'bias', as the sum of the biases is.", cause="bad_cell")
@@ -73,21 +69,23 @@ def runs_of(table: RawTable, source: str, request: Request) -> list[Run]:
     attrs = table.attrs | {
         "source": source,
         "columns": names,
-        "time_columns": [names[position] for position in clock.positions] if clock else [],
-        "time_unit": clock.unit if clock else "rows",
+        "time_columns": time_columns,
+        "time_unit": time_unit(named, roles.time) if roles.time else "rows",
         "left_out": left_out,
         "bias_columns": [name for name in names if table.roles.get(name) == BIAS],
         "periodic": table.periodic,
         "notes": table.notes,
     }
+    # The name tells ``fit`` that an age runs backwards.
+    index_name = "age" if "number" in roles.time and time_rank(time_columns[0]) == AGE else "time"
     return [
         Run(
-            pd.Index(clock.times[rows], name="time") if clock else None,
+            None if times is None else pd.Index(times[rows], name=index_name),
             {name: values[rows] for name, values in columns.items()},
             None if bias is None else bias[rows],
             attrs | ({"frames": _spans(table, rows)} if "topology" in attrs else {}),
         )
-        for rows in find_runs(table, clock.times if clock else None, run_column)
+        for rows in find_runs(table, times, run_column)
     ]
 
 
@@ -109,7 +107,7 @@ def tables_of(runs: list[Run], *, chosen: bool) -> list[Any]:
             raise Fault(f"it has no column of numbers that vary, only {listed(found)}.")
     names = [name for name in reasons if name not in useless]
     tables = [_table(run, names, useless) for run in runs]
-    _check_same_step(tables)
+    _check_same_unit(tables)
     absences = absent_rows(tables)
     step, unit = time_step(tables)
     for table, n_absent in zip(tables, absences, strict=True):
@@ -121,20 +119,73 @@ def _positions(wanted: Sequence[str | int], names: list[str], argument: str) -> 
     return list(dict.fromkeys(i for each in wanted for i in find(each, names, argument)))
 
 
+def _biases(table: RawTable, request: Request) -> list[int]:
+    """The columns to sum. Of a bias and its shifted twin, a pattern takes only the twin."""
+    found = _positions(request.bias or (), table.names, "bias")
+    names = [table.names[position] for position in found]
+    return [
+        position
+        for position, name in zip(found, names, strict=True)
+        if table.roles.get(name) != OF_A_BIAS or name.removesuffix("bias") + "rbias" not in names
+    ]
+
+
+def _typed(table: RawTable, position: int) -> Array:
+    """A column of text as numbers if it holds some, and otherwise with NaN for a missing cell."""
+    if (column := table.columns[position]).dtype.kind in "biufmM":
+        return column
+    cells = pd.Series(column, dtype=object)
+    is_short = cells.astype(str).str.len() < 10
+    blanked = np.asarray(
+        cells.mask(cells.isin([c for c in cells[is_short].unique() if is_missing(str(c))]))
+    )
+    if holds_dates(blanked) or (values := numbers_or_none(table, position)) is None:
+        return blanked
+    table.columns[position] = values
+    return values
+
+
+def _roles(
+    table: RawTable, columns: NamedColumns, request: Request, chosen: list[int] | None
+) -> tuple[Roles, int | None]:
+    """The roles by the rules for all records, and the column that labels the runs."""
+    names, cells, everything = columns.names, columns.cells, range(len(columns.names))
+    time = request.time if isinstance(request.time, bool) else find(request.time, names, "time")[0]
+    time = 0 if table.is_timed_by_format and time is not False else time
+    run_column = next((k for k in everything if labels_runs(names[k], cells[k])), None)
+    is_open = run_column is None and time is True and 0 not in (chosen or ()) and len(names) > 1
+    if is_open and (first := columns.numbers(0)) is not None and numbers_runs(names[0], first):
+        run_column = 0
+    if (
+        run_column is not None
+        and (seams := label_changes(pd.factorize(cells[run_column])[0])) is not None
+    ):
+        columns = replace(columns, seams=seams)
+    settled = {k for k in everything if names[k] in table.roles}
+    roles = find_roles(
+        columns, time=time, settled=settled, chosen=set(chosen or ()), dayfirst=request.dayfirst
+    )
+    if run_column in roles.time.values():
+        run_column = None
+    if request.time is True and run_column is None:
+        labels = [k for k in everything if chosen is None or cells[k].dtype.kind != "O"]
+        check_single_series(columns, sorted(set(labels) - {*roles.counters, *settled}))
+    return roles, run_column
+
+
 def _candidates(
     table: RawTable,
     request: Request,
-    clock: Clock | None,
+    time_columns: list[str],
     chosen: list[int] | None,
     reasons: dict[int, str],
 ) -> tuple[dict[str, Floats], dict[str, str]]:
     """The columns of numbers that may be features, and why each of the others is none."""
     columns, left_out = {}, {}
     is_chosen = dict.fromkeys(chosen or (), True)
-    has_dates = clock is not None and clock.times.dtype.kind == "M" and not table.is_timed_by_format
     for position in is_chosen | dict.fromkeys(range(len(table.names))):
         name = table.names[position]
-        if clock and position in clock.positions:
+        if name in time_columns:
             continue
         if position in reasons:
             left_out[name] = reasons[position]
@@ -142,8 +193,6 @@ def _candidates(
             left_out[name] = table.roles.get(name, "not chosen")
         elif (values := _values(table, position, request, insist=chosen is not None)) is None:
             left_out[name] = "text"
-        elif clock and has_dates and chosen is None and repeats_dates(values, clock.times):
-            left_out[name] = "time or counter"
         else:
             columns[name] = values
     return columns, left_out
@@ -178,12 +227,6 @@ def _with_index_named(table: RawTable) -> list[str]:
     return ["run", "index", *table.names[2:]] if has_two_levels else table.names
 
 
-def _labels_runs(table: RawTable, position: int) -> bool:
-    """Whether the column says which run a row belongs to, and is no measurement of that name."""
-    column = table.columns[position]
-    return is_run_name(table.names[position]) and (column.dtype.kind != "f" or are_whole(column))
-
-
 def _match_columns(run: Run, first: Run) -> None:
     """Give ``run`` the spelling and the order of the first run's columns."""
     own = {name.casefold(): values for name, values in run.columns.items()}
@@ -196,21 +239,22 @@ def _match_columns(run: Run, first: Run) -> None:
     run.columns = {name: own[name.casefold()] for name in first.columns}
 
 
-def _check_same_step(tables: list[Any]) -> None:
-    """A lag in rows must mean the same time in every file."""
-    by_file: dict[str, list[Any]] = {}
-    for table in tables:
-        by_file.setdefault(table.attrs["source"], []).append(table)
-    if len(by_file) == 1:
-        return
-    (first, (step, unit)), *others = ((name, time_step(own)) for name, own in by_file.items())
-    for name, (own_step, own_unit) in others:
-        if abs(own_step - step) > _STEP_TOLERANCE * step or (
-            unit and own_unit and unit != own_unit
-        ):
-            this, that = f"{own_step:g} {own_unit}".strip(), f"{step:g} {unit}".strip()
-            finding = f"its time step is {this}, but that of {first} is {that}. Thin them to one."
-            raise ValueError(advice("bad_time", finding).about(name))
+def _check_same_unit(tables: list[Any]) -> None:
+    """The files may have been saved at different intervals, but their times must be comparable."""
+    first = tables[0]
+    for table in tables[1:]:
+        this, that = _kind_of_time(table), _kind_of_time(first)
+        # Numbers without a unit may be in that of the others.
+        if this != that and ((this and that) or "dates" in (this, that)):
+            finding = (
+                f"its time is in {this or 'numbers'}, but that of {first.attrs['source']} is in "
+                f"{that or 'numbers'}. Convert them to one unit."
+            )
+            raise ValueError(advice("bad_time", finding).about(table.attrs["source"]))
+
+
+def _kind_of_time(table: Any) -> str:
+    return str(table.attrs["time_unit"]) if table.index.dtype.kind in "iuf" else "dates"
 
 
 def _uselessness(parts: list[Floats]) -> str:

@@ -1,4 +1,4 @@
-"""Names of columns: tidying them, finding the ones that a user means, and what they tell."""
+"""Names of columns: tidying them, and finding the ones that a user means."""
 
 import re
 import unicodedata
@@ -6,22 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from .._record import is_time_name
+from .._record.names import time_rank as time_rank
 from ._faults import Fault, listed, quoted
-
-TIME, CALENDAR, STEP, INDEX = range(1, 5)
-"""The ranks of the names of time columns. Where several tell the time, the lowest rank is used."""
-
-_RANKS = {
-    TIME: "datum zeit fecha tiempo temps tijd elapsed millis yyyymm yyyymmdd yyyymmddhh messdatum",
-    CALENDAR: "year years yr month months day days week hour hours minutes seconds sec epoch "
-    "doy jahr année annee año anno jaar",
-    STEP: "step steps timestep frame frames iteration iter sweep sample cycle",
-    INDEX: "index idx row unnamed",
-}
-_RANK_OF_WORD = {word: rank for rank, words in _RANKS.items() for word in words.split()}
-_TIME_UNITS = "fs|ps|ns|[uµμ]s|ms|s|secs?|seconds?|min|minutes?|h|hours?|d|days?|yr|years?"
-_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
 def tidy(name: str) -> str:
@@ -42,41 +28,6 @@ def distinct(names: Sequence[str]) -> list[str]:
         seen[name.casefold()] += 1
         result.append(name)
     return result
-
-
-def words(name: str) -> list[str]:
-    """The words of a name in lower case, without what stands in brackets."""
-    return re.findall(r"[^\W_]+", _BRACKETS.sub(" ", name).casefold())
-
-
-def time_rank(name: str) -> int | None:
-    """What kind of time the name stands for, if any: "Time (ps)", "t_s", "valid_time"."""
-    stem = _stem(name)
-    if "".join(stem) in _RANK_OF_WORD or not (stem and is_time_name(stem[-1])):
-        return _RANK_OF_WORD.get("".join(stem))
-    return _RANK_OF_WORD.get(stem[-1], TIME)
-
-
-def is_surely_time(name: str) -> bool:
-    """Whether the name can mean nothing else, unlike "T" or "residence time"."""
-    return "".join(_stem(name)) in ("time", "date", "datetime", "timestamp")
-
-
-def _stem(name: str) -> list[str]:
-    """The words of a name without a closing unit or time zone."""
-    parts = words(name)
-    is_suffix = len(parts) > 1 and re.fullmatch(
-        f"{_TIME_UNITS}|utc|gmt|local|0|no|number", parts[-1]
-    )
-    return parts[:-1] if is_suffix else parts
-
-
-def time_unit(name: str) -> str:
-    """The unit that the name of a time column states, or an empty string."""
-    if match := _BRACKETS.search(name):
-        return match[1].strip()
-    last = "".join(words(name)[-1:])
-    return last if re.fullmatch(_TIME_UNITS, last) else ""
 
 
 def find(wanted: str | int, names: list[str], argument: str) -> list[int]:

@@ -62,7 +62,7 @@ def read_trajectory(
         the file's unit of energy, becomes a last column ``"bias"``. It is no feature, so take
         it out with ``table.pop("bias")``.
     dayfirst : bool, default=None
-        Whether 01/02/2024 is in February. Needed only where no date of the file tells.
+        Whether 01/02/2024 is in February. Needed only where several orders give even times.
     decimal : {".", ","}, default=None
         The decimal mark. Needed only where every number is like 1,234.
     encoding : str, default=None
@@ -83,7 +83,8 @@ def read_trajectory(
     table : DataFrame
         One float column per feature, with NaN for a missing value. ``SlowDynamics`` skips such
         rows and gaps in time by itself, and an operator does with ``missing="skip"``. The index
-        is named ``"time"`` and ascends; without a time it counts the rows. ``table.attrs`` holds:
+        is named ``"time"``, or ``"age"`` if it runs backwards, and ascends. Without a time it
+        counts the rows. ``table.attrs`` holds:
 
         - ``"columns"``: the names of all the file's columns, in their order.
         - ``"left_out"``: the reason for each column that is no feature.
@@ -159,8 +160,8 @@ def read_trajectories(
 
     A file holds several trajectories where its time starts over, where a column or a NetCDF
     dimension such as ``run`` or ``member`` numbers them, or where it is an ``.npz`` of numbered
-    arrays. A column counts as constant only if it varies in none of them. The files must share
-    their time step.
+    arrays. A column counts as constant only if it varies in none of them. The files may have
+    been saved at different intervals, but must share the unit of their time.
 
     Parameters
     ----------

@@ -1,6 +1,5 @@
 """The order of the rows: newest first, restarts, and several runs in one file."""
 
-import re
 from calendar import SUNDAY
 from itertools import pairwise
 from typing import Any
@@ -8,30 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._record import restarts
+from .._record.indexes import restarts
 from .._utils.typing import Array, Indices
-from ._cells import MONTHS, SEASONS, WEEKDAY, plain
-from ._faults import listed, quoted
 from ._raw import RawTable
 
 Rows = slice | Indices
-
-_FEWEST_TURNS = 4
-"""How often labels must come round to count as interleaved series.
-
-Two random labels would take three turns in one of 32 short tables.
-"""
-
-_CALENDAR_WORDS = re.compile(
-    "|".join(
-        [
-            WEEKDAY,
-            *(f"{word} " for word in MONTHS | SEASONS),
-            "winter|spring|summer|autumn|fall|q[1-4] ",
-        ]
-    )
-)
-"""Labels such as weekdays and seasons, which take turns within a single series."""
 
 
 def find_runs(table: RawTable, times: Array | None, run_column: int | None) -> list[Rows]:
@@ -47,29 +27,12 @@ def find_runs(table: RawTable, times: Array | None, run_column: int | None) -> l
     return [run for rows in groups for run in _in_order(table, times, rows)]
 
 
-def check_not_interleaved(table: RawTable, position: int) -> None:
-    """Refuse rows without a time whose labels take turns, as those of several series do."""
-    codes, labels = pd.factorize(table.columns[position])
-    period = len(labels)
-    is_cycle = (
-        1 < period <= len(codes) / _FEWEST_TURNS and (codes[period:] == codes[:-period]).all()
-    )
-    if is_cycle and not _CALENDAR_WORDS.match(plain(str(labels[0])) + " "):
-        raise table.fault(
-            1,
-            f"the labels {listed(list(map(quoted, labels)))} in column {table.names[position]} "
-            "take turns, so the rows interleave several series. Give each its own columns, or "
-            "call that column 'run'.",
-            "bad_time",
-        )
-
-
 def _in_order(table: RawTable, times: Array, rows: Indices) -> list[Indices]:
     rows = _without_copies(table, times, _with_a_time(table, times, rows))
     if not len(rows):
         return []
     if 2 * np.sum(times[rows][1:] < times[rows][:-1]) > len(rows):
-        table.notes.append("The newest row stands first, so the order was reversed.")
+        table.notes.append("The times fall from row to row, so the order was reversed.")
         rows = rows[::-1]
 
     t = times[rows]

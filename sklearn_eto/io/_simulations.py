@@ -4,14 +4,13 @@ import math
 import re
 from pathlib import Path
 
+from .._record.names import BIAS, OF_A_BIAS
+from .._record.names import TIMING as TIMING
 from ._faults import Fault, quoted
 from ._layout import Dialect
 from ._raw import RawTable, Request
 from ._source import head
 from ._text import read_table
-
-BIAS, OF_A_BIAS, TIMING = "bias", "belongs to a bias", "timing of the program"
-"""Roles of columns that a simulation writes beside its features."""
 
 _PLUMED = Dialect(
     names_line=re.compile(r"#!\s*FIELDS\s(.*)", re.I),
@@ -21,7 +20,6 @@ _PLUMED = Dialect(
 _MULTIPLE_OF_PI = re.compile(r"([+-]?)([\d.]*)\*?pi(?:/([\d.]+))?", re.I)
 _COLVARS_LABELS = re.compile(r"# (step\s.*)")
 _WITHOUT_BRACKETS = str.maketrans("(,)", "   ")
-_OPENMM_TIMINGS = ("progress (%)", "speed (ns/day)", "elapsed time (s)", "time remaining")
 
 
 def read_plumed(path: Path, request: Request) -> list[RawTable]:
@@ -55,9 +53,10 @@ def read_colvars(path: Path, request: Request) -> list[RawTable]:
         may_restart=True,
     )
     table, _ = read_table(path, request, dialect)
-    # A bias writes its energy as E_name, its moving centre as x0_name and its work as W_name.
-    roles = {"E": BIAS, "x0": OF_A_BIAS, "W": OF_A_BIAS}
-    table.roles = {n: roles[n.split("_")[0]] for n in names if re.match("(E|x0|W)_", n)}
+    # A bias writes its energy as E_name, the force that it applies as fa_name, its moving centre as
+    # x0_name and its work as W_name.
+    roles = {"E": BIAS, "fa": OF_A_BIAS, "x0": OF_A_BIAS, "W": OF_A_BIAS}
+    table.roles = {n: roles[n.split("_")[0]] for n in names if re.match("(E|fa|x0|W)_", n)}
     return [table]
 
 
@@ -66,18 +65,6 @@ def read_openmm(path: Path, request: Request) -> list[RawTable]:
     header = next(line for line in head(path, request).split("\n") if line.startswith('#"'))
     names = re.findall(r'"([^"]*)"', header)
     return [read_table(path, request, Dialect(names=names, may_restart=True))[0]]
-
-
-def roles_by_name(names: list[str]) -> dict[str, str]:
-    """The roles that a name tells even after the table was saved again in another format.
-
-    Those are OpenMM's timings, PLUMED's ``label.bias``, and the other components of that label.
-    """
-    biases = [name for name in names if re.fullmatch(r".+\.r?bias", name, re.I)]
-    telling = biases + [name for name in names if name.endswith((".rct", ".work"))]
-    labels = tuple(name.rpartition(".")[0] + "." for name in telling)
-    roles = {n: BIAS if n in biases else OF_A_BIAS for n in names if n.startswith(labels)}
-    return roles | {n: TIMING for n in names if n.strip('#"').lower() in _OPENMM_TIMINGS}
 
 
 def _bound(text: str, line: int) -> float:

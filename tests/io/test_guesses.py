@@ -40,6 +40,7 @@ CALENDARS = {
     "day first": (rows(MONTHS.strftime("%d %m %Y"), X), MONTHS),
     "month first": (rows(MONTHS.strftime("%m %d %Y"), X), MONTHS),
     "day of year": (rows(MONTHS.strftime("%Y %j"), X), MONTHS),
+    "day of year, month and day": (rows(HOURS.strftime("%Y %j %m %d %H"), X), HOURS),
     "foreign names": ("rok miesiac x\n" + rows(MONTHS.year, MONTHS.month, X), MONTHS),
     "parts beside dates": ("date a b x\n" + rows(MONTHS.date, MONTHS.month, DECIMAL, X), MONTHS),
     "title in capitals": ("Some Ocean Index\n" + rows(MONTHS.year, MONTHS.month, X), MONTHS),

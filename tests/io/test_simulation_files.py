@@ -167,3 +167,19 @@ def test_biases_are_named_and_summed_but_are_no_features(read):
     assert list(table) == ["x"]
     with pytest.raises(ValueError, match=r"no column 'opes.bias'.* Pass bias="):
         read(text, bias=["opes.bias"])
+
+
+def test_a_bias_is_never_summed_with_its_shifted_twin(read):
+    text = "#! FIELDS time x metad.bias metad.rbias wall.bias logweight\n"
+    for i, (a, b, c, d) in enumerate(np.c_[FIRST, SECOND]):
+        text += f"{i} {a} {b} {c} {d} {c + d}\n"
+    table = read(text)
+    assert (list(table), table.attrs["bias_columns"]) == (["x"], ["metad.rbias", "wall.bias"])
+    for bias in ["*bias"], table.attrs["bias_columns"]:
+        np.testing.assert_allclose(read(text, bias=bias)["bias"], SECOND.sum(axis=1))
+    np.testing.assert_allclose(read(text, bias=["metad.bias"])["bias"], FIRST[:, 1])
+
+
+def test_the_force_that_a_bias_applies_is_no_feature(read):
+    lines = [f"{10 * i:12}   {a:21.14e}  {b:21.14e}\n" for i, (a, b) in enumerate(FIRST)]
+    assert list(read("# step         d         fa_d\n" + "".join(lines))) == ["d"]

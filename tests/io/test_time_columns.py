@@ -162,12 +162,34 @@ def test_times_of_day_count_on_past_midnight(save):
     assert table.attrs["time_unit"] == "s"
 
 
-def test_day_and_month_are_never_guessed(save):
-    months = pd.date_range("2020-01-01", periods=40, freq="MS")
-    path = save("date", months.strftime("%d/%m/%Y"))
-    with pytest.raises(ValueError, match=r"line 3: '01/02/2020' may have the day or the month"):
+@settings(max_examples=40)
+@given(
+    start=st.dates(pd.Timestamp("2001").date(), pd.Timestamp("2027").date()),
+    order=st.sampled_from(["%y.%m.%d", "%y-%m-%d", "%y/%m/%d", "%d.%m.%y", "%d/%m/%y", "%m/%d/%y"]),
+    step=st.sampled_from(["3h", "D", "7D"]),
+)
+def test_the_order_of_a_date_is_the_one_that_gives_even_times(save, start, order, step):
+    dates = pd.date_range(start, periods=40, freq=step)
+    assert list(read_trajectory(save("when", dates.strftime(order + " %H:%M"))).index) == list(
+        dates
+    )
+
+
+@pytest.mark.parametrize(
+    ("spelling", "step", "n_rows", "dayfirst", "doubt"),
+    [
+        ("%d/%m/%Y", "MS", 12, True, "the day or the month"),
+        ("%m/%d/%Y", "D", 12, False, "the day or the month"),
+        ("%y.%m.%d", "D", 28, False, "the year"),
+        ("%d.%m.%y", "D", 28, True, "the year"),
+    ],
+)
+def test_several_even_orders_are_refused(save, spelling, step, n_rows, dayfirst, doubt):
+    dates = pd.date_range("2019-01-01", periods=n_rows, freq=step)
+    path = save("date", dates.strftime(spelling))
+    with pytest.raises(ValueError, match=f"line \\d: .* may have {doubt} first"):
         read_trajectory(path)
-    assert list(read_trajectory(path, dayfirst=True).index) == list(months)
+    assert list(read_trajectory(path, dayfirst=dayfirst).index) == list(dates)
 
 
 @pytest.mark.parametrize("wrong", ["2024-02-30", "2024-13-01", "soon"])
@@ -241,8 +263,10 @@ def test_fit_sees_the_gaps_whatever_the_time_was_called(save):
     assert (table.attrs["time_step"], len(eto.states_)) == (0.1, 40 - 3)
 
 
-def test_files_must_share_their_time_step(tmp_path):
-    (tmp_path / "a").write_text("time,x\n0,1\n1,3\n2,2\n")
-    (tmp_path / "b").write_text("time,x\n0,1\n2,3\n4,2\n")
-    with pytest.raises(ValueError, match=r"b: its time step is 2, but that of .*a is 1"):
-        read_trajectories([tmp_path / "a", tmp_path / "b"])
+def test_files_may_differ_in_their_interval_but_not_in_their_unit(tmp_path):
+    for name, unit, step in ("a", "ps", 2), ("b", "ps", 3), ("c", "ns", 2):
+        (tmp_path / name).write_text(f"time ({unit}),x\n0,1\n{step},3\n{2 * step},2\n")
+    tables = read_trajectories([tmp_path / "a", tmp_path / "b"])
+    assert [(own.attrs["time_step"], own.attrs["n_absent"]) for own in tables] == [(1, 2), (1, 4)]
+    with pytest.raises(ValueError, match=r"c: its time is in ns, but that of .*a is in ps"):
+        read_trajectories([tmp_path / "a", tmp_path / "c"])

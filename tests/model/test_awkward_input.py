@@ -274,7 +274,9 @@ def test_queries_take_a_column_of_dates(model, dated_model):
 
 def test_a_column_of_dates_shows_gaps_and_runs():
     frame = DATED.drop(DAYS[10:20]).reset_index()
-    record = Record.of([pd.concat([frame, frame], ignore_index=True), frame])
+    record = Record.of(
+        [pd.concat([frame, frame.assign(a=-frame.a)], ignore_index=True), frame.assign(b=-frame.b)]
+    )
     assert (record.lengths, record.steps[2][10]) == ([1490] * 3, 20)
     assert [note.cause for note in record.notes] == ["time_column", "restarts", "absent_rows"]
 
@@ -283,12 +285,12 @@ def test_a_column_of_dates_shows_gaps_and_runs():
     ("frame", "unit", "left_out"),
     [
         (DATED.assign(saved=DAYS[::-1]), "days", ["saved"]),
-        (DATED.reset_index().assign(date=DAYS.where(DAYS.day > 1)), "rows", ["date"]),
+        (DATED.reset_index().assign(date=DAYS.where(DAYS.day > 1)), "days", []),
         (DATED.reset_index().assign(saved=DAYS[0]).iloc[:, ::-1], "days", ["saved"]),
         (DATED.reset_index().assign(date=DAYS.tz_localize("Asia/Tokyo")), "days", []),
         (DATED.reset_index().assign(date=DAYS.to_period()), "days", []),
         (DATED.reset_index().assign(date=DAYS - DAYS[0]), "days", []),
-        (pl.DataFrame(X).with_columns(date=DAYS.to_numpy()), "rows", ["date"]),
+        (pl.DataFrame(X).with_columns(date=DAYS.to_numpy()), "days", []),
     ],
 )
 def test_dates_that_are_not_the_time_axis_are_left_out(frame, unit, left_out):

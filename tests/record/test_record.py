@@ -212,7 +212,7 @@ def test_counters_are_left_out_and_phases_and_trends_are_kept():
     frame = pd.DataFrame(columns)
     record = Record.of(frame)
     assert_array_equal(record.schema.columns, np.arange(8) < 3)
-    assert causes(record) == ["empty_columns"] + 4 * ["counting_column"]
+    assert causes(record) == ["time_column", "empty_columns"] + 2 * ["counting_column"]
     assert_array_equal(record.trajectories()[0].load(t), frame.iloc[:, :3])
     short_runs = np.split(frame[["x", "clock"]].to_numpy(), 1500)
     assert_array_equal(Record.of(short_runs).schema.columns, [True, False])

@@ -1,0 +1,175 @@
+"""Which columns tell the time, and what it is in each row."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from .._utils.typing import Array
+from .calendar_columns import Parts, calendar_dates, find_calendar, find_time_of_day, later
+from .calendars import packed_dates
+from .counters import counts, goes_one_way, runs_like_a_time
+from .indexes import keeps_restarting
+from .named_columns import BadRow, NamedColumns, are_integers, quoted
+from .names import (
+    AGE,
+    CALENDAR,
+    INDEX,
+    STEP,
+    TIME,
+    is_surely_time,
+    is_time_name,
+    time_rank,
+    unit_in_name,
+    words,
+)
+from .text_dates import clock_seconds, holds_clock_times, holds_dates, read_dates
+
+_LEAST_PACKED_DATES = 13
+"""The fewest numbers like 20240131 that are dates without a name that says so. A judgement."""
+
+
+def time_like(columns: NamedColumns, positions: list[int], chosen: Collection[int]) -> list[int]:
+    """Those of some columns that hold dates, times, steps or counters.
+
+    A column that the user has ``chosen`` as a feature is one only if its name or its dates say so.
+    """
+    found, counters = [], []
+    if calendar := list(find_calendar(columns).values()):
+        calendar += find_time_of_day(columns).values()
+    for position in positions:
+        name = columns.names[position]
+        rank, rises = time_rank(name), columns.rises(columns.numbers(position))
+        if (
+            holds_dates(columns.cells[position])
+            or is_surely_time(name)
+            or (rank == INDEX and _may_number_rows(columns, position))
+        ):
+            found.append(position)
+        elif position in chosen:
+            continue
+        elif position in calendar or (
+            (rank or is_time_name(name)) and runs_like_a_time(rises, name)
+        ):
+            found.append(position)
+        elif counts(rises, may_jitter=(position, name) == (0, "0")):
+            counters.append(position)
+    # Where every column is a ramp, none of them is the time.
+    return found if len(found + counters) == len(columns.names) else sorted(found + counters)
+
+
+def find_time(columns: NamedColumns, candidates: list[int], dayfirst: bool | None) -> Parts:
+    """By dates, else by the best name among the ``candidates``. Empty if none tells the time."""
+    dated = [k for k in candidates if holds_dates(columns.cells[k])]
+    clocks = [k for k in dated if holds_clock_times(columns.cells[k])]
+    if days := [k for k in dated if k not in clocks]:
+        return time_in(
+            columns, min(days, key=lambda k: time_rank(columns.names[k]) != TIME), dayfirst
+        )
+    if calendar := find_calendar(columns):
+        return _with_time_of_day(columns, calendar, dayfirst)
+    if clocks:  # Their dates may be numbers.
+        return time_in(
+            columns, ([k for k in candidates if _is_packed(columns, k)] + clocks)[0], dayfirst
+        )
+    ranks = {k: time_rank(columns.names[k]) or INDEX for k in candidates}
+    for position in sorted(ranks, key=ranks.__getitem__):
+        # An hour that starts over each day, or a shuffled index, cannot put the rows in order.
+        rank, values = ranks[position], columns.numbers(position)
+        rises = columns.rises(values)
+        is_ordered = goes_one_way(rises) and (rank == CALENDAR or rises[0] > 0)
+        is_stacked = rank == INDEX and values is not None and keeps_restarting(values)
+        if rank in (TIME, AGE, STEP) or is_ordered or is_stacked:
+            return time_in(columns, position, dayfirst)
+    return {}
+
+
+def time_in(columns: NamedColumns, position: int, dayfirst: bool | None) -> Parts:
+    """The parts of the time that one column holds, with any others that give its time of day."""
+    cells = columns.cells[position]
+    if holds_clock_times(cells):
+        return {"clock": position}
+    if holds_dates(cells):
+        return _with_time_of_day(columns, {"date": position}, dayfirst)
+    if _is_packed(columns, position):
+        return _with_time_of_day(columns, {"packed date": position}, dayfirst)
+    return {"number": position}
+
+
+def read_time(columns: NamedColumns, parts: Parts, dayfirst: bool | None = None) -> Array:
+    """The time of each row: dates, or numbers. Times of day without dates are in seconds."""
+    part, position = next(iter(parts.items()))
+    cells, name = columns.cells[position], columns.names[position]
+    if part == "clock":
+        return clock_seconds(cells, name, over_midnight=True)
+    if part == "number":
+        if cells.dtype.kind not in "iuf":
+            finding = (
+                f"{quoted(cells[0])} in column {name} is no number, and no date like 2024-01-31."
+            )
+            raise BadRow(0, finding, "bad_time", position)
+        if np.isinf(cells).any():
+            raise BadRow(np.isinf(cells).argmax(), "the time is infinite. Correct the cell.")
+        return cells
+    days = None
+    if part == "date":
+        days = read_dates(cells, name, dayfirst)
+    elif part == "packed date" and (days := packed_dates(cells)) is None:
+        raise BadRow(0, f"column {name} does not hold dates like 20240131 throughout.", "bad_time")
+    dates = calendar_dates(columns, parts, days)
+    if (clock := parts.get("clock")) is None:
+        return dates
+    return later(
+        dates, clock_seconds(columns.cells[clock], columns.names[clock], over_midnight=False)
+    )
+
+
+def time_unit(columns: NamedColumns, parts: Parts) -> str:
+    """The unit of times that are numbers, as far as their column tells it."""
+    if "number" not in parts:
+        return "s" if list(parts) == ["clock"] else ""
+    name, cells = columns.names[parts["number"]], columns.cells[parts["number"]]
+    if time_rank(name) == INDEX and np.all(cells % 1 == 0):
+        return "rows"
+    return unit_in_name(name)
+
+
+def _is_packed(columns: NamedColumns, position: int) -> bool:
+    """Whether numbers such as 20240131 are dates: if the name says so, or too many for chance."""
+    values, name = columns.numbers(position), columns.names[position]
+    if values is None or time_rank(name) in (AGE, STEP):
+        return False
+    is_telling = "date" in words(name) or len(values) >= _LEAST_PACKED_DATES
+    return is_telling and packed_dates(values) is not None
+
+
+def _with_time_of_day(columns: NamedColumns, parts: Parts, dayfirst: bool | None) -> Parts:
+    """Whole days take their time of day from a column of such times, or from hours and minutes."""
+    clocks = [k for k, cells in enumerate(columns.cells) if holds_clock_times(cells)]
+    extra = {"clock": clocks[0]} if clocks else find_time_of_day(columns)
+    if (
+        not extra
+        or "hour" in parts
+        or (days := read_time(columns, parts, dayfirst)).dtype.kind != "M"
+    ):
+        return parts
+    if (days != days.astype("M8[D]"))[~np.isnat(days)].any():
+        return parts
+    if clocks or "year" in parts:
+        return parts | extra
+    # "HR" beside a date may be a heart rate. An hour puts the rows of one day in order.
+    times = calendar_dates(columns, extra, days)
+    rises, falls = np.sum(times[1:] > times[:-1]), np.sum(times[1:] < times[:-1])
+    is_ordering = (days[1:] == days[:-1]).any() and min(rises, falls) < 0.05 * len(days)
+    return parts | extra if is_ordering else parts
+
+
+def _may_number_rows(columns: NamedColumns, position: int) -> bool:
+    """Whether a column called "index" labels the rows, unlike an index of prices or of climate."""
+    values = columns.numbers(position)
+    if values is None or np.all(columns.rises(values) > 0):
+        return True
+    is_first = position == 0 or columns.names[position - 1] == "run"
+    return are_integers(values) and (
+        is_first or keeps_restarting(values) or pd.Index(values).is_unique
+    )
