@@ -21,6 +21,8 @@ from .memory import summaries
 _FRAMES_PER_COORDINATE, _MOST_COORDINATES = 10, 100
 """There is at most one coordinate for this many frames, since chance correlations would drown the
 slow ones. The cap bounds the time. Wider data is reduced to its principal components."""
+_MOST_INFLATION, _FEWEST_COMPONENTS = 5, 10
+"""A slow component counts as up to this many coordinates, but that many components are kept."""
 _N_REMEMBERED = 4
 """The number of slowest coordinates whose earlier values may enter the summaries."""
 
@@ -138,13 +140,17 @@ def _principal_coordinates(
         return centre, (scales / peaks)[:, None] * whitening(covariance)
     # Not all features fit. Those with little autocorrelation are shrunk, so that the principal
     # components keep the slow ones.
-    lasting = np.einsum("ij,ij->j", X, (Y - centre) * (roots / peaks)) / np.maximum(
-        variances, 1e-300
-    )
+    Y = (Y - centre) * (roots / peaks)
+    lasting = np.einsum("ij,ij->j", X, Y) / np.maximum(variances, 1e-300)
     scales *= np.sqrt(np.minimum(lasting**2, 1) + max(4 / len(X), 1e-3))
     X *= scales
     if X.shape[1] > 4 * _MOST_COORDINATES:
         leading = randomized_svd(X, most, n_iter=1, random_state=0)[2].T
-        X = X @ leading
-        return centre, (scales / peaks)[:, None] * (leading @ whitening(X.T @ X))
-    return centre, (scales / peaks)[:, None] * whitening(X.T @ X)[:, :most]
+        axes = leading @ whitening((reduced := X @ leading).T @ reduced)
+    else:
+        axes = whitening(X.T @ X)[:, :most]
+    # The frames of a slow component are not independent, so it uses up more of the record.
+    squares = np.minimum(np.sum((X @ axes) * (Y @ (scales[:, None] * axes)), axis=0) ** 2, 0.99)
+    costs = np.minimum((1 + squares) / (1 - squares), _MOST_INFLATION).cumsum()
+    count = np.searchsorted(costs, effective_count(weights) / _FRAMES_PER_COORDINATE, side="right")
+    return centre, (scales / peaks)[:, None] * axes[:, : max(count, _FEWEST_COMPONENTS)]

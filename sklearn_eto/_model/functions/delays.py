@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..._features.linear import linear_modes
+from ..._record.timeline import Timeline
 from ..._utils.causes import Message
-from ..._utils.typing import Complexes, Floats, Indices
+from ..._utils.typing import Complexes, Floats, Indices, Mask
 from .directions import Directions
 from .linear import LinearStage, some_of
 from .memory import summaries
@@ -27,6 +28,8 @@ _LEAST_TURN = 0.5
 ``Mode.is_cycle`` asks, but it only proposes a window, which the full model must then confirm."""
 _MOST_SIGNALS = 3
 """The directions whose past is tried: two of a travelling wave, and one more."""
+_LEAST_STATES = 0.45
+"""The share of the rows that must keep a state. Three rows leave that if 30 % are missing."""
 _SAME_TURN = 0.3
 """A cycle is not new if the rows alone show one whose frequency is within this share of it."""
 
@@ -61,25 +64,31 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
     """The same, from the past of the first of some directions."""
     along, timeline, leading = linear.values, linear.values.timeline, directions.leading(1)
     signal = along[:] @ leading[:, 0]
-    offsets = _window(signal, timeline.n_frames, directions.autocorrelation_half_lives[:1].sum())
+    half_life = float(directions.autocorrelation_half_lives[:1].sum())
+    window = _window(signal, timeline.n_frames, half_life)
     slots = some_of(timeline.starts(1))
-    is_whole = np.logical_and.accumulate([timeline.reaches(slots, -back) for back in offsets])
-    # Gaps and short runs must leave at least half of the states.
-    offsets = offsets[: np.count_nonzero(is_whole.sum(axis=1) >= len(slots) / 2)]
-    if len(offsets) < 2 or len(slots := slots[is_whole[len(offsets) - 1]]) < 4 * len(offsets):
+    if (offsets := _through_gaps(window, timeline, slots, half_life)) is None:
         return None
-    windows = signal[slots[:, None] - offsets], signal[slots[:, None] + 1 - offsets]
-    memory = summaries(along, leading, slots, windows[0], int(offsets[-1]))
+    if len(slots := slots[_has_window(timeline, slots, offsets)]) < 4 * len(offsets):
+        return None
+    memory = summaries(along, leading, slots, signal[slots[:, None] - offsets], int(offsets[-1]))
     if not memory.size:
         return None
 
-    rows, axes = (along[slots], along[slots + 1]), linear.directions.swinging_first().leading(8)
-    plain = [side @ axes for side in rows]
-    remembered = [np.c_[side, window] @ memory for side, window in zip(rows, windows, strict=True)]
-    values = _eigenvalues(*map(np.hstack, zip(plain, remembered, strict=True)))
+    # A smoothed relaxation looks like a cycle from row to row, but not over its half-life.
+    lag = max(int(half_life), 1)
+    is_paired = timeline.reaches(slots, lag)
+    is_paired[is_paired] = _has_window(timeline, slots[is_paired] + lag, offsets)
+    if len(slots := slots[is_paired]) < 4 * len(offsets):
+        return None
+    axes, plain, both = linear.directions.swinging_first().leading(8), [], []
+    for side in slots, slots + lag:
+        remembered = np.c_[along[side], signal[side[:, None] - offsets]] @ memory
+        plain.append(_with_products(along[side] @ axes))
+        both.append(np.c_[along[side] @ axes, remembered])
+    values = _eigenvalues(*both)
     slowest = values[np.abs(values).argmax()]
-    turn = abs(np.angle(slowest))
-    seen = np.abs(np.angle(_eigenvalues(*map(_with_products, plain))))
+    turn, seen = abs(np.angle(slowest)), np.abs(np.angle(_eigenvalues(*plain)))
     is_cycle = slowest.imag != 0 and turn > _LEAST_TURN * -np.log(abs(slowest))
     is_new = np.all(np.abs(seen - turn) > _SAME_TURN * turn)
     return Window(tuple(offsets.tolist())) if is_cycle and is_new else None
@@ -100,6 +109,30 @@ def _window(signal: Floats, n_frames: int, half_life: float) -> Indices:
     return (
         np.arange(0, length, 1 + length // _MOST_TAPS) if length > order else np.arange(order + 1)
     )
+
+
+def _through_gaps(
+    window: Indices, timeline: Timeline, slots: Indices, half_life: float
+) -> Indices | None:
+    """As many rows of a window as leave enough states, among gaps and in short runs.
+
+    A few rows say most if they lie a quarter of a period apart, which is 1.5 half-lives of a sine.
+    """
+    if len(window) < 2:
+        return None
+    for count in range(len(window), 1, -1):
+        widest = max(min(window[-1] // (count - 1), round(1.5 * half_life)), window[1])
+        for offsets in (step * np.arange(count) for step in dict.fromkeys([widest, window[1]])):
+            if (
+                _has_window(timeline, slots[:: 1 + len(slots) // 500], offsets).mean()
+                > _LEAST_STATES
+            ):
+                return offsets
+    return None
+
+
+def _has_window(timeline: Timeline, slots: Indices, offsets: Indices) -> Mask:
+    return np.asarray(timeline.reaches(slots[:, None], -offsets).all(axis=1))
 
 
 def _eigenvalues(X: Floats, Y: Floats) -> Complexes:

@@ -26,6 +26,12 @@ more than this share of its variance. Pure sampling error differs by a ninth, si
 version uses nine of the ten folds."""
 _FALSE_NONLINEARITY = 0.01
 """The accepted chance of taking a linear system for a nonlinear one."""
+_N_TURNING_BLOCKS = 40
+"""The blocks of time whose spread gives the error of a turning. Fewer would blur the threshold."""
+_TURNING_MARGIN = 0.3
+"""With this margin, under one reversible record in a hundred seems to turn."""
+_LEAST_TURNING = 0.05
+"""A direction takes part in a turning plane if this share of it lies there."""
 _LEAST_SWING = 0.25
 """A sine's autocorrelation falls to −0.5 or below at one of any doubling lags. That of a relaxation
 does not fall this far below zero by chance."""
@@ -48,6 +54,9 @@ class Directions:
     parts: Indices
     """A group number for each direction. Those of different groups are known not to mix."""
 
+    turning: Mask
+    """Whether each direction takes part in a motion that runs one way round, as a cycle does."""
+
     @classmethod
     def of(
         cls, series: Series, lag: int, all_fold_columns: Indices | None = None, n_linear: int = 0
@@ -64,7 +73,14 @@ class Directions:
         step = 1 if len(timeline.starts(1)) >= len(timeline.starts(lag)) / 4 else lag
         if not (starts := timeline.starts(step)).size:
             return cls(
-                np.zeros(width), np.zeros((width, 0)), none, none, none, none, none.astype(np.intp)
+                np.zeros(width),
+                np.zeros((width, 0)),
+                none,
+                none,
+                none,
+                none,
+                none.astype(np.intp),
+                none > 0,
             )
         weights = normalized(timeline.weights[starts])
         both = series[starts]
@@ -80,7 +96,7 @@ class Directions:
         spans = _spans(white, covariance, lagged, later, n_linear, n_pairs)
         spans = [_predictive(span, lagged, later, n_pairs) for span in spans]
         if not (axes := np.hstack(spans)).size:
-            return cls(mean, axes, none, none, none, none, none.astype(np.intp))
+            return cls(mean, axes, none, none, none, none, none.astype(np.intp), none > 0)
 
         lags, stack = _curves(series, starts, np.c_[X @ axes * roots, weights], axes, step)
         ends = np.cumsum([span.shape[1] for span in spans])
@@ -95,7 +111,12 @@ class Directions:
         strengths, autocorrelations = np.linalg.norm(stack, axis=2), np.einsum("lii->li", stack)
         lives = _halving(lags, strengths), _halving(lags, autocorrelations)
         parts = np.searchsorted(ends, np.arange(len(turn)), side="right")
-        found = cls(mean, axes @ turn, strengths[0], *lives, autocorrelations.min(axis=0), parts)
+        turning = np.concatenate(
+            [_turning(X @ own, Y @ own) for own in np.split(axes @ turn, ends[:-1], axis=1)]
+        )
+        found = cls(
+            mean, axes @ turn, strengths[0], *lives, autocorrelations.min(axis=0), parts, turning
+        )
         return found[np.argsort(-np.sum(strengths**2, axis=0), kind="stable")]
 
     @property
@@ -172,6 +193,24 @@ def _predictive(axes: Floats, lagged: Floats, later: Floats, n_pairs: float) -> 
         if axes.shape == before.shape:
             break
     return axes
+
+
+def _turning(X: Floats, Y: Floats) -> Mask:
+    """From whitened columns at the states and at their images, times the roots of the weights.
+
+    The lagged covariance of a reversible system is symmetric, whatever noise the gauge adds. So
+    cycles show in its antisymmetric part, which needs no instrument and is therefore precise.
+    """
+    if X.shape[1] < 2:
+        return np.zeros(X.shape[1], dtype=bool)
+    blocks = zip(*(np.array_split(side, _N_TURNING_BLOCKS) for side in (X, Y)), strict=True)
+    lagged = np.array([states.T @ images for states, images in blocks])
+    turns = lagged - lagged.swapaxes(1, 2)
+    scores = turns.sum(axis=0) / np.sqrt(len(turns) * turns.var(axis=0, ddof=3) + 1e-24)
+    planes, sizes, _ = np.linalg.svd(scores)
+    # Chance gives an m × m matrix of such scores a singular value of up to 2√m.
+    is_clear = sizes > 2 * np.sqrt(len(scores)) + _TURNING_MARGIN
+    return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > _LEAST_TURNING)
 
 
 def _curves(

@@ -58,7 +58,7 @@ def summaries(
         # The next row is the sharpest test, so it gets half of the chance, and the longer leads
         # share the rest.
         n_tests = 2 * remembered.shape[1] * (1 if lead == 1 else len(leads) - 1)
-        if (is_there := timeline.reaches(slots, lead)).mean() < 0.5:
+        if (is_there := timeline.reaches(slots, lead)).mean() < 0.25:
             continue
         targets = present[np.where(is_there, slots + lead, slots)] @ remembered
         for target, chance in zip(targets.T, chances, strict=True):

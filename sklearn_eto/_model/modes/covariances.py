@@ -77,9 +77,12 @@ class Lookbacks(NamedTuple):
 
     least: Indices
     most: Indices
+    skips: Indices
+    """Further steps back. A window of delays holds the noise of all its rows, so a direction that
+    outlasts the window is tested by frames from before it."""
 
     @classmethod
-    def of(cls, directions: Directions, timeline: Timeline, lag: int) -> Self:
+    def of(cls, directions: Directions, timeline: Timeline, lag: int, memory: int = 0) -> Self:
         """As far back as the directions last, and as the runs reach."""
         starts, reach = timeline.starts(lag), 0
         limit = min(directions.autocorrelation_half_lives.max(initial=0), _LONGEST_LOOKBACK)
@@ -88,7 +91,9 @@ class Lookbacks(NamedTuple):
         least, most = (
             _power_of_two(share * directions.autocorrelation_half_lives) for share in (_LOOKBACK, 1)
         )
-        return cls(np.minimum(least, reach), np.minimum(most, reach))
+        can_skip = timeline.reaches(starts, -memory - reach).mean() > 0.4 if memory else False
+        skips = memory * can_skip * (directions.half_lives > 2 * memory)
+        return cls(np.minimum(least, reach), np.minimum(most, reach), skips)
 
     def at(self, lag: int) -> Indices:
         """The lookbacks at a lag: about a quarter of it, within the bounds.
@@ -109,7 +114,7 @@ def lagged_sums(
     """All lags' sums in one pass. ``strides`` maps each lag to the step between its pairs."""
     timeline, (width, size) = series.timeline, directions.axes.shape
     shape, by_lag = (len(strides), 1 + size, 1 + 2 * width), list(map(lookbacks.at, strides))
-    back = 2 * int(np.max(by_lag)) + 1
+    back = 2 * int(np.max(by_lag)) + int(lookbacks.skips.max()) + 1
 
     def of_piece(piece: slice) -> tuple[Floats, Floats]:
         past = _Past(series, directions, slice(piece.start - back, piece.stop))
@@ -119,7 +124,7 @@ def lagged_sums(
             slots = slice(first, min(piece.stop, len(timeline) - lag), stride)
             if slots.stop > first:
                 weights = timeline.pair_weights(slots, lag)
-                tests = past.test_functions(slots, by_lag[index], weights)
+                tests = past.test_functions(slots, by_lag[index], lookbacks.skips, weights)
                 products[index, :, 0] = tests.sum(axis=1)
                 products[index, :, 1 : 1 + width] = tests @ series[slots][:, :width]
                 products[index, :, 1 + width :] = tests @ series[shifted(slots, lag)][:, :width]
@@ -160,13 +165,17 @@ class _Past:
         values[:, self._runs == ABSENT] = 0
         self._totals = np.cumsum(values, axis=1, out=values)
 
-    def test_functions(self, slots: slice, lookbacks: Indices, weights: Floats) -> Floats:
+    def test_functions(
+        self, slots: slice, lookbacks: Indices, skips: Indices, weights: Floats
+    ) -> Floats:
         """A row of the weights, and then each direction's weighted mean over its window."""
         slots, tests = shifted(slots, -self._first), np.empty((1 + len(lookbacks), len(weights)))
         tests[0], first = weights, 0
-        for lookback, members in groupby(lookbacks.tolist()):
+        for (lookback, skip), members in groupby(
+            zip(lookbacks.tolist(), skips.tolist(), strict=True)
+        ):
             rows, length = slice(first, first := first + len(list(members))), max(lookback, 1)
-            newest, means = shifted(slots, -lookback), tests[1:][rows]
+            newest, means = shifted(slots, -lookback - skip), tests[1:][rows]
             np.subtract(
                 self._totals[rows, newest], self._totals[rows, shifted(newest, -length)], means
             )

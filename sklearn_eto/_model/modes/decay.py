@@ -67,14 +67,14 @@ class Decay:
         """
         timeline = series.timeline
         directions = Directions.of(series, lag, basis.all_fold_columns, basis.linear.shape[1])
-        lookbacks = Lookbacks.of(directions, timeline, lag)
+        memory = 0 if basis.coordinates.memory is None else max(basis.coordinates.offsets)
+        lookbacks = Lookbacks.of(directions, timeline, lag, memory)
         if not len(directions):
             return cls(series, directions, lookbacks, lag, {})
         longest = max(_HALF_LIVES_TO_FOLLOW * directions.half_lives.max(), 4 * lag)
         longer = takewhile(lambda each: each <= longest, timeline.ladder(lag))
         shorter = [lag >> k for k in range(1, lag.bit_length()) if k <= 2]
         strides = pair_strides(timeline, [*shorter, *longer], lag) | dict.fromkeys(others, 1)
-        memory = 0 if basis.coordinates.memory is None else max(basis.coordinates.offsets)
         sums = lagged_sums(series, directions, lookbacks, strides)
         return cls(series, directions, lookbacks, lag, sums, memory)
 
@@ -140,7 +140,7 @@ class Decay:
         # A mode that is too weak to report still biases the others, unless it is mere noise.
         found = [
             mode
-            for mode in solve(sums, self.directions.parts)
+            for mode in solve(sums, self.directions.parts, self.directions.turning)
             if self._is_clear(mode) or 0 < mode.first_order_error < CLEAR / np.sqrt(mode.n_lags)
         ]
         # The directions were picked at lags up to a half-life, so the middle of that range serves.
@@ -220,7 +220,9 @@ class Decay:
 
         The bias cancels if the test functions come from before the window.
         """
-        if self.lookbacks.at(self.lag).max() > self.memory or not self.memory:
+        if (
+            self.lookbacks.at(self.lag) + self.lookbacks.skips
+        ).max() > self.memory or not self.memory:
             return mode
         bias = _WINDOW_BIAS * np.log(np.clip(abs(mode.value), 1e-300, 1))
         return replace(mode, drift=complex(np.hypot(mode.drift.real, bias), mode.drift.imag))

@@ -24,6 +24,8 @@ from .covariances import LaggedSums
 
 # A value here that cites no measurement is a judgement. benchmarks/population.py and
 # benchmarks/hard_records.py measure such values together.
+_LEAST_TURNING_SCORE = 2.5
+"""In a group that is known to turn, a pair is a cycle from this many standard errors on."""
 _FALSE_COUPLING = 0.2
 """The accepted chance of coupling some pair of directions needlessly. It can be high, since that
 costs only a little precision."""
@@ -151,15 +153,15 @@ class Mode:
         return float(np.hypot(standard_error(np.angle(self.values / self.value)), self.drift.imag))
 
 
-def solve(sums: LaggedSums, parts: Indices) -> list[Mode]:
+def solve(sums: LaggedSums, parts: Indices, turning: Mask) -> list[Mode]:
     """The modes among the slow directions, slowest first, a conjugate pair once.
 
     Chance couples all directions a little, and would mix those of like speed beyond recognition.
     So each group that is clearly coupled is solved on its own.
     """
-    are_coupled = _are_coupled(sums) & (parts[:, None] == parts)
+    are_coupled = (_are_coupled(sums) | np.outer(turning, turning)) & (parts[:, None] == parts)
     n_groups, groups = connected_components(are_coupled, directed=False)
-    modes = [mode for k in range(n_groups) for mode in _solve_group(sums, groups == k)]
+    modes = [mode for k in range(n_groups) for mode in _solve_group(sums, groups == k, turning)]
     return sorted(modes, key=lambda mode: -abs(mode.value))
 
 
@@ -182,7 +184,7 @@ def _are_coupled(sums: LaggedSums) -> Mask:
     return are_coupled
 
 
-def _solve_group(sums: LaggedSums, is_member: Mask) -> Iterator[Mode]:
+def _solve_group(sums: LaggedSums, is_member: Mask, turning: Mask) -> Iterator[Mode]:
     members = np.eye(len(is_member))[:, is_member]
     if members.shape[1] == 1:
         yield Mode(members[:, 0], members[:, 0], sums)
@@ -201,7 +203,8 @@ def _solve_group(sums: LaggedSums, is_member: Mask) -> Iterator[Mode]:
 
     values, lefts, rights = eig(end, start, left=True)
     # By the circular law, chance turns the eigenvalues of d functions by up to √(2d) errors.
-    by_chance = np.sqrt(2 * len(values)) + 1
+    # If the group is known to turn, it only remains to ask which of its pairs do.
+    by_chance = _LEAST_TURNING_SCORE if turning[is_member].any() else np.sqrt(2 * len(values)) + 1
     for value, left, right in zip(values, lefts.T, rights.T, strict=True):
         if np.isfinite(value) and value.imag == 0:
             yield mode(left.real, right.real)

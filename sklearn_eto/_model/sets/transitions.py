@@ -263,7 +263,9 @@ class _Corners:
             decay.lag * np.log(2) * np.array([min(m.timescale()[1], m.period()[0]) for m in owned])
         )
         ones, one_part = np.ones(len(owned)), np.zeros_like(chosen)
-        modes = Directions(system.mean, axes[:, chosen], ones, lives, lives, ones, one_part)
+        modes = Directions(
+            system.mean, axes[:, chosen], ones, lives, lives, ones, one_part, ones < 0
+        )
         return cls(sets, modes, owned[0], corners)
 
     def transitions(self, system: System, counted: Floats, lags: list[int]) -> Floats:
