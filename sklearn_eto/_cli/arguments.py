@@ -15,7 +15,7 @@ Options = argparse.Namespace
 
 READER_FLAGS = (
     *("columns", "time", "header", "missing", "bias", "dayfirst", "decimal", "encoding"),
-    *("sheet", "topology", "features", "max_gib"),
+    *("sheet", "topology", "features", "select", "max_gib"),
 )
 """The flags that are passed on to ``read_trajectories`` under the same names."""
 
@@ -85,9 +85,10 @@ def parse(argv: Sequence[str] | None) -> Options:
     add("--topology", metavar="FILE", help="names the atoms of an xtc or dcd file, as a PDB does")
     add(
         "--features",
-        choices=("dihedrals", "distances", "positions"),
+        choices=("dihedrals", "distances", "positions", "contacts", "sidechains"),
         help="of atoms; default: dihedrals for a peptide, distances for a protein",
     )
+    add("--select", metavar="ATOMS", help="in mdtraj's language, such as 'resid 0 to 40'")
     add("--bias", nargs="+", metavar="COLUMN", help="reweight by the sum of these; needs --kT")
     add("--kT", type=_positive, metavar="VALUE", help="in the bias's unit: 2.494 kJ/mol at 300 K")
 

@@ -30,15 +30,16 @@ def read_trajectory(
     sheet: str | None = None,
     topology: File | None = None,
     features: str | None = None,
+    select: str | None = None,
     max_gib: float = 2.0,
 ) -> Any:
     r"""Read a file into a table of features, with the time as its index.
 
     The content decides the format: text such as CSV, the output of PLUMED, GROMACS, LAMMPS,
-    OpenMM and Colvars, the tables of weather services, Excel, Parquet, ``.npy``, ``.npz`` and
-    NetCDF. Any of them may be compressed. Trajectories of atoms are read by mdtraj, and turned
-    into features. Columns that hold text, a constant, a counter or a bias are left out. No pickle
-    is ever loaded.
+    OpenMM and Colvars, the tables of weather services, Excel, Parquet, ``.npy``, ``.npz``, MATLAB,
+    HDF5 and NetCDF. Any of them may be compressed. Trajectories of atoms are read by mdtraj, and
+    turned into features. Columns that hold text, a constant, a counter or a bias are left out. No
+    pickle is ever loaded.
 
     Parameters
     ----------
@@ -66,15 +67,19 @@ def read_trajectory(
     decimal : {".", ","}, default=None
         The decimal mark. Needed only where every number is like 1,234.
     encoding : str, default=None
-        By default UTF-8, UTF-16 or UTF-32 as the file shows, else Windows-1252.
+        By default that of a byte-order mark, else UTF-8 if the file is valid so, else Windows-1252.
     sheet : str, default=None
         The sheet of an Excel workbook. By default, the one with the most numbers.
     topology : str or path-like, default=None
         For a trajectory of atoms, a file that names them, such as a PDB, GRO, PSF or prmtop file.
-    features : {"dihedrals", "distances", "positions"}, default=None
-        For a trajectory of atoms: the backbone's φ and ψ, the distances between Cα atoms, or
-        superposed positions. By default, dihedrals below ten residues, distances from there on,
-        and positions for a molecule that is no peptide.
+    features : {"dihedrals", "distances", "positions", "contacts", "sidechains"}, default=None
+        For a trajectory of atoms: the backbone's φ and ψ, the distances between Cα atoms,
+        superposed positions, contacts between residues, or side-chain torsions. By default,
+        dihedrals below ten residues, distances from there on, and positions for a molecule that
+        is no peptide. The default and "contacts" also hold the contacts of any ligands.
+    select : str, default=None
+        For a trajectory of atoms, those that the features are taken from, in mdtraj's language,
+        such as ``"protein and resid 0 to 40"``. By default, all but solvent and ions.
     max_gib : float, default=2.0
         The most that is read, in GiB: of unpacked text, and of numbers at 8 bytes each.
 
@@ -96,8 +101,9 @@ def read_trajectory(
         - ``"bias_columns"``: the names of the file's biases, whatever ``columns`` says.
         - ``"fields"``, for NetCDF: the ``dims``, ``shape``, ``coords`` and ``attrs`` of each
           variable. Column ``"sst_7"`` is element 7 of ``sst``, flattened in C order.
-        - ``"features"``, ``"topology"`` and ``"frames"``, for atoms: the kind of features, the
-          topology's file, and the ranges of the file's frames that the rows stand for.
+        - ``"features"``, ``"topology"``, ``"select"`` and ``"frames"``, for atoms: the kind of
+          features, the topology's file, the selection, and the ranges of the file's frames with
+          positions that the rows stand for.
 
     Raises
     ------
@@ -133,6 +139,7 @@ def read_trajectory(
         sheet=sheet,
         topology=topology,
         features=features,
+        select=select,
         max_gib=max_gib,
     )
     if len(tables) > 1:
@@ -154,6 +161,7 @@ def read_trajectories(
     sheet: str | None = None,
     topology: File | None = None,
     features: str | None = None,
+    select: str | None = None,
     max_gib: float = 2.0,
 ) -> list[Any]:
     """Read files into a list of tables with the same features.
@@ -169,7 +177,7 @@ def read_trajectories(
         The files.
     columns, time, header, missing, bias, dayfirst, decimal, encoding, sheet, max_gib
         As in :func:`read_trajectory`, for each file.
-    topology, features
+    topology, features, select
         As in :func:`read_trajectory`. Positions are superposed on the first file's first frame.
 
     Returns
@@ -207,6 +215,7 @@ def read_trajectories(
         sheet=sheet,
         topology=None if topology is None else os.fspath(topology),
         features=features,
+        select=select,
         max_gib=max_gib,
     )
     _check(request)

@@ -1,6 +1,5 @@
 """Chains, ligands, selections and the kinds of features, against geometry computed here."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import mdtraj
@@ -11,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from sklearn_eto import SlowDynamics
 from sklearn_eto.datasets._molecules import backbone_dihedrals
-from sklearn_eto.io import _featurizers, _molecules, _read, read_trajectory
+from sklearn_eto.io import _featurizers, _molecules, read_trajectory
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning")
 
@@ -60,16 +59,6 @@ def read(run, **options):
     torn[0].save("top.gro")
     torn.save("run.trr")
     return read_trajectory("run.trr", topology="top.gro", **options)
-
-
-@pytest.fixture
-def select(monkeypatch):
-    def choose(expression):
-        request = lambda **fields: replace(original(**fields), select=expression)  # noqa: E731
-        monkeypatch.setattr(_read, "Request", request)
-
-    original = _read.Request
-    return choose
 
 
 def contact(run, one, other, half=0.45):
@@ -189,25 +178,23 @@ COMPLEX = [*helix(30), molecule("LIG", 50, ["C1", "C2", "O1"], (-0.9, 0, 0.6)), 
         ("resname LIG", 9, "z LIG50-O1"),
     ],
 )
-def test_a_selection_limits_the_features(select, expression, n_columns, last):
-    select(expression)
-    table = read(shaken(COMPLEX))
+def test_a_selection_limits_the_features(expression, n_columns, last):
+    table = read(shaken(COMPLEX), select=expression)
     assert (table.shape[1], table.columns[-1]) == (n_columns, last)
 
 
-def test_selected_atoms_stay_whole_however_far_apart(select):
+def test_selected_atoms_stay_whole_however_far_apart():
     run = shaken(COMPLEX)
-    select("name CA and resid 0 29")
     exact = np.linalg.norm(run.xyz[:, 88] - run.xyz[:, 1], axis=1)
     assert exact.min() > BOX / 2
-    np.testing.assert_allclose(read(run)["ALA1-ALA30"], exact, atol=1e-5)
+    table = read(run, select="name CA and resid 0 29")
+    np.testing.assert_allclose(table["ALA1-ALA30"], exact, atol=1e-5)
 
 
 @pytest.mark.parametrize(
     ("expression", "message"),
     [("resname ABC", "holds none of its atoms"), ("name CA and", "is no selection of mdtraj's")],
 )
-def test_a_bad_selection_names_its_cure(select, expression, message):
-    select(expression)
+def test_a_bad_selection_names_its_cure(expression, message):
     with pytest.raises(ValueError, match=message):
-        read(shaken(COMPLEX))
+        read(shaken(COMPLEX), select=expression)
