@@ -13,18 +13,11 @@ from ..._solver.geometry.cells import membership
 from ..._solver.geometry.costs import Euclidean
 from ..._storage.format import record
 from ..._utils.typing import Floats, Indices, ProgressCallback, Seed
+from ..tuning import TUNING
 from .charts import Cells, Chart
 from .coordinates import Coordinates
 from .directions import Directions
 from .evaluation import evaluate
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_MEMBERS = 8
-"""An operator's eigenvectors are averaged over this many frames of each cell."""
-_LEAST_LINEAR, _MOST_LINEAR, _LINEAR_RANGE = 8, 48, 16
-"""The fewest and the most linear functions. Between those, one is kept if its half-life is at least
-1/16 of the longest. A faster one cannot be mistaken for the slowest, and only costs time."""
 
 
 @record("basis")
@@ -62,7 +55,9 @@ class Basis:
         slots = np.random.default_rng(0).permutation(timeline.present)
         slots = slots[np.argsort(cells.members[slots], kind="stable")]
         owners = cells.members[slots]
-        is_picked = np.arange(len(slots)) - np.searchsorted(owners, owners) < _MEMBERS
+        is_picked = (
+            np.arange(len(slots)) - np.searchsorted(owners, owners) < TUNING.frames_to_average
+        )
         slots, owners = slots[is_picked], owners[is_picked]
         means = membership(owners, 1 / np.bincount(owners)[owners], len(cells))
         eigenvectors = means @ access.eigenvectors_near(access.to_points(states[slots]))
@@ -110,8 +105,10 @@ def slow_linear(directions: Directions) -> Floats:
     """The linear functions that are worth a place in the basis; the widest if none is slow."""
     if not len(directions):
         return directions.leading(2)
-    n_slow = np.count_nonzero(directions.half_lives * _LINEAR_RANGE >= directions.half_lives.max())
-    return directions.axes[:, : np.clip(n_slow, _LEAST_LINEAR, _MOST_LINEAR)]
+    n_slow = np.count_nonzero(
+        directions.half_lives * TUNING.linear_range >= directions.half_lives.max()
+    )
+    return directions.axes[:, : np.clip(n_slow, TUNING.least_linear, TUNING.most_linear)]
 
 
 def cells_along(coordinates: Series, axes: Floats, seed: Seed = None, refinement: int = 1) -> Cells:

@@ -24,22 +24,10 @@ from ..._solver.spectrum import Eigenpairs, Selection, real_columns
 from ..._storage.format import record
 from ..._utils.typing import Data, Floats, Indices, Seed
 from ..observations import Observations
+from ..tuning import TUNING
 from .basis import Basis, cells_along, slow_linear
 from .charts import Cells, Chart
 from .linear import LinearStage
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_N_COMPONENTS = 8
-"""The number of eigenvectors that each chain proposes as functions."""
-_N_SLOW, _N_WIDE = 6, 8
-"""The most dimensions of the slow and of the wide geometry. A hundred cells could resolve no
-more."""
-_BLUR = 4.0
-"""Epsilon, as a multiple of the mean cost from a point to its landmark. The blur then joins each
-landmark to its neighbours."""
-_TOL, _MAX_ITER = 1e-3, 200
-"""The chain only proposes functions, so its transport plan need not be exact."""
 
 
 @record("projection")
@@ -142,7 +130,7 @@ def wide_axes(linear: LinearStage, areas: Floats | None) -> Floats:
     gram = loadings * coordinates.emphasis(areas) ** 2 @ loadings.T
     summaries = np.arange(coordinates.axes.shape[1], coordinates.width)
     gram[summaries, summaries] = gram.diagonal().max(initial=0)
-    variances, axes = (part[..., ::-1][..., :_N_WIDE] for part in np.linalg.eigh(gram))
+    variances, axes = (part[..., ::-1][..., : TUNING.n_wide_axes] for part in np.linalg.eigh(gram))
     scaled: Floats = axes * np.sqrt(np.maximum(variances, 0))
     return scaled
 
@@ -154,7 +142,7 @@ def geometries(linear: LinearStage, areas: Floats | None, seed: Seed) -> list[Ce
     about the times to travel there and back (Noé, Banisch and Clementi, J. Chem. Theory Comput.
     12, 2016).
     """
-    axes, slow = [wide_axes(linear, areas)], linear.directions[:_N_SLOW]
+    axes, slow = [wide_axes(linear, areas)], linear.directions[: TUNING.n_slow_axes]
     if linear.values.width > 2 and len(slow):
         lives = slow.half_lives / slow.half_lives.max()
         axes.insert(0, slow.axes * slow.correlations * np.sqrt(lives))
@@ -168,7 +156,7 @@ def fit_operator(
     assert cells.axes is not None
     lag, offsets, fitter = pairing.lag or 1, pairing.offsets, _fitter(cells)
     operator = EntropicTransferOperator(
-        _N_COMPONENTS,
+        TUNING.n_eigenvectors,
         epsilon=fitter.epsilon,
         lag=pairing.lag,
         delays=offsets,
@@ -177,8 +165,8 @@ def fit_operator(
         sort_by="modulus",
         algorithm="landmark",
         n_landmarks=max(len(cells), 2),
-        tol=_TOL,
-        max_iter=_MAX_ITER,
+        tol=TUNING.chain_tol,
+        max_iter=TUNING.chain_max_iter,
         random_state=seed,
     )
     transitions = _transitions(cells, lag, linear.states[:])[0]
@@ -228,15 +216,15 @@ def _fitter(cells: Cells) -> ChainFitter:
     # Discrete states are their own landmarks, and need no blur. At a twelfth of the least cost
     # between them, they exchange only exp(−12) of their weight.
     costs = cells.cost.to(cells.centres)(cells.centres)
-    epsilon = _BLUR * cells.displacement or costs.min(where=costs > 0, initial=12) / 12
+    epsilon = TUNING.blur * cells.displacement or costs.min(where=costs > 0, initial=12) / 12
     return ChainFitter(
         cost=cells.cost,
         epsilon=epsilon,
         double_blur=False,
         algorithm="landmark",
         accelerated=True,
-        tol=_TOL,
-        max_iter=_MAX_ITER,
-        selection=Selection(_N_COMPONENTS, "modulus"),
+        tol=TUNING.chain_tol,
+        max_iter=TUNING.chain_max_iter,
+        selection=Selection(TUNING.n_eigenvectors, "modulus"),
         progress=lambda: None,
     )

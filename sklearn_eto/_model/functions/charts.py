@@ -23,27 +23,7 @@ from ..._utils.checks import reproducible_rng
 from ..._utils.threads import all_cores, spans
 from ..._utils.typing import Floats, Indices, Seed
 from ..._utils.weighted import normalized
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_OWN_FOLD = 1e-3
-"""The weight of a frame's own fold. It is not 0, so that a state which no other fold visits still
-gets values."""
-_FRAMES_PER_CELL, _LEAST_CELLS, _MOST_CELLS = 20, 16, 128
-"""There is one cell for this many frames, within these bounds. More cells made the timescales of
-random records no better, and only cost time."""
-_POINTS_PER_CELL = 24
-"""The centres are placed on a sample of this many points for each centre. That is large enough to
-hold frames of any state that is no outlier."""
-_SHARP = 4.0, 12
-"""The sharp kernel reaches this many mean displacements beyond the nearest centre, but over at most
-this many centres. It takes in only the adjacent cells, as a forecast needs."""
-_SMOOTH = 200.0, 24
-"""The same two bounds for the smooth kernel, which the modes use. Where pairs have no past, noise
-in a function counts as decay: with the sharp kernel, 1,200 pairs gave 0.6 of a double well's
-timescale, and with this one 0.9."""
-_LEAST_KERNELS = 5
-"""A kernel covers at most a fifth of the cells, so that a few cells can still resolve some sets."""
+from ..tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -74,16 +54,20 @@ class Cells:
         refinement: int = 1,
     ) -> Self:
         """From one point for each frame. ``refinement`` multiplies the number of cells."""
-        n_cells = int(np.clip(len(points) // _FRAMES_PER_CELL, _LEAST_CELLS, _MOST_CELLS))
+        n_cells = int(
+            np.clip(len(points) // TUNING.frames_per_cell, TUNING.least_cells, TUNING.most_cells)
+        )
         n_cells *= refinement
         rng, members = reproducible_rng(seed), np.zeros(len(timeline), dtype=np.intp)
-        some = points[rng.permutation(len(points))[: _POINTS_PER_CELL * n_cells]]
+        some = points[rng.permutation(len(points))[: TUNING.points_per_cell * n_cells]]
         with all_cores():
             centres = place_centres(some, np.ones(len(some)), n_cells, cost, rng, n_rounds=1)
             members[timeline.present], costs = cost.nearest(points, centres)
         # A few outliers must not widen the kernel.
         displacement = np.minimum(costs, 10 * np.quantile(costs, 0.9)).mean()
-        nearby = np.sort(cost.to(centres)(some[:_MOST_CELLS]), axis=1)[:, : _SMOOTH[1]]
+        nearby = np.sort(cost.to(centres)(some[: TUNING.most_cells]), axis=1)[
+            :, : TUNING.smooth_kernel[1]
+        ]
         excesses = np.median(nearby - nearby[:, :1], axis=0)
         return cls(timeline, axes, centres, cost, members, float(displacement), excesses)
 
@@ -92,8 +76,10 @@ class Cells:
 
     def reach(self, is_smooth: bool) -> float:
         """How far a kernel reaches, as a cost in excess of that to the nearest centre."""
-        n_displacements, n_centres = _SMOOTH if is_smooth else _SHARP
-        n_centres = min(n_centres, max(len(self) // _LEAST_KERNELS, _SHARP[1] // 2))
+        n_displacements, n_centres = TUNING.smooth_kernel if is_smooth else TUNING.sharp_kernel
+        n_centres = min(
+            n_centres, max(len(self) // TUNING.least_kernels, TUNING.sharp_kernel[1] // 2)
+        )
         return min(n_displacements * self.displacement, float(self.excesses[:n_centres][-1]))
 
     def pairs(self, lag: int) -> tuple[Indices, Floats]:
@@ -125,7 +111,7 @@ class Chart:
         images = eigenvectors[cells.members[starts + lag]]
         chart = cls.of(cells, starts, images, weights, is_smooth=True)
         assert chart.fold_tables is not None
-        if cells.displacement == 0 and len(starts) >= _FRAMES_PER_CELL * len(cells):
+        if cells.displacement == 0 and len(starts) >= TUNING.frames_per_cell * len(cells):
             chart.fold_tables[:] = chart.table  # a few discrete states leave nothing to memorise
         # Centre each fold's functions. A mean that changed from fold to fold would look like a very
         # slow mode.
@@ -145,7 +131,7 @@ class Chart:
         sums = (sums @ np.c_[np.ones(len(slots)), values]).reshape(N_FOLDS, len(cells), -1)
         table = sums.sum(axis=0)
         table[:, 0] += 1e-9  # so that a cell without any of these slots gives 0
-        tables = table - (1 - _OWN_FOLD) * sums
+        tables = table - (1 - TUNING.own_fold_weight) * sums
         return cls(cells.axes, cells.centres, cells.cost, cells.reach(is_smooth), table, tables)
 
     @property

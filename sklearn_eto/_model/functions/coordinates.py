@@ -13,18 +13,9 @@ from ..._record.series import Series
 from ..._storage.format import record
 from ..._utils.typing import Floats
 from ..._utils.weighted import effective_count, normalized
+from ..tuning import TUNING
 from .directions import Directions
 from .memory import summaries
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_FRAMES_PER_COORDINATE, _MOST_COORDINATES = 10, 100
-"""There is at most one coordinate for this many frames, since chance correlations would drown the
-slow ones. The cap bounds the time. Wider data is reduced to its principal components."""
-_MOST_INFLATION, _FEWEST_COMPONENTS = 5, 10
-"""A slow component counts as up to this many coordinates, but that many components are kept."""
-_N_REMEMBERED = 4
-"""The number of slowest coordinates whose earlier values may enter the summaries."""
 
 
 @record("coordinates")
@@ -64,7 +55,9 @@ class Coordinates:
         starts = timeline.starts(lag)
         X, Y = (plain.features(plain.rows(states[each])[0]) for each in (starts, starts + lag))
         weights = normalized(timeline.weights[starts])
-        most = min(int(effective_count(weights) / _FRAMES_PER_COORDINATE), _MOST_COORDINATES)
+        most = min(
+            int(effective_count(weights) / TUNING.frames_per_coordinate), TUNING.most_coordinates
+        )
         centre, axes = _principal_coordinates(X, Y, weights, plain.emphasis(areas), max(most, 1))
         found = replace(plain, centre=centre, axes=axes)
         return found.with_memory(states, lag) if len(offsets) > 1 else found
@@ -111,7 +104,7 @@ class Coordinates:
         present = self.along(states)
         if not present.width:
             return self
-        leading = Directions.of(present, lag).swinging_first().leading(_N_REMEMBERED)
+        leading = Directions.of(present, lag).swinging_first().leading(TUNING.n_remembered)
         found = replace(self, remembered=leading)
         slots = states.timeline.starts(lag)
         past = found._past(self.rows(states[slots])[1])
@@ -144,13 +137,15 @@ def _principal_coordinates(
     lasting = np.einsum("ij,ij->j", X, Y) / np.maximum(variances, 1e-300)
     scales *= np.sqrt(np.minimum(lasting**2, 1) + max(4 / len(X), 1e-3))
     X *= scales
-    if X.shape[1] > 4 * _MOST_COORDINATES:
+    if X.shape[1] > 4 * TUNING.most_coordinates:
         leading = randomized_svd(X, most, n_iter=1, random_state=0)[2].T
         axes = leading @ whitening((reduced := X @ leading).T @ reduced)
     else:
         axes = whitening(X.T @ X)[:, :most]
     # The frames of a slow component are not independent, so it uses up more of the record.
     squares = np.minimum(np.sum((X @ axes) * (Y @ (scales[:, None] * axes)), axis=0) ** 2, 0.99)
-    costs = np.minimum((1 + squares) / (1 - squares), _MOST_INFLATION).cumsum()
-    count = np.searchsorted(costs, effective_count(weights) / _FRAMES_PER_COORDINATE, side="right")
-    return centre, (scales / peaks)[:, None] * axes[:, : max(count, _FEWEST_COMPONENTS)]
+    costs = np.minimum((1 + squares) / (1 - squares), TUNING.most_inflation).cumsum()
+    count = np.searchsorted(
+        costs, effective_count(weights) / TUNING.frames_per_coordinate, side="right"
+    )
+    return centre, (scales / peaks)[:, None] * axes[:, : max(count, TUNING.fewest_components)]

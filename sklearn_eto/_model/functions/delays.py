@@ -1,5 +1,6 @@
 """The automatic delays: a window only where it shows a cycle that the rows alone hide."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,29 +10,10 @@ from ..._features.linear import linear_modes
 from ..._record.timeline import Timeline
 from ..._utils.causes import Message
 from ..._utils.typing import Complexes, Floats, Indices, Mask
+from ..tuning import TUNING
 from .directions import Directions
 from .linear import LinearStage, some_of
 from .memory import summaries
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_LONGEST_ORDER = 128
-"""The highest order of autoregression that is tried. It resolves periods of 12 and 12.4 rows."""
-_WINDOW_HALF_LIVES, _MOST_TAPS = 3, 24
-"""A damped cycle shows best in a window of this many half-lives of the signal. Such a window is
-thinned to at most this many rows."""
-_TAPER = 4
-"""The signal is multiplied by this times a half sine, capped at 1. That fades it in and out over a
-twelfth of its length."""
-_LEAST_TURN = 0.5
-"""The radians that a mode must turn before it decays, to be worth a window. That is less than
-``Mode.is_cycle`` asks, but it only proposes a window, which the full model must then confirm."""
-_MOST_SIGNALS = 3
-"""The directions whose past is tried: two of a travelling wave, and one more."""
-_LEAST_STATES = 0.45
-"""The share of the rows that must keep a state. Three rows leave that if 30 % are missing."""
-_SAME_TURN = 0.3
-"""A cycle is not new if the rows alone show one whose frequency is within this share of it."""
 
 
 class Window(NamedTuple):
@@ -55,7 +37,9 @@ def choose_delays(linear: LinearStage) -> Window | None:
     if not linear.values.width:
         return None
     directions = linear.directions.swinging_first()
-    n_signals = min(int(directions.swinging.sum()) + 1, max(len(directions), 1), _MOST_SIGNALS)
+    n_signals = min(
+        int(directions.swinging.sum()) + 1, max(len(directions), 1), TUNING.most_signals
+    )
     windows = (_for_signal(directions[k:], linear) for k in range(n_signals))
     return next(filter(None, windows), None)
 
@@ -88,26 +72,34 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
         both.append(np.c_[along[side] @ axes, remembered])
     values = _eigenvalues(*both)
     slowest = values[np.abs(values).argmax()]
-    turn, seen = abs(np.angle(slowest)), np.abs(np.angle(_eigenvalues(*plain)))
-    is_cycle = slowest.imag != 0 and turn > _LEAST_TURN * -np.log(abs(slowest))
-    is_new = np.all(np.abs(seen - turn) > _SAME_TURN * turn)
+    turn, of_rows = abs(np.angle(slowest)), _eigenvalues(*plain)
+    seen = np.abs(np.angle(of_rows[np.abs(of_rows) > abs(slowest) / 2]))
+    is_cycle = slowest.imag != 0 and turn > TUNING.least_turn * -np.log(abs(slowest))
+    is_new = np.all(np.abs(seen - turn) > TUNING.same_turn * turn)
     return Window(tuple(offsets.tolist())) if is_cycle and is_new else None
 
 
 def _window(signal: Floats, n_frames: int, half_life: float) -> Indices:
     """Offsets over the Hannan–Quinn order of an autoregression, or a few half-lives if more."""
-    longest, size = max(min(_LONGEST_ORDER, n_frames // 8), 1), fft.next_fast_len(len(signal) + 128)
+    longest, size = (
+        max(min(TUNING.longest_order, n_frames // 8), 1),
+        fft.next_fast_len(len(signal) + 128),
+    )
     # Abrupt ends would smear two close spectral lines into one.
-    tapered = signal * np.minimum(_TAPER * np.sin(np.linspace(0, np.pi, len(signal) + 2)[1:-1]), 1)
+    tapered = signal * np.minimum(
+        TUNING.taper * np.sin(np.linspace(0, np.pi, len(signal) + 2)[1:-1]), 1
+    )
     covariances = fft.irfft(np.abs(fft.rfft(tapered, size)) ** 2, size)[: longest + 1]
     covariances[0] *= 1 + 1e-9
     # The diagonal of the Cholesky factor holds the forecast error of each order.
     errors = np.linalg.cholesky(linalg.toeplitz(covariances)).diagonal()
     penalty = np.log(np.log(max(n_frames, 3))) / n_frames
     order = int(np.argmin(np.log(errors) + penalty * np.arange(longest + 1)))
-    length = min(round(_WINDOW_HALF_LIVES * half_life), n_frames // 8)
+    length = min(round(TUNING.window_half_lives * half_life), n_frames // 8)
     return (
-        np.arange(0, length, 1 + length // _MOST_TAPS) if length > order else np.arange(order + 1)
+        np.arange(0, length, 1 + length // TUNING.most_taps)
+        if length > order
+        else np.arange(order + 1)
     )
 
 
@@ -118,17 +110,14 @@ def _through_gaps(
 
     A few rows say most if they lie a quarter of a period apart, which is 1.5 half-lives of a sine.
     """
-    if len(window) < 2:
-        return None
-    for count in range(len(window), 1, -1):
-        widest = max(min(window[-1] // (count - 1), round(1.5 * half_life)), window[1])
-        for offsets in (step * np.arange(count) for step in dict.fromkeys([widest, window[1]])):
-            if (
-                _has_window(timeline, slots[:: 1 + len(slots) // 500], offsets).mean()
-                > _LEAST_STATES
-            ):
-                return offsets
-    return None
+    counts, some = range(len(window), 1, -1), slots[:: 1 + len(slots) // 500]
+    quarter = round(1.5 * half_life)
+    thinned = (np.arange(n) * max(min(window[-1] // (n - 1), quarter), window[1]) for n in counts)
+    candidates = chain(thinned, (window[:n] for n in counts))
+    keep_enough = (
+        own for own in candidates if _has_window(timeline, some, own).mean() > TUNING.least_states
+    )
+    return next(keep_enough, None)
 
 
 def _has_window(timeline: Timeline, slots: Indices, offsets: Indices) -> Mask:

@@ -17,24 +17,7 @@ from ..._features.linear import whitening
 from ..._record.series import Series
 from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import effective_count, normalized
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_MOST_DISAGREEMENT = 0.1
-"""A combination of functions is dropped if its cross-fitted and its all-fold versions differ by
-more than this share of its variance. Pure sampling error differs by a ninth, since the cross-fitted
-version uses nine of the ten folds."""
-_FALSE_NONLINEARITY = 0.01
-"""The accepted chance of taking a linear system for a nonlinear one."""
-_N_TURNING_BLOCKS = 40
-"""The blocks of time whose spread gives the error of a turning. Fewer would blur the threshold."""
-_TURNING_MARGIN = 0.3
-"""With this margin, under one reversible record in a hundred seems to turn."""
-_LEAST_TURNING = 0.05
-"""A direction takes part in a turning plane if this share of it lies there."""
-_LEAST_SWING = 0.25
-"""A sine's autocorrelation falls to −0.5 or below at one of any doubling lags. That of a relaxation
-does not fall this far below zero by chance."""
+from ..tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -93,7 +76,7 @@ class Directions:
             white = _shared_by_folds(
                 white, roots * (both[:, :width] - both[:, all_fold_columns])[:, n_linear:]
             )
-        spans = _spans(white, covariance, lagged, later, n_linear, n_pairs)
+        spans = _spans(white, (X, Y), (covariance, lagged, later), n_linear, n_pairs)
         spans = [_predictive(span, lagged, later, n_pairs) for span in spans]
         if not (axes := np.hstack(spans)).size:
             return cls(mean, axes, none, none, none, none, none.astype(np.intp), none > 0)
@@ -122,7 +105,7 @@ class Directions:
     @property
     def swinging(self) -> Mask:
         """Whether each direction returns with the opposite sign, as one that shows a cycle does."""
-        return self.troughs < -_LEAST_SWING
+        return self.troughs < -TUNING.least_swing
 
     def swinging_first(self) -> Self:
         """In the order in which their past may matter. A standing wave seems fast, yet lasts."""
@@ -154,12 +137,16 @@ def _shared_by_folds(white: Floats, differences: Floats) -> Floats:
     """
     of_charts = white[len(white) - differences.shape[1] :]
     shares, axes = np.linalg.eigh(of_charts.T @ (differences.T @ differences) @ of_charts)
-    shared: Floats = white @ axes[:, shares < _MOST_DISAGREEMENT]
+    shared: Floats = white @ axes[:, shares < TUNING.most_disagreement]
     return shared
 
 
 def _spans(
-    white: Floats, covariance: Floats, lagged: Floats, later: Floats, n_linear: int, n_pairs: float
+    white: Floats,
+    pairs: tuple[Floats, Floats],
+    moments: tuple[Floats, Floats, Floats],
+    n_linear: int,
+    n_pairs: float,
 ) -> list[Floats]:
     """Whitened bases: one of all functions, or one of the linear ones and one of the rest.
 
@@ -169,6 +156,7 @@ def _spans(
     """
     if not 0 < n_linear < white.shape[1]:
         return [white]
+    covariance, lagged, later = moments
     # Gram-Schmidt keeps the slowest linear function undiluted, and each is tested on its own.
     linear = np.eye(len(covariance))[:, :n_linear]
     factor = np.linalg.cholesky(covariance[:n_linear, :n_linear] + 1e-12 * np.eye(n_linear))
@@ -176,7 +164,10 @@ def _spans(
     others = white @ np.linalg.svd(white.T @ covariance @ linear)[0][:, linear.shape[1] :]
     known, gained = (np.sum((span.T @ lagged @ linear) ** 2, axis=0) for span in (linear, others))
     unexplained = np.einsum("ij,ij->j", linear, later @ linear) - known
-    by_chance = chdtri(others.shape[1], _FALSE_NONLINEARITY / n_linear) / n_pairs
+    by_chance = chdtri(others.shape[1], TUNING.false_nonlinearity / n_linear) / n_pairs
+    if _turning(*(side @ linear for side in pairs)).any():
+        # The cells are coarse, and would blur a cycle that the linear functions show sharply.
+        by_chance = max(by_chance, TUNING.least_gain_beside_a_cycle)
     return [white] if np.any(gained > by_chance * unexplained + 1e-12) else [linear, others]
 
 
@@ -203,14 +194,14 @@ def _turning(X: Floats, Y: Floats) -> Mask:
     """
     if X.shape[1] < 2:
         return np.zeros(X.shape[1], dtype=bool)
-    blocks = zip(*(np.array_split(side, _N_TURNING_BLOCKS) for side in (X, Y)), strict=True)
+    blocks = zip(*(np.array_split(side, TUNING.n_turning_blocks) for side in (X, Y)), strict=True)
     lagged = np.array([states.T @ images for states, images in blocks])
     turns = lagged - lagged.swapaxes(1, 2)
     scores = turns.sum(axis=0) / np.sqrt(len(turns) * turns.var(axis=0, ddof=3) + 1e-24)
     planes, sizes, _ = np.linalg.svd(scores)
     # Chance gives an m × m matrix of such scores a singular value of up to 2√m.
-    is_clear = sizes > 2 * np.sqrt(len(scores)) + _TURNING_MARGIN
-    return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > _LEAST_TURNING)
+    is_clear = sizes > 2 * np.sqrt(len(scores)) + TUNING.turning_margin
+    return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > TUNING.least_turning)
 
 
 def _curves(

@@ -9,19 +9,7 @@ from ..._record.timeline import N_FOLDS
 from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import totals_by
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_MOST_SUMMARIES = 8
-"""A cycle takes two summaries, so this is enough for four cycles in one signal."""
-_FALSE_MEMORY = 0.12
-"""The accepted chance of keeping a summary of a past that says nothing. A red signal seldom makes a
-cycle of one, and a damped cycle needs this much to be found in nine records of ten."""
-_FALSE_MEMORY_IF_WHITE = 0.002
-"""The same for a signal that the present does not predict. Any summary would be its only mode."""
-_RIDGE, _RIDGE_TO_DETECT = 0.02, 0.2
-"""Ridge penalties, as shares of the window's largest variance: for the summary that is kept, and
-for the test of whether to keep it. Both gave the most true cycles on damped oscillations."""
+from ..tuning import TUNING
 
 
 def summaries(
@@ -51,7 +39,7 @@ def summaries(
     now, is_next = present[slots] @ remembered, timeline.reaches(slots, 1)
     later = present[np.where(is_next, slots + 1, slots)] @ remembered * is_next[:, None]
     is_white = np.abs(np.mean(now * later, axis=0)) < CLEAR / np.sqrt(len(slots))
-    chances = np.where(is_white, _FALSE_MEMORY_IF_WHITE, _FALSE_MEMORY)
+    chances = np.where(is_white, TUNING.false_memory_if_white, TUNING.false_memory)
 
     leads = [2**k for k in range((2 * history).bit_length())]
     for lead in leads:
@@ -63,15 +51,21 @@ def summaries(
         targets = present[np.where(is_there, slots + lead, slots)] @ remembered
         for target, chance in zip(targets.T, chances, strict=True):
             surprise = _unexplained(target, inputs @ known, is_there)
-            if surprise.var() < 1e-12 or known.shape[1] == n_present + _MOST_SUMMARIES:
+            if surprise.var() < 1e-12 or known.shape[1] == n_present + TUNING.most_summaries:
                 continue
             products = np.array([surprise[fold] @ components[fold] for fold in folds])
-            slopes = (products.sum(axis=0) - products) / (variances + _RIDGE_TO_DETECT * widest)
+            slopes = (products.sum(axis=0) - products) / (
+                variances + TUNING.memory_ridge_to_detect * widest
+            )
             held_out = [components[fold] @ own for fold, own in zip(folds, slopes, strict=True)]
             # Forecasts that overlap in time share their errors, so they are summed together.
             gains = totals_by(slots // (2 * lead - 1), np.concatenate(held_out) * surprise)
             if gains.sum() > ndtri(1 - chance / n_tests) * np.linalg.norm(gains):
-                new = unknown @ axes @ (products.sum(axis=0) / (variances + _RIDGE * widest))
+                new = (
+                    unknown
+                    @ axes
+                    @ (products.sum(axis=0) / (variances + TUNING.memory_ridge * widest))
+                )
                 scale = new @ gram @ new
                 new -= known @ (known.T @ gram @ new)
                 if new @ gram @ new > 1e-8 * scale:

@@ -13,15 +13,7 @@ from ..._utils.jackknife import N_BLOCKS, stacked_sums
 from ..._utils.threads import all_cores, parallel_map, spans
 from ..._utils.typing import Floats, Indices
 from ..functions.directions import Directions
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_LOOKBACK = 1 / 8
-"""A test function is a direction's mean over the frames from L to 2L steps before x. The *lookback*
-L is at least about this share of the direction's half-life. That costs about a fifth of the
-precision, and cancels noise that decays ten times as fast."""
-_LONGEST_LOOKBACK = 1024
-"""Each piece of the record is read with the frames before it. This keeps those few beside it."""
+from ..tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -85,11 +77,12 @@ class Lookbacks(NamedTuple):
     def of(cls, directions: Directions, timeline: Timeline, lag: int, memory: int = 0) -> Self:
         """As far back as the directions last, and as the runs reach."""
         starts, reach = timeline.starts(lag), 0
-        limit = min(directions.autocorrelation_half_lives.max(initial=0), _LONGEST_LOOKBACK)
+        limit = min(directions.autocorrelation_half_lives.max(initial=0), TUNING.longest_lookback)
         while reach < limit and timeline.reaches(starts, -max(4 * reach, 1)).mean() > 0.4:
             reach = max(2 * reach, 1)
         least, most = (
-            _power_of_two(share * directions.autocorrelation_half_lives) for share in (_LOOKBACK, 1)
+            _power_of_two(share * directions.autocorrelation_half_lives)
+            for share in (TUNING.lookback, 1)
         )
         can_skip = timeline.reaches(starts, -memory - reach).mean() > 0.4 if memory else False
         skips = memory * can_skip * (directions.half_lives > 2 * memory)

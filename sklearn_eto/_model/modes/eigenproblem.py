@@ -13,6 +13,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eig
@@ -20,15 +21,15 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._utils.jackknife import critical_value, standard_error
 from ..._utils.typing import Array, Complexes, Floats, Indices, Mask
+from ..tuning import TUNING
 from .covariances import LaggedSums
 
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_LEAST_TURNING_SCORE = 2.5
-"""In a group that is known to turn, a pair is a cycle from this many standard errors on."""
-_FALSE_COUPLING = 0.2
-"""The accepted chance of coupling some pair of directions needlessly. It can be high, since that
-costs only a little precision."""
+
+class Measured(NamedTuple):
+    """The jackknife stack of a mode's eigenvalue over its own lag, and the lag that gave it."""
+
+    lag: int
+    values: Complexes
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Mode:
     """The share of the weight that f lives on."""
     optimism_per_step: float = 0
     """What is taken from log |λ| for each step of the lag; see ``without_optimism``."""
-    drift: complex = 0
+    misfit: complex = 0
     """How far log λ moves at longer lags, beyond chance: a bias that the blocks cannot show."""
-    stand_in: "Mode | None" = None
-    """The same mode at another lag, if it decays too little or too much to be measured here."""
+    measured: Measured | None = None
+    """Its eigenvalue as another lag gives it, if it decays too little or too much at this one."""
 
     @cached_property
     def covariances(self) -> tuple[Array, Array]:
@@ -59,15 +60,12 @@ class Mode:
 
         To first order λ is insensitive to f and ψ, so the replicates reuse them.
         """
+        if self.measured is not None:
+            return self.measured.values
         start, end = self.covariances
         factor = complex(np.exp(-self.optimism_per_step * self.sums.lag))
         values: Complexes = factor * (end / np.where(start == 0, np.inf, start))
-        if self.stand_in is None:
-            return values
-        n_steps = self.sums.lag / self.stand_in.sums.lag
-        # The angle comes from the shorter of the two lags, where it cannot be an alias.
-        angles = n_steps * np.angle(self.stand_in.values) if n_steps > 1 else np.angle(values)
-        return np.asarray(np.abs(self.stand_in.values) ** n_steps * np.exp(1j * angles), complex)
+        return values
 
     @property
     def value(self) -> complex:
@@ -82,7 +80,7 @@ class Mode:
     @cached_property
     def first_order_error(self) -> float:
         """The delta-method error, which stays stable if one block holds all visits to a state."""
-        if self.stand_in is not None:
+        if self.measured is not None:
             return self.error
         start, end = self.covariances
         changes = (end - end[0] / (start[0] or 1) * start) / (start[0] or 1)
@@ -118,9 +116,14 @@ class Mode:
 
     @property
     def rate_error(self) -> float:
-        """The standard error of −log|λ|, widened by the drift and by the whole optimism."""
+        """The standard error of −log|λ|, widened by the misfit and by the whole optimism."""
         doubt = self.optimism_per_step * self.sums.lag
-        return math.hypot(self.error / max(abs(self.value), 1e-300), self.drift.real, doubt)
+        return math.hypot(self.error / max(abs(self.value), 1e-300), self.misfit.real, doubt)
+
+    def survives(self, origin: "Mode") -> bool:
+        """Whether anything is left here of the same mode at another lag. A decay keeps its sign."""
+        only_decays = not origin.turns and origin.value.real > 0
+        return (self.value.real if only_decays else abs(self.value)) > 2 * self.first_order_error
 
     def timescale(self, confidence: float = 0.95) -> tuple[float, float, float]:
         """``−1 / log|λ|`` in lags, and the ends of its interval.
@@ -149,8 +152,8 @@ class Mode:
 
     @cached_property
     def angle_error(self) -> float:
-        """The standard error of arg λ, widened by its drift."""
-        return float(np.hypot(standard_error(np.angle(self.values / self.value)), self.drift.imag))
+        """The standard error of arg λ, widened by its misfit."""
+        return float(np.hypot(standard_error(np.angle(self.values / self.value)), self.misfit.imag))
 
 
 def solve(sums: LaggedSums, parts: Indices, turning: Mask) -> list[Mode]:
@@ -178,7 +181,7 @@ def _are_coupled(sums: LaggedSums) -> Mask:
     scales = np.maximum(np.abs(own_start), np.abs(own_start[0]) / 2 + 1e-150)
     residuals = (end * own_start - start * own_end) / (scales * scales.swapaxes(1, 2))
     slopes = np.linalg.solve(start + 1e-12 * np.eye(start.shape[1]), end)
-    level = critical_value(1 - _FALSE_COUPLING / max(start[0].size - len(start[0]), 1), start)
+    level = critical_value(1 - TUNING.false_coupling / max(start[0].size - len(start[0]), 1), start)
     first, second = (np.abs(each[0]) > level * standard_error(each) for each in (residuals, slopes))
     are_coupled: Mask = first | second
     return are_coupled
@@ -204,7 +207,9 @@ def _solve_group(sums: LaggedSums, is_member: Mask, turning: Mask) -> Iterator[M
     values, lefts, rights = eig(end, start, left=True)
     # By the circular law, chance turns the eigenvalues of d functions by up to √(2d) errors.
     # If the group is known to turn, it only remains to ask which of its pairs do.
-    by_chance = _LEAST_TURNING_SCORE if turning[is_member].any() else np.sqrt(2 * len(values)) + 1
+    by_chance = (
+        TUNING.least_turning_score if turning[is_member].any() else np.sqrt(2 * len(values)) + 1
+    )
     for value, left, right in zip(values, lefts.T, rights.T, strict=True):
         if np.isfinite(value) and value.imag == 0:
             yield mode(left.real, right.real)

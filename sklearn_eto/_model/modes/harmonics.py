@@ -10,19 +10,12 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._utils.jackknife import CLEAR
+from ..tuning import TUNING
 from .eigenproblem import Mode
 
 Parents: TypeAlias = dict[int, int]
 """Maps the number of each parent mode to the factor of its frequency. A positive one comes
 first."""
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_HIGHEST_HARMONIC, _HIGHEST_COMBINATION = 8, 4
-"""Beyond these orders, so many frequencies can be made that some would match by chance."""
-_LEAST_TOLERANCE, _MOST_TOLERANCE = 0.005, 0.15
-"""A frequency matches within three standard errors, clipped to these shares of the slowest
-parent's frequency."""
 
 
 def find_parents(modes: list[Mode]) -> list[Parents]:
@@ -38,7 +31,9 @@ def find_parents(modes: list[Mode]) -> list[Parents]:
             unit = min(angles[k] for k in factors)
             if (doubt := CLEAR * np.linalg.norm(errors) / unit) > 1:
                 continue  # the next multiple would fit as well
-            tolerance = np.clip(doubt, _LEAST_TOLERANCE, _MOST_TOLERANCE)
+            tolerance = np.clip(
+                doubt, TUNING.least_harmonic_tolerance, TUNING.most_harmonic_tolerance
+            )
             # A frequency above half a turn in each lag appears folded back.
             seen = abs(np.angle(np.exp(1j * angle)))
             fits = angle > 0 and abs(seen - angles[index]) < tolerance * unit
@@ -54,9 +49,9 @@ def find_parents(modes: list[Mode]) -> list[Parents]:
 
 def _candidates(fundamentals: list[int]) -> Iterator[Parents]:
     """The multiples, sums and differences of some modes' frequencies, lowest orders first."""
-    for order in range(2, _HIGHEST_HARMONIC + 1):
+    for order in range(2, TUNING.highest_harmonic + 1):
         yield from ({parent: order} for parent in fundamentals)
-        if order <= _HIGHEST_COMBINATION:
+        if order <= TUNING.highest_combination:
             for (one, other), part in product(combinations(fundamentals, 2), range(1, order)):
                 rest = order - part
                 yield {one: part, other: rest}

@@ -7,17 +7,10 @@ import numpy as np
 from ..._utils.causes import Message
 from ..._utils.jackknife import CLEAR, standard_error
 from ..._utils.typing import Floats
+from ..tuning import TUNING
 from .decay import Decay
 from .eigenproblem import Mode
 from .system import System
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_LAGS_PER_PERIOD = 4
-"""A cycle is sampled at least this often, so that its period cannot be an alias."""
-_ROUGH = 0.2
-"""A timescale is well measured if its relative error is below this. Beyond it, the 95 % interval
-spans over a factor of two."""
 
 
 class LagChoice(NamedTuple):
@@ -58,7 +51,7 @@ def _best_lag(system: System) -> tuple[int, Message]:
     """The lag, and a note with the reason. ``system`` is the model at the shortest lag."""
     shortest, modes = system.decay.lag, system.modes
     periods = [shortest * mode.period()[0] for mode in modes if mode.turns]
-    longest = max(min(periods, default=np.inf) / _LAGS_PER_PERIOD, shortest)
+    longest = max(min(periods, default=np.inf) / TUNING.lags_per_period, shortest)
     rates = log_rates(system.decay, modes[0], sorted(system.decay.sums)) if modes else {}
     if len(rates) < 2:
         return shortest, _chosen(shortest, f"the shortest there is, since {_why_no_other(system)}")
@@ -71,7 +64,9 @@ def _best_lag(system: System) -> tuple[int, Message]:
         why = f"Chose a lag of {shortest} row(s), since the timescale only falls at longer ones. "
         return shortest, _not_level(shortest, why)
     # The longer the lag, the less the faster processes matter, and the larger the error.
-    best = max((lag for lag in lags if standard_error(rates[lag]) < _ROUGH), default=shortest)
+    best = max(
+        (lag for lag in lags if standard_error(rates[lag]) < TUNING.rough_error), default=shortest
+    )
     why = f"Chose a lag of {best} row(s), the longest that still measures it well. "
     return best, _not_level(best, why)
 
@@ -108,15 +103,6 @@ def _chosen(lag: int, why: str) -> Message:
     return Message("lag_chosen", f"Chose a lag of {lag} row(s), {why}.", lag=lag)
 
 
-_SLACK = 0.05
-"""A timescale that changes by less than this share counts as level, even if the change is
-significant."""
-
-
-_LEAST_RANGE = 1.5
-"""Only lags at least this many times as long count as evidence that a timescale is level."""
-
-
 def log_rates(decay: Decay, mode: Mode, lags: list[int]) -> dict[int, Floats]:
     """The jackknife stack of a mode's log rate per step, at each lag where it clearly decays."""
     return {
@@ -131,15 +117,21 @@ def first_level(decay: Decay, mode: Mode, lags: list[int]) -> int | None:
     rates = log_rates(decay, mode, lags)
     has_moved = False
     for lag, rate in rates.items():
-        changes = [later - rate for longer, later in rates.items() if longer >= _LEAST_RANGE * lag]
+        changes = [
+            later - rate
+            for longer, later in rates.items()
+            if longer >= TUNING.least_lag_range * lag
+        ]
         if not changes:
             break
         errors = standard_error(np.transpose(changes))
-        is_level = np.all(np.abs(changes)[:, 0] < np.hypot(_SLACK, CLEAR * errors))
+        is_level = np.all(np.abs(changes)[:, 0] < np.hypot(TUNING.level_slack, CLEAR * errors))
         # Errors grow with the lag, and large ones would pass any curve. So once a shorter lag has
         # failed, the next change must also be small in itself.
         if is_level and not (
-            has_moved and abs(changes[0][0]) > np.hypot(2 * _SLACK, min(errors[0], 2 * _SLACK))
+            has_moved
+            and abs(changes[0][0])
+            > np.hypot(2 * TUNING.level_slack, min(errors[0], 2 * TUNING.level_slack))
         ):
             return lag
         has_moved = True

@@ -7,14 +7,11 @@ import numpy as np
 from ..._results.implied_timescales import ImpliedTimescales
 from ..._results.slow_modes import _FINER_RECORD, SlowModes
 from ..._utils.jackknife import FEW_EVENTS
+from ..tuning import TUNING
 from .decay import Decay
 from .eigenproblem import Mode
 from .harmonics import Parents
 from .system import System
-
-_SHORTEST_PERIOD = 2.5
-"""A period of fewer lags than this gets a note. A cycle of two lags is the fastest that can be
-seen, and a faster one shows up as an alias."""
 
 
 def report_modes(
@@ -87,7 +84,7 @@ def _about_sampling(mode: Mode) -> Iterator[str]:
 
 def _about_the_lag(mode: Mode, decay: Decay) -> Iterator[str]:
     lag, shortest = decay.lag, min(decay.sums)
-    if mode.stand_in is not None and mode.stand_in.sums.lag < lag:
+    if mode.measured is not None and mode.measured.lag < lag:
         yield "Too little of it is left after a lag, so it was measured at half the lag."
     sooner = decay.follow(mode, [shortest]).get(shortest) if mode.turns else None
     if sooner is not None and (rows := shortest * sooner.period()[0]) < 2 * lag and shortest < lag:
@@ -95,7 +92,7 @@ def _about_the_lag(mode: Mode, decay: Decay) -> Iterator[str]:
             f"The period is an alias: at a lag of {shortest} row(s) it is {rows:.3g} rows, which "
             "is under two of these lags. Use a shorter lag."
         )
-    elif mode.period()[0] < _SHORTEST_PERIOD:
+    elif mode.period()[0] < TUNING.shortest_period:
         sooner_look = _FINER_RECORD if lag == 1 else "a shorter lag"
         yield (
             "The period is near two lags, so it may be an alias of a faster one. "

@@ -26,18 +26,12 @@ from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Mask
 from ..._utils.weighted import OUTLIER_SHARE, normalized
 from ..functions.basis import Basis
+from ..tuning import TUNING
 from .decay import Decay
 from .eigenproblem import Mode
 from .footprints import Footprints, as_columns
 from .harmonics import Parents, find_parents
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
-_FEW_RELAXATIONS = 3.0
-"""A mode hardly decays within a record that is shorter than this many of its timescales."""
-_LEAST_FEATURE_SHARE = 0.5
-"""Where undamped cycles explain nearly all variance, a faint mode that is not their harmonic is
-kept only if it explains this share of some feature."""
+from .selection import select_modes
 
 
 @dataclass(frozen=True)
@@ -76,13 +70,14 @@ class System:
         real_only: bool = False,
     ) -> Self:
         """Solve at the lag of ``decay``, and rank the modes."""
-        modes, n_noise, n_localized = decay.modes(count)
+        modes, n_localized = select_modes(decay)
         modes = [mode for mode in modes if not (real_only and mode.turns)]
         described = _describe(frames, basis, decay, modes, areas)
-        if (is_artefact := _are_artefacts(*described)).any():
+        if (is_artefact := _are_artefacts(*described) | _are_echoes(*described[:2])).any():
             modes = list(compress(described[0], ~is_artefact))
             described = _describe(frames, basis, decay, modes, areas)
-        (modes, footprints, parents), n_noise = described, n_noise + int(is_artefact.sum())
+        modes, footprints, parents = described
+        n_noise = max(count - n_localized - sum(1 + mode.turns for mode in modes), 0)
         order = _ranking(modes, parents)[:count]
         places = {old: new for new, old in enumerate(order)}
         return cls(
@@ -148,22 +143,37 @@ def _are_artefacts(modes: list[Mode], footprints: Footprints, parents: list[Pare
         rate = -np.log(max(abs(mode.value), 1e-300))
         is_unsteady = (
             mode.is_seen_to_decay
-            and CLEAR * abs(mode.drift) > rate > _FEW_RELAXATIONS / mode.n_lags
+            and CLEAR * abs(mode.misfit) > rate > TUNING.few_relaxations / mode.n_lags
         )
         is_odd = is_unsteady or (mode.value.real < 0 and not mode.turns)
         is_vague = (
             mode.turns and not mode.is_seen_to_decay and mode.timescale()[1] < mode.period()[0]
         )
-        is_idle = not parents[k] and footprints.largest_shares[k] < _LEAST_FEATURE_SHARE
+        is_idle = not parents[k] and footprints.largest_shares[k] < TUNING.least_feature_share
         is_needless = is_idle and (is_clockwork or is_vague)
         is_faint = footprints.shares[k] < OUTLIER_SHARE
         found.append(is_faint and (is_needless or (is_odd and abs(mode.value) < slowest)))
     return np.array(found, dtype=bool)
 
 
+def _are_echoes(modes: list[Mode], footprints: Footprints) -> Mask:
+    """Which cycles only repeat a larger one, for modes in descending order of their variance.
+
+    A cycle z comes with the eigenfunction |z|² z, and a window shows it at several ages.
+    """
+    angles = np.abs(np.angle([mode.value for mode in modes]))
+    are_echoes = np.zeros(len(modes), dtype=bool)
+    for k in (k for k, mode in enumerate(modes) if mode.turns):
+        width = max(CLEAR * modes[k].angle_error, 1 - abs(modes[k].value))
+        is_alike = (np.abs(angles[:k] - angles[k]) < width) & (angles[:k] > 0)
+        is_larger = TUNING.echo_share * footprints.largest_shares[:k] > footprints.largest_shares[k]
+        are_echoes[k] = np.any(is_alike & is_larger)
+    return are_echoes
+
+
 def _hardly_decays(mode: Mode) -> bool:
     return not mode.is_seen_to_decay or (
-        mode.turns and _FEW_RELAXATIONS * mode.timescale()[0] > mode.n_lags
+        mode.turns and TUNING.few_relaxations * mode.timescale()[0] > mode.n_lags
     )
 
 

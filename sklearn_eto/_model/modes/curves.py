@@ -1,0 +1,87 @@
+"""A mode's eigenvalue over the lags. For an eigenfunction it lies on one line, log λ(τ) = s τ.
+
+The line is drawn through the lag that measures s best. What the other lags miss it by, beyond
+chance, is the *misfit*. A small one widens the interval, and a gross one rejects the mode.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._utils.jackknife import standard_error
+from ..._utils.typing import Complexes, Floats
+from ..tuning import TUNING
+from .decay import Decay
+from .eigenproblem import Measured, Mode
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A mode from its own lag on, for as long as half of it is left."""
+
+    mode: Mode
+    slopes: dict[int, Complexes]
+    """At each of those lags, the jackknife stack of log λ / τ."""
+    after: Mode | None
+    """The mode at the next lag, if that was measured."""
+
+    @classmethod
+    def of(cls, mode: Mode, decay: Decay) -> Self:
+        """Follow it up the lags."""
+        lag = mode.sums.lag
+        slopes = {lag: _slopes(mode, 1j * np.angle(mode.value) / lag)}
+        for moved in filter(
+            None, (decay.at_lag(mode, own) for own in sorted(decay.sums) if own > lag)
+        ):
+            # What is left is judged by the lags so far, since picking by its own value would bias
+            # it.
+            curve = cls(mode, slopes, moved)
+            best = curve.slopes[curve.best_lag]
+            lowest = best[0].real + (standard_error(best.real) if curve.is_rough else 0)
+            if lowest * moved.sums.lag < -np.log(2) or not moved.survives(mode):
+                return curve
+            slopes[moved.sums.lag] = _slopes(moved, slopes[max(slopes)][0])
+        return cls(mode, slopes, None)
+
+    @property
+    def best_lag(self) -> int:
+        """The mode's own lag, unless a longer one is far more precise, as among much noise."""
+        errors = {lag: float(standard_error(stack)) for lag, stack in self.slopes.items()}
+        errors[self.mode.sums.lag] *= TUNING.sharper_lag
+        return min(errors, key=errors.__getitem__)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the decay is still within three errors of none."""
+        best = self.slopes[self.best_lag].real
+        return bool(best[0] > -3 * standard_error(best))
+
+    def fitted(self) -> Mode | None:
+        """The mode with the line's eigenvalue and its misfit; None if it is no eigenfunction."""
+        mode, lag, best = self.mode, self.mode.sums.lag, self.slopes[self.best_lag]
+        if self.best_lag != lag:
+            values = np.exp(lag * best)
+            mode = replace(
+                mode, measured=Measured(self.best_lag, values if mode.turns else values.real + 0j)
+            )
+        changes = lag * (self.slopes[max(self.slopes)] - best)
+        mode = replace(mode, misfit=complex(_excess(changes.real), _excess(changes.imag)))
+        if mode.is_seen_to_decay or self.after is None:
+            return mode
+        # A mode that shows no decay must still be there at the next lag.
+        expected = abs(mode.value) ** (self.after.sums.lag / lag)
+        is_gone = abs(self.after.value) + 2 * self.after.first_order_error < expected / 2
+        return None if is_gone or len(self.slopes) == 1 else mode
+
+
+def _slopes(mode: Mode, expected: complex) -> Complexes:
+    """The logarithm's branch is the one nearest to the ``expected`` slope."""
+    lag, turn = mode.sums.lag, 1j * expected.imag
+    values = mode.values * np.exp(-turn * lag)
+    return np.asarray(np.log(np.where(values == 0, 1e-300, values)) / lag + turn)
+
+
+def _excess(changes: Floats) -> float:
+    """The size of a change, less what chance would give."""
+    return float(np.sqrt(max(np.nan_to_num(changes[0] ** 2 - standard_error(changes) ** 2), 0)))
