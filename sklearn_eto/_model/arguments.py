@@ -32,7 +32,7 @@ class Choices(NamedTuple):
         """Where the estimator leaves a choice open, its operator may have made it."""
         check_confidence(estimator.confidence)
         check_choice("area_weights", estimator.area_weights, (True, False))
-        lag, operator = _count_or_auto("lag", estimator.lag), estimator.operator
+        lag, operator = count_or_auto("lag", estimator.lag), estimator.operator
         offsets = None if _is_auto(estimator.delays) else _offsets(estimator.delays)
         if operator is not None:
             if not isinstance(operator, StationaryOperator):
@@ -41,7 +41,7 @@ class Choices(NamedTuple):
                     f"{operator!r}. Give a transformer as that operator's preprocessor."
                 )
             lag = _agreed(
-                "lag", lag, None if operator.lag is None else _count_or_auto("lag", operator.lag)
+                "lag", lag, None if operator.lag is None else count_or_auto("lag", operator.lag)
             )
             offsets = _agreed(
                 "delays", offsets, None if operator.delays is None else _offsets(operator.delays)
@@ -51,7 +51,7 @@ class Choices(NamedTuple):
                 "lag and delays need trajectories, but y has X's shape and so holds its images. "
                 "Leave y out if X is a trajectory, and leave lag and delays out if it is not."
             )
-        n_sets, n_rows = _count_or_auto("n_sets", estimator.n_sets), sum(record.lengths)
+        n_sets, n_rows = count_or_auto("n_sets", estimator.n_sets), sum(record.lengths)
         if n_sets is not None and n_sets > n_rows:
             finding = (
                 f"The record's {n_rows:,} rows hold too few distinct states for {n_sets} sets."
@@ -138,7 +138,7 @@ def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def _count_or_auto(name: str, value: object) -> int | None:
+def count_or_auto(name: str, value: object) -> int | None:
     if _is_auto(value):
         return None
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:

@@ -6,7 +6,7 @@ from .._checks.evidence import Evidence
 from .._checks.stationarity import stationarity
 from .._record.frames import Frames
 from .._solver.geometry.costs import Euclidean
-from .observations import Observations
+from .raw.stage import Parted
 
 _MANY_RUNS = 10
 """From this many runs on, starts away from equilibrium are taken as intended, and give no warning.
@@ -15,13 +15,17 @@ _CAUSES_OF_SEEDED_RUNS = ("imbalance", "trend", "transient")
 """The causes of the warnings that such starts would set off."""
 
 
-def doubts_about(observed: Observations, frames: Frames) -> list[Warning]:
+def doubts_about(parted: Parted, frames: Frames) -> list[Warning]:
     """Refuse a record without pairs, and return the warnings about any other."""
-    schema = observed.record.schema
+    observed, schema = parted.system, parted.system.record.schema
     snapshots, shortfalls = observed.snapshots(observed.pairing(frames.lag, frames.offsets))
     cost = Euclidean(np.tile(observed.periods, len(frames.offsets)))
     names = np.array(schema.names, dtype=object) if schema.labels.names else None
-    found = stationarity(Evidence(snapshots, cost, input_names=names))
+    found = (
+        [] if parted.is_clockwork else stationarity(Evidence(snapshots, cost, input_names=names))
+    )
+    settled: tuple[str, ...] = ("trend",) if parted.has_sought_trend else ()
     if frames.in_time and len(observed.record.tables) >= _MANY_RUNS:
-        found = [own for own in found if getattr(own, "cause", "") not in _CAUSES_OF_SEEDED_RUNS]
+        settled = _CAUSES_OF_SEEDED_RUNS
+    found = [own for own in found if getattr(own, "cause", "") not in settled]
     return [*map(UserWarning, shortfalls), *found]

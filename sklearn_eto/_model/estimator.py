@@ -19,6 +19,7 @@ from .._utils.typing import Data, Indices, Seed
 from .arguments import (
     Choices,
     bias_among_features,
+    count_or_auto,
     read_input,
     row_weights,
     with_periods_of,
@@ -33,9 +34,6 @@ from .raw.reports import SteadyModes, with_steady_cycles, with_steady_timescales
 from .raw.search import ForcingChoice, FoundForcing
 from .sets.queries import SetQueries
 from .summary import summarize
-
-_N_MODES = 8
-"""The most modes that are reported, unless ``n_sets`` asks for more."""
 
 
 @public("sklearn_eto")
@@ -242,7 +240,7 @@ class SlowDynamics(
                 skip_glitches=self.glitches == "skip",
                 forcing=ForcingChoice.of(self.forcing),
                 operator=self.operator,
-                n_modes=max(_N_MODES, choices.n_sets or 0),
+                n_modes=count_or_auto("n_modes", self.n_modes),
                 confidence=self.confidence,
                 seed=self.random_state,
             )

@@ -14,11 +14,13 @@ from .functions.delays import choose_delays
 from .functions.linear import LinearStage
 from .modes.decay import Decay
 from .modes.lags import LagChoice, choose_lag
+from .modes.listing import listed
 from .modes.system import System
 from .observations import Observations
 from .raw.search import ForcingChoice
 from .raw.stage import Parted, take_apart
 from .sets.stage import FoundSets, fit_sets
+from .tuning import TUNING
 
 
 class Settings(NamedTuple):
@@ -27,7 +29,7 @@ class Settings(NamedTuple):
     skip_glitches: bool
     forcing: ForcingChoice
     operator: Any
-    n_modes: int
+    n_modes: int | None
     confidence: float
     seed: Seed
 
@@ -52,7 +54,7 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     parted = take_apart(observed, settings.skip_glitches, settings.forcing)
     observed = parted.system
     frames = observed.frames(choices.lag, choices.offsets or (0,))
-    warnings = doubts_about(observed, frames)
+    warnings = doubts_about(parted, frames)
 
     progress.begin("Finding linear coordinates")
     linear, notes = LinearStage.of(frames, observed.periods, observed.areas), list(parted.notes)
@@ -73,13 +75,15 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
 
     progress.begin("Finding the modes")
     decay = Decay.measure(series, chains.basis, frames.lag)
-    system = System.of(frames, chains.basis, decay, settings.n_modes, observed.areas)
+    n_sought = max(TUNING.most_modes, settings.n_modes or 0)
+    system = System.of(frames, chains.basis, decay, n_sought, observed.areas)
     lag = choose_lag(system, choices.lag)
     system = system.moved_to(lag.rows)
     operator, about_operator = chains.operator_at(lag.rows)
 
     progress.begin("Finding the sets")
     sets = fit_sets(observed, linear, chains.cells[0], system, choices.n_sets, settings.confidence)
+    system = listed(system, sets.labels, parted.forcing, settings.n_modes)
 
     progress.begin("Fitting the forecasts")
     forecaster = fit_forecasts(

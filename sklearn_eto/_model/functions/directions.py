@@ -197,10 +197,18 @@ def _turning(X: Floats, Y: Floats) -> Mask:
     blocks = zip(*(np.array_split(side, TUNING.n_turning_blocks) for side in (X, Y)), strict=True)
     lagged = np.array([states.T @ images for states, images in blocks])
     turns = lagged - lagged.swapaxes(1, 2)
-    scores = turns.sum(axis=0) / np.sqrt(len(turns) * turns.var(axis=0, ddof=3) + 1e-24)
+    variances = (X**2).T @ (Y - X * lagged.sum(axis=0).diagonal()) ** 2 + 1e-24
+    variances += variances.T
+    # That formula takes the steps for independent. The blocks tell by how much it errs on average.
+    inflation = (
+        len(turns)
+        * np.sum(turns.var(axis=0, ddof=1) / variances)
+        / (variances.size - len(variances))
+    )
+    scores = turns.sum(axis=0) / np.sqrt(variances * max(inflation, 0.5))
     planes, sizes, _ = np.linalg.svd(scores)
     # Chance gives an m × m matrix of such scores a singular value of up to 2√m.
-    is_clear = sizes > 2 * np.sqrt(len(scores)) + TUNING.turning_margin
+    is_clear = sizes > 2 * np.sqrt(len(scores))
     return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > TUNING.least_turning)
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import eig
 from scipy.sparse.csgraph import connected_components
 
-from ..._utils.jackknife import critical_value, standard_error
+from ..._utils.jackknife import CLEAR, critical_value, standard_error
 from ..._utils.typing import Array, Complexes, Floats, Indices, Mask
 from ..tuning import TUNING
 from .covariances import LaggedSums
@@ -149,6 +149,11 @@ class Mode:
             for each in (angle, angle + margin, angle - margin)
         )
         return value, low, high
+
+    @property
+    def line_width(self) -> float:
+        """Within this angle in a lag, its frequency cannot be told from another."""
+        return max(CLEAR * self.angle_error, 1 - abs(self.value))
 
     @cached_property
     def angle_error(self) -> float:

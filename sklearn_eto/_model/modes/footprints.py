@@ -22,8 +22,8 @@ class Footprints:
     shares: Floats
     """The covariance of each mode's part with the rows, over their variance. Unlike the parts'
     own variances, these add up to what the modes explain together, even if they are correlated."""
-    largest_shares: Floats
-    """The largest such share of any one feature."""
+    by_feature: Floats
+    """The same share of each feature on its own."""
     phases: Complexes
     """The factors that the modes' functions were multiplied by, to fix their signs."""
 
@@ -55,11 +55,17 @@ class Footprints:
         shares = np.maximum(signed, 0) * signed.sum() / (np.maximum(signed, 0).sum() or 1)
         phases = peak_phases(patterns)
         phases = np.where(list(map(np.iscomplexobj, values)), phases, phases.real.round())
-        largest = (explained / variances).max(axis=1)
-        return cls(mean + offset, unit * patterns / phases[:, None], shares, largest, phases)
+        return cls(
+            mean + offset, unit * patterns / phases[:, None], shares, explained / variances, phases
+        )
+
+    @property
+    def largest_shares(self) -> Floats:
+        """For each mode, its largest share of any one feature."""
+        return np.asarray(self.by_feature.max(axis=1))
 
     def __getitem__(self, modes: Indices) -> Self:
-        shares = self.shares[modes], self.largest_shares[modes]
+        shares = self.shares[modes], self.by_feature[modes]
         return type(self)(self.mean, self.patterns[modes], *shares, self.phases[modes])
 
 

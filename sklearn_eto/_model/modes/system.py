@@ -23,7 +23,7 @@ import numpy as np
 from ..._operators.access import OperatorAccess
 from ..._record.frames import Frames
 from ..._utils.jackknife import CLEAR
-from ..._utils.typing import Floats, Mask
+from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE, normalized
 from ..functions.basis import Basis
 from ..tuning import TUNING
@@ -78,20 +78,23 @@ class System:
             described = _describe(frames, basis, decay, modes, areas)
         modes, footprints, parents = described
         n_noise = max(count - n_localized - sum(1 + mode.turns for mode in modes), 0)
-        order = _ranking(modes, parents)[:count]
-        places = {old: new for new, old in enumerate(order)}
-        return cls(
-            frames,
-            basis,
-            decay,
-            count,
-            areas,
-            [_turned(modes[k], footprints.phases[k]) for k in order],
-            footprints[np.array(order, dtype=np.intp)],
-            [{places[parent]: factor for parent, factor in parents[k].items()} for k in order],
-            n_noise,
-            n_localized,
+        turned = list(map(_turned, modes, footprints.phases))
+        found = cls(
+            frames, basis, decay, count, areas, turned, footprints, parents, n_noise, n_localized
         )
+        return found.with_modes(np.array(_ranking(modes, parents)[:count], dtype=np.intp))
+
+    def with_modes(self, kept: Indices) -> Self:
+        """With only some modes. A harmonic whose parent goes is no longer called one."""
+        places = {old: new for new, old in enumerate(kept.tolist())}
+        parents = [
+            {places[parent]: factor for parent, factor in self.parents[k].items()}
+            if places.keys() >= self.parents[k].keys()
+            else {}
+            for k in places
+        ]
+        modes = [self.modes[k] for k in places]
+        return replace(self, modes=modes, footprints=self.footprints[kept], parents=parents)
 
     def moved_to(self, lag: int) -> Self:
         """The model from the same functions at another lag."""
@@ -164,8 +167,7 @@ def _are_echoes(modes: list[Mode], footprints: Footprints) -> Mask:
     angles = np.abs(np.angle([mode.value for mode in modes]))
     are_echoes = np.zeros(len(modes), dtype=bool)
     for k in (k for k, mode in enumerate(modes) if mode.turns):
-        width = max(CLEAR * modes[k].angle_error, 1 - abs(modes[k].value))
-        is_alike = (np.abs(angles[:k] - angles[k]) < width) & (angles[:k] > 0)
+        is_alike = (np.abs(angles[:k] - angles[k]) < modes[k].line_width) & (angles[:k] > 0)
         is_larger = TUNING.echo_share * footprints.largest_shares[:k] > footprints.largest_shares[k]
         are_echoes[k] = np.any(is_alike & is_larger)
     return are_echoes

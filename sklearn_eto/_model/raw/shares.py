@@ -67,6 +67,11 @@ class ForcedShares:
         """The share that is left to the system."""
         return max(1 - self.trend - float(self.lines.sum()), 0)
 
+    @property
+    def is_clockwork(self) -> bool:
+        """Whether the steady cycles leave next to nothing, which then mostly shows their error."""
+        return self.system < TUNING.clockwork * float(self.lines.sum())
+
     def note(self, forcing: Forcing, schema: Schema) -> Message:
         """What was taken out, with its share."""
         lines, parts = forcing.lines, []

@@ -22,10 +22,17 @@ _N_NAMED = 5
 class Parted(NamedTuple):
     """A record, with what was taken out of it."""
 
+    given: Record
     system: Observations
     cleaning: Cleaning
     forcing: FoundForcing | None
+    has_sought_trend: bool
     notes: list[Message]
+
+    @property
+    def is_clockwork(self) -> bool:
+        """Whether the record is steady cycles and next to nothing else."""
+        return self.forcing is not None and self.forcing.shares.is_clockwork
 
 
 def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoice) -> Parted:
@@ -62,9 +69,12 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
     cleaning = replace(cleaning, factors=factors)
     notes += _about_holes(sample.thinned(), factors)
     tables = cleaning.tables(record.tables, found.clocks if found else None)
+    has_sought_trend = (
+        choice.has_trend is not False and len(record.tables) == 1 and observed.images is None
+    )
     images = observed.images and cleaning.tables(observed.images, None)
     system = replace(observed, record=replace(observed.record, tables=tables), images=images)
-    return Parted(system, cleaning, found, notes)
+    return Parted(observed.record, system, cleaning, found, has_sought_trend, notes)
 
 
 def _about_glitches(record: Record, columns: Indices) -> Message:

@@ -26,8 +26,6 @@ class FunctionTuning:
     n_turning_blocks: int = 40
     """The blocks of time whose spread gives the error of a turning. Fewer would blur the
     threshold."""
-    turning_margin: float = 0.3
-    """With this margin, under one reversible record in a hundred seems to turn."""
     least_turning: float = 0.05
     """A direction takes part in a turning plane if this share of it lies there."""
     least_swing: float = 0.25
@@ -112,6 +110,6 @@ class FunctionTuning:
     """The fewest and the most linear functions. Between those, one is kept if its half-life is at
     least 1/16 of the longest. A faster one cannot be mistaken for the slowest, and only costs
     time."""
-    least_gain_beside_a_cycle: float = 0.2
+    least_gain_beside_a_cycle: float = 0.25
     """Where the linear functions turn, the others join them only if they explain this share of what
     those leave of the next row. The Pacific's temperatures give 0.1, and a double well 0.3."""

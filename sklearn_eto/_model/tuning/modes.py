@@ -79,3 +79,8 @@ class ModeTuning:
     echo_share: float = 0.25
     """A cycle is the echo of another at its frequency if it explains under this share of what that
     one does, in every feature."""
+    share_between_sets: float = 0.3
+    """A mode makes a set if this share of its variance lies between the sets."""
+    most_modes: int = 48
+    """The most modes from which those that are listed are picked, unless ``n_modes`` asks for
+    more."""

@@ -66,3 +66,7 @@ class RawTuning:
     least_timed_share: float = 0.05
     """Later rows without a time are placed on the trend by their level, if there are at least this
     share of the fit's. That is a block of the jackknife, which outlasts the slowest mode."""
+
+    clockwork: float = 1e-4
+    """A record is clockwork if its steady cycles leave less than this share of its variance. What
+    is left of a simulated wake holds 2e-7, and of Mauna Loa's seasons 0.05."""
