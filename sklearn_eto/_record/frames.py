@@ -80,8 +80,12 @@ class Frames:
         grid = np.full(size, ABSENT, dtype=np.int32)
         on_grid = weights if size == len(weights) else np.zeros(size)
         for (run, slots), number in zip(sides, numbers, strict=True):
-            grid[_index(slots)] = np.where(run.has_state, np.int32(number), np.int32(ABSENT))
-            grid[_index(slots[: _n_copies(run)])] = ABSENT
+            if run.has_state.all():
+                grid[_index(slots)] = number
+            else:
+                grid[_index(slots)] = np.where(run.has_state, np.int32(number), np.int32(ABSENT))
+            if run.inheritance:
+                grid[_index(slots[: _n_copies(run)])] = ABSENT
             if on_grid is not weights:
                 on_grid[_index(slots)] = weights[row : (row := row + len(run))]
         used = grid if weights.all() else np.where(_is_unused(grid, on_grid, lag), ABSENT, grid)

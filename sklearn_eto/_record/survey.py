@@ -143,13 +143,15 @@ def _suspects(table: Table, names: list[str], candidates: Mask) -> list[int]:
     leading = list(range(min(_N_LEADING, len(names))))
     if not (others := _N_LEADING + np.flatnonzero(candidates[_N_LEADING:])).size:
         return leading
-    rises = np.diff(table.load_columns(others.tolist(), slice(_N_GLANCED)), axis=0).T
-    books = bookkeeping([names[k] for k in others if not names[k].isdecimal()])
-    return leading + [
-        k
-        for k, own in zip(others.tolist(), rises, strict=True)
-        if counts(own) or names[k] in books or time_rank(names[k]) or is_run_name(names[k])
-    ]
+    rises = np.diff(table.load_columns(others.tolist(), slice(_N_GLANCED)), axis=0)
+    is_steady = np.all(rises > 0, axis=0) | np.all(rises < 0, axis=0)
+    found = {int(others[k]) for k in np.flatnonzero(is_steady) if counts(rises[:, k])}
+    named = [k for k in others.tolist() if not names[k].isdecimal()]
+    books = bookkeeping([names[k] for k in named])
+    found.update(
+        k for k in named if names[k] in books or time_rank(names[k]) or is_run_name(names[k])
+    )
+    return leading + sorted(found)
 
 
 def _head(

@@ -44,8 +44,10 @@ class Timeline:
         """Cut the slots into contiguous blocks that start about equally many pairs."""
         if not len(runs):
             return cls(runs, weights, np.zeros(N_BLOCKS + 1, dtype=np.intp))
-        marks = np.arange(0, len(runs), 1 + len(runs) // 2**16)
-        counts = np.add.reduceat((runs != ABSENT) & (weights > 0), marks, dtype=np.intp).cumsum()
+        marks = np.arange(0, len(runs), width := 1 + len(runs) // 2**16)
+        is_start = np.zeros((len(marks), width), dtype=bool)
+        np.not_equal(runs, ABSENT, out=is_start.ravel()[: len(runs)], where=weights > 0)
+        counts = is_start.sum(axis=1).cumsum()
         shares = counts[-1] * np.arange(1, N_BLOCKS) / N_BLOCKS
         inner = marks[np.minimum(np.searchsorted(counts, shares, side="right"), len(marks) - 1)]
         return cls(runs, weights, np.r_[0, inner, len(runs)])
