@@ -26,8 +26,8 @@ _WINDOW = 512
 _LONGEST_GAP = 1000
 """A gap that exceeds the lag by more steps than this starts a new run, and so takes up no slots."""
 _STRETCH, _LEAST_SHARE = 32, 0.05
-"""The interval at which rows were saved is judged over so many of them. The first lag suits each
-interval that holds for this share of the time."""
+"""The interval at which rows were saved is judged over so many of them, and counts if it holds for
+this share of the time. Chance gaps have no common divisor over such a stretch."""
 
 
 class Placed(NamedTuple):
@@ -89,8 +89,8 @@ class Frames:
             if on_grid is not weights:
                 on_grid[_index(slots)] = weights[row : (row := row + len(run))]
         used = grid if weights.all() else np.where(_is_unused(grid, on_grid, lag), ABSENT, grid)
-        timeline = Timeline.of(used, on_grid)
-        return cls(sides, timeline, lag or _first_lag(runs, timeline), True, grid)
+        timeline = Timeline.of(used, on_grid, _common_interval(runs))
+        return cls(sides, timeline, lag or _first_lag(timeline), True, grid)
 
     @classmethod
     def of_pairs(cls, states: list[Trajectory], images: list[Trajectory], weights: Floats) -> Self:
@@ -238,8 +238,8 @@ def _n_copies(run: Trajectory) -> int:
     return run.inheritance.n_rows - 1 if run.inheritance else 0
 
 
-def _first_lag(runs: list[Trajectory], timeline: Timeline) -> int:
-    """The shortest lag with plenty of pairs, also where rows were saved at longer intervals."""
+def _common_interval(runs: list[Trajectory]) -> int:
+    """The fewest steps that are a multiple of each interval at which rows were saved for long."""
     times: Counter[int] = Counter()
     for run in runs:
         if run.steps is None or len(run) <= _STRETCH:
@@ -251,8 +251,13 @@ def _first_lag(runs: list[Trajectory], timeline: Timeline) -> int:
             times[interval] += _STRETCH * interval
     least = _LEAST_SHARE * times.total()
     common = math.lcm(*(interval for interval, time in times.items() if time >= least))
-    # A record that holds NaN in every other row has no pair at a lag of one either.
-    for lag in chain(range(common, _LONGEST_GAP, common), range(1, _LONGEST_GAP)):
+    return common if common < _LONGEST_GAP else 1
+
+
+def _first_lag(timeline: Timeline) -> int:
+    """The shortest lag with plenty of pairs. Rows of NaN, too, can leave none at a lag of one."""
+    interval = timeline.interval
+    for lag in chain(range(interval, _LONGEST_GAP, interval), range(1, _LONGEST_GAP)):
         if len(timeline.starts(lag)) > len(timeline.sample) / 10:
             return lag
     return 1

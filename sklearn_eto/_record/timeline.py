@@ -37,10 +37,12 @@ class Timeline:
     """The weight of the pair that starts at each slot."""
     edges: Indices
     """Where each block of the jackknife starts, and where the last one ends."""
+    interval: int = 1
+    """Lags and delays that are multiples of this suit every run, however seldom it was saved."""
     _starts: dict[int, Indices] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, runs: Indices, weights: Floats) -> Self:
+    def of(cls, runs: Indices, weights: Floats, interval: int = 1) -> Self:
         """Cut the slots into contiguous blocks that start about equally many pairs."""
         if not len(runs):
             return cls(runs, weights, np.zeros(N_BLOCKS + 1, dtype=np.intp))
@@ -50,7 +52,7 @@ class Timeline:
         counts = is_start.sum(axis=1).cumsum()
         shares = counts[-1] * np.arange(1, N_BLOCKS) / N_BLOCKS
         inner = marks[np.minimum(np.searchsorted(counts, shares, side="right"), len(marks) - 1)]
-        return cls(runs, weights, np.r_[0, inner, len(runs)])
+        return cls(runs, weights, np.r_[0, inner, len(runs)], interval)
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -136,7 +138,8 @@ class Timeline:
         slots = np.unique(np.minimum(firsts[:, None] + np.arange(length), len(self) - 1))
         runs = self.runs[slots]
         runs = np.where(runs == ABSENT, ABSENT, runs + np.r_[0, np.diff(slots) > 1].cumsum())
-        return Timeline(runs, self.weights[slots], np.searchsorted(slots, self.edges)), slots
+        edges = np.searchsorted(slots, self.edges)
+        return Timeline(runs, self.weights[slots], edges, self.interval), slots
 
 
 def shifted(slots: slice, n_steps: int) -> slice:
