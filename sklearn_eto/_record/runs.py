@@ -128,7 +128,9 @@ def _rows_of(source: Data, rows: slice) -> Data:
         return Variables({key: _rows_of(field, rows) for key, field in source.fields.items()})
     if is_field(source):
         return source.isel({time_dimension(source, "X"): rows})
-    return source.iloc[rows] if hasattr(source, "iloc") else source[rows]
+    if hasattr(source, "iloc"):
+        return source.iloc[rows]
+    return source[rows] if hasattr(source, "columns") else None  # An array has no labels to keep.
 
 
 def _listed(dims: list[Data]) -> str:

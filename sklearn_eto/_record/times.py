@@ -282,7 +282,9 @@ def _in_order(run: Times) -> tuple[Times, Indices | None]:
     """The distinct times, ascending. Unless the rows are so, each one's rank there, or −1."""
     if (is_forward := np.asarray(run.values[1:] > run.values[:-1])).all():
         return run, None
-    ranks, distinct = pd.factorize(run.values, sort=True)
+    index = pd.Index(run.values)
+    distinct = index.dropna().unique().sort_values()
+    ranks = distinct.get_indexer(index)
     n_timed = np.count_nonzero(ranks >= 0)
     if run.kind == "rows" or len(distinct) < max((1 - _MOST_REPEATS) * n_timed - 1, 2):
         row = int(is_forward.argmin()) + 1
@@ -292,7 +294,7 @@ def _in_order(run: Times) -> tuple[Times, Indices | None]:
         )
         cure = "Give each row a time of its own, and pass separate runs as a list."
         raise IrregularTimes(Message("irregular_times", finding, cure, row=row))
-    return Times(run.kind, distinct), ranks
+    return Times(run.kind, distinct if run.kind == "dates" else distinct.to_numpy()), ranks
 
 
 def _grid_for(runs: list[Times], fitted: TimeGrid | None) -> TimeGrid | None:

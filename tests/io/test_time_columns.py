@@ -98,7 +98,7 @@ def test_dates_without_a_header(tmp_path, spelling, step):
     ],
 )
 def test_dates_as_spreadsheets_show_them(save, stamps, expected):
-    assert list(read_trajectory(save("Monat", stamps)).index) == list(pd.to_datetime(expected))
+    assert list(read_trajectory(save("Monat", stamps)).index) == list(map(pd.Timestamp, expected))
 
 
 @pytest.mark.parametrize("spelling", ["%b-%d", "%d-%b"])
