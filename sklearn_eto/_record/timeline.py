@@ -86,7 +86,7 @@ class Timeline:
         """The fold of each slot."""
         return np.searchsorted(self.fold_edges[1:-1], slots, side="right")
 
-    def reaches(self, slots: Indices, n_steps: int) -> Mask:
+    def reaches(self, slots: Indices, n_steps: int | Indices) -> Mask:
         """Whether each slot's run has a frame ``n_steps`` later, or earlier if that is negative."""
         others = slots + n_steps
         is_inside = (others >= 0) & (others < len(self))
