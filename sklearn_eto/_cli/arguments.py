@@ -49,6 +49,21 @@ def parse(argv: Sequence[str] | None) -> Options:
     count, whole, positive = map(_or_auto, (_count, _whole, _positive))
     add("--lag", type=count, default="auto", metavar="N", help="rows from a state to its image")
     add("--sets", type=count, default="auto", metavar="K", help="the number of sets")
+    add("--modes", type=count, default="auto", metavar="N", help="how many that decay to list")
+    add(
+        "--forcing",
+        type=_forcing,
+        nargs="+",
+        default=["auto"],
+        metavar="PERIOD",
+        help="what to take out first: periods in the unit of time, 'trend', or 'none'",
+    )
+    add(
+        "--glitches",
+        choices=("skip", "keep"),
+        default="skip",
+        help="codes and spikes; default: skip",
+    )
     add(
         "--delays",
         type=whole,
@@ -78,7 +93,7 @@ def parse(argv: Sequence[str] | None) -> Options:
         default="auto",
         help="none: as they are; standard: to unit variance; slow: by slowness; default: auto",
     )
-    add("--detrend", action="store_true", help="subtract a straight line from each column")
+    add("--detrend", action="store_true", help="subtract a straight line from each run")
     add("--skip", type=_whole, default=0, metavar="N", help="leave out each run's first N rows")
 
     add = parser.add_argument_group("simulations").add_argument
@@ -129,6 +144,10 @@ def parse(argv: Sequence[str] | None) -> Options:
         options.delays = None if delays == [1] else delays[0]
     elif not (0 in delays and 1 < len(delays) == len(set(delays) - {"auto"})):
         parser.error("--delays takes a number of rows, or distinct offsets with 0, such as 0 6")
+    if len(options.forcing) > 1 and {"auto", "none"} & set(options.forcing):
+        parser.error("--forcing takes periods and 'trend', or else 'auto' or 'none' alone")
+    if options.forcing[0] in ("auto", "none"):
+        options.forcing = "auto" if options.forcing == ["auto"] else None
     options.files = [file for name in options.files for file in _expanded(name)]
     return options
 
@@ -159,6 +178,10 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+
+
+def _forcing(text: str) -> float | str:
+    return text.lower() if text.lower() in ("auto", "none", "trend") else _positive(text)
 
 
 def _duration(text: str) -> tuple[float, str]:

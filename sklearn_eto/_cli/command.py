@@ -73,6 +73,9 @@ def _fit(record: Record, bias: Floats | None, options: Options) -> tuple[Any, li
         lag=options.lag,
         n_sets=options.sets,
         delays=options.delays,
+        n_modes=options.modes,
+        glitches=options.glitches,
+        forcing=options.forcing,
         operator=_operator(options),
         verbose=sys.stderr.isatty(),
     )

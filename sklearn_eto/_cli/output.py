@@ -86,6 +86,7 @@ def _modes(model: Any) -> Any:
         lag=model.lag_,
         lag_time=modes.lag_time,
         explained_variance_ratio=model.explained_variance_ratio_,
+        steady=modes.steady,
     )
 
 

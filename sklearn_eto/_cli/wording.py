@@ -17,6 +17,8 @@ _CURES = {
     "clock": "Leave it out with --columns, or use --detrend, or --periodic for an angle.",
     "epsilon": "Use --epsilon {epsilon:.3g}, or more data.",
     "few_pairs": _MORE_PAIRS,
+    "forcing": "Use --forcing none to take nothing out.",
+    "glitches": "Use --glitches keep to take every value as it is.",
     "imbalance": "Use --skip for a transient, --detrend for a trend or --periodic for angles. For "
     "short runs that started anywhere, the timescales and populations above still hold.",
     "irregular_times": "Resample it at a fixed interval, or use --time none if the rows are even.",
@@ -36,7 +38,6 @@ _CURES = {
     "transient": "Cut it off with --skip.",
     "transport_convergence": "Raise --epsilon.",
     "trend": "Use --detrend.",
-    "wild_values": "If they are fill values or glitches, use --missing={marker}",
 }
 """The cure for each cause of the model's messages, whose values fill the braces.
 

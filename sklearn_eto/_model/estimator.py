@@ -255,9 +255,7 @@ class SlowDynamics(
             self._set_modes(answer)
             self._set_steady_modes(answer.parted.forcing)
             self._set_sets(answer)
-            self._overview = Overview.of(
-                system, answer.system, answer.linear, answer.sets, answer.parted.forcing
-            )
+            self._overview = Overview.of(answer.parted, answer.system, answer.linear, answer.sets)
             warnings = answer.warnings
             if not isinstance(X, Record):  # The command, which passes one, has its own warning.
                 warnings = bias_among_features(record) + warnings
@@ -298,7 +296,8 @@ class SlowDynamics(
         """The whole answer as one picture. It needs matplotlib, the extra ``plot``.
 
         It shows the modes, their timescales against the lag, the sets over the two features that
-        tell them apart best, their network, and the sets or the slowest mode over time. A panel
+        tell them apart best, their network, and the sets or the slowest mode over time. Below
+        those stand the record with its forcing, and for a field the largest modes' maps. A panel
         that does not apply is left out. With a ``bias``, the sets and their shares are reweighted.
         :mod:`sklearn_eto.plot` has larger pictures.
 

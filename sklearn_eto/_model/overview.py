@@ -13,8 +13,8 @@ from .._utils.typing import Array, Floats, Indices
 from .functions.linear import LinearStage
 from .modes.footprints import as_columns
 from .modes.system import System
-from .observations import Observations
-from .raw.search import FoundForcing
+from .raw.excerpt import ForcedExcerpt
+from .raw.stage import Parted
 from .sets.stage import FoundSets
 
 _N_DRIVERS, _LEAST_SHARE, _LEAST_OF_BEST = 3, 0.05, 0.5
@@ -60,17 +60,18 @@ class Overview:
     """The slowest mode's first column at those rows; NaN for none."""
     is_biased: bool = False
     """Whether the masses are reweighted by a bias."""
+    forced: ForcedExcerpt | None = None
 
     @classmethod
     def of(
         cls,
-        observed: Observations,
+        parted: Parted,
         system: System,
         linear: LinearStage,
         sets: FoundSets,
-        found: FoundForcing | None,
     ) -> Self:
         """From a sample of the pilot."""
+        observed, found = parted.system, parted.forcing
         source, labels, weights = observed.record, sets.labels, sets.weights
         typical = () if sets.kinetics is None else sets.kinetics.representatives[:, 0]
         slots, coordinates = linear.some_slots, linear.coordinates
@@ -132,6 +133,7 @@ class Overview:
             axis.name,
             np.where(labels[shown_slots] >= 0, slowest[:, 0] if slowest.size else np.nan, np.nan),
             observed.bias is not None,
+            found and ForcedExcerpt.of(parted.given, parted.cleaning, found),
         )
 
 

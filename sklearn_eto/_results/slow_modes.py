@@ -120,7 +120,9 @@ class SlowModes(Report):
             rows.append(
                 [
                     str(k),
-                    with_interval(self.timescales[k], self.timescale_intervals[k]),
+                    "steady"
+                    if self.steady[k]
+                    else with_interval(self.timescales[k], self.timescale_intervals[k]),
                     turn if np.isfinite(self.periods[k]) else "-",
                     f"{value.real:.4f}" + f" ± {value.imag:.4f}i" * bool(value.imag),
                 ]

@@ -12,7 +12,8 @@ from .._record.time_axis import with_unit
 from .._utils.causes import as_text
 from .._utils.extras import require
 from . import ImpliedTimescalesDisplay, SetNetworkDisplay
-from ._style import mode_colors, new_figure, plain_log_axis, rounded, set_colors
+from ._patterns import PatternPanels
+from ._style import GREY, mode_colors, new_figure, plain_log_axis, rounded, set_colors
 from ._time_axis import draw_series, label_time_axis
 
 _WIDTH, _ROW_HEIGHT = 11.5, 3.5
@@ -25,16 +26,26 @@ _BIASED = "The sets and their shares are reweighted by the bias. All times are t
 
 
 def draw_summary(model: Any, figure: Any = None) -> Any:
-    """Up to three panels in a row. Below them the record over time, beside any fourth panel."""
+    """Up to three panels in a row. Below them the record over time, beside any fourth panel.
+
+    Any forcing, and the maps of a field, each get a further row.
+    """
     matplotlib, has_sets = require("matplotlib", "plot"), model.sets_ is not None
     panels: list[Callable[[Any, Any], None]] = [_draw_modes]
     panels += [_draw_timescales] * (model.implied_timescales_ is not None)
     panels += [_draw_sets] + [_draw_network] * has_sets
     rows = [panels[:3]]
-    if model._overview.times.size and (has_sets or len(model.modes_)):
+    heights, width = [1.0], len(rows[0])
+    if model._overview.times.size and (has_sets or not model.modes_.steady.all()):
         wide = _draw_labels if has_sets else _draw_series
-        rows.append([wide] * (len(rows[0]) - len(panels[3:])) + panels[3:])
-    heights = [1, (1 if model.n_sets_ <= 4 else 1.3) if panels[3:] else 0.65][: len(rows)]
+        rows.append([wide] * (width - len(panels[3:])) + panels[3:])
+        heights.append((1 if model.n_sets_ <= 4 else 1.3) if panels[3:] else 0.65)
+    if model._overview.forced is not None:
+        rows.append([_draw_forcing] * width)
+        heights.append(0.65)
+    if maps := _maps(model, width):
+        rows.append([maps[k * len(maps) // width] for k in range(width)])
+        heights.append(0.8)
     size = _WIDTH, _ROW_HEIGHT * sum(heights) + 0.2
     figure = new_figure(size) if figure is None else figure
     if np.array_equal(figure.get_size_inches(), matplotlib.rcParams["figure.figsize"]):
@@ -74,7 +85,13 @@ def _draw_modes(ax: Any, model: Any) -> None:
         ends = np.clip([low, high], left, right / 1.15)
         ax.plot(ends, [mode, mode], color=color, lw=2, marker=">", markevery=[False, high > right])
         ax.plot(timescale, mode, "o", color=color)
-        words = [rounded(timescale) if np.isfinite(timescale) else "no clear decay"]
+        words = [
+            rounded(timescale)
+            if np.isfinite(timescale)
+            else "steady"
+            if modes.steady[mode]
+            else "no clear decay"
+        ]
         words += [f"period {rounded(period)}"] * bool(np.isfinite(period))
         # The text is aligned as its point is along the axis, so that it stays inside the panel.
         x = min(timescale, ends[1])
@@ -155,9 +172,52 @@ def _draw_series(ax: Any, model: Any) -> None:
     draw_series(ax, overview.times, overview.series, starts, color=mode_colors(1)[0], lw=0.9)
     is_whole = rows[-1] + np.diff(rows).max(initial=1) >= overview.n_rows
     span = f"rows {rows[0]:,} to {rows[-1]:,}" if rows[0] else f"the first {rows[-1] + 1:,} rows"
+    n_steady = model.modes_.steady.sum()
+    which = " that decays" if n_steady else ""
     part = "" if is_whole else f", over {span}"
-    ax.set(title=f"The slowest mode{part}", ylabel="mode 0")
+    ax.set(title=f"The slowest mode{which}{part}", ylabel=f"mode {n_steady}")
     _label_times(ax, overview)
+
+
+def _draw_forcing(ax: Any, model: Any) -> None:
+    forced = model._overview.forced
+    order = np.argsort(forced.times, kind="stable")
+    times = forced.times[order]
+    draw_series(ax, times, forced.values[order], color=GREY, lw=0.6, label="record")
+    draw_series(
+        ax,
+        times,
+        forced.forcing[order],
+        color=mode_colors(1)[0],
+        lw=0.8,
+        alpha=0.8,
+        label="forcing",
+    )
+    name = as_text(model._schema.caption(forced.column))
+    ax.set(title="The record with its forcing", ylabel=name)
+    ax.legend(loc="upper left", fontsize="small", ncols=2)
+    label_time_axis(ax, times, forced.time_name)
+
+
+def _maps(model: Any, count: int) -> list[Callable[[Any, Any], None]]:
+    """For a field, a panel for each of the modes that hold most of the variance."""
+    if not any(field.size > 1 for field in model._schema.labels.fields):
+        return []
+
+    def panel(mode: int) -> Callable[[Any, Any], None]:
+        def draw(ax: Any, model: Any) -> None:
+            patterns = model.patterns_
+            fields = patterns if isinstance(patterns, list) else [patterns]
+            own = [field.isel(mode=mode, drop=True).real for field in fields]
+            color = mode_colors(len(model.modes_))[mode]
+            PatternPanels(False, False, color).of_fields(own if len(own) > 1 else own[0])[0][0](ax)
+            part = "real part" if np.isfinite(model.modes_.periods[mode]) else ""
+            ax.set_title(", ".join(filter(None, [f"Mode {mode}", part, ax.get_title()])))
+
+        draw.__name__ = f"_draw_map{mode}"
+        return draw
+
+    return list(map(panel, sorted(np.argsort(-model.explained_variance_ratio_)[:count].tolist())))
 
 
 def _label_times(ax: Any, overview: Overview) -> None:

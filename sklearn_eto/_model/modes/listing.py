@@ -46,4 +46,11 @@ def _are_left_over(system: System, forced: FoundForcing) -> Mask:
         is_alike = np.abs(forced.forcing.lines.frequencies - frequency) < width
         is_larger = TUNING.echo_share * shares.lines > shares.system * footprints.shares[k]
         are_echoes[k] = mode.is_cycle and np.any(is_alike & is_larger) and width < frequency / 10
-    return are_echoes
+    if not len(forced.forcing.coefficients):
+        return are_echoes
+    # The trend takes a little of the system with it. Sharp levels then seem to drift faintly.
+    shortest = TUNING.least_timed_share * np.ptp(forced.forcing.span) / lag / 2
+    drifts = [mode.timescale()[0] > shortest for mode in system.modes]
+    return np.asarray(
+        are_echoes | (np.array(drifts, bool) & (footprints.largest_shares < TUNING.large_share))
+    )

@@ -162,14 +162,18 @@ def _are_artefacts(modes: list[Mode], footprints: Footprints, parents: list[Pare
 def _are_echoes(modes: list[Mode], footprints: Footprints) -> Mask:
     """Which cycles only repeat a larger one, for modes in descending order of their variance.
 
-    A cycle z comes with the eigenfunction |z|² z, and a window shows it at several ages.
+    A cycle z comes with the eigenfunction |z|² z, and a window shows it at several ages. Chance
+    may also split one cycle into two nearly equal ones, with large patterns that cancel.
     """
     angles = np.abs(np.angle([mode.value for mode in modes]))
+    functions = np.array([mode.function / np.linalg.norm(mode.function) for mode in modes])
     are_echoes = np.zeros(len(modes), dtype=bool)
     for k in (k for k, mode in enumerate(modes) if mode.turns):
         is_alike = (np.abs(angles[:k] - angles[k]) < modes[k].line_width) & (angles[:k] > 0)
         is_larger = TUNING.echo_share * footprints.largest_shares[:k] > footprints.largest_shares[k]
-        are_echoes[k] = np.any(is_alike & is_larger)
+        # The directions are uncorrelated, so these are the correlations between the modes.
+        is_twin = np.abs(functions[:k].conj() @ functions[k]) > TUNING.twin_correlation
+        are_echoes[k] = np.any(is_alike & (is_larger | is_twin))
     return are_echoes
 
 

@@ -53,6 +53,9 @@ class Cleaning:
 
     glitches: Glitches | None = None
     forcing: Forcing | None = None
+    spikes: Glitches | None = None
+    """The rule for what the forcing leaves, where a spike shows that the seasons' range would
+    hide."""
     factors: Factors | None = None
     fingerprints: Fingerprints | None = None
     has_one_time: bool = True
@@ -71,21 +74,33 @@ class Cleaning:
 
     def tables(self, tables: list[Table], clocks: list[Clock] | None) -> list[Table]:
         """The system's part. A table in memory that needs no change is not copied."""
+        return self.mended(self.unforced(tables, clocks))
+
+    def unforced(self, tables: list[Table], clocks: list[Clock] | None) -> list[Table]:
+        """The first of the two passes, which a record without forcing is spared."""
+        if clocks is None:
+            return tables
         return [
-            changed(table, partial(self._system, clock)) if self._may_change(table) else table
-            for table, clock in zip(tables, clocks or repeat(None), strict=False)
+            changed(table, partial(self._unforced, clock))
+            for table, clock in zip(tables, clocks, strict=True)
+        ]
+
+    def mended(self, tables: list[Table]) -> list[Table]:
+        """The second pass, which blanks the remaining glitches and fills the holes."""
+        return [
+            changed(table, self._mended) if self._needs_mending(table) else table
+            for table in tables
         ]
 
     def anomalies(self, later: Record) -> list[Table]:
         """The rows less the forcing, with NaN for the glitches and in the holes."""
-        runs = zip(later.tables, self.clocks(later) or repeat(None), strict=False)
+        clocks = self.clocks(later)
+        runs = zip(self.unforced(later.tables, clocks), clocks or repeat(None), strict=False)
         return [changed(table, partial(self._anomalies, clock)) for table, clock in runs]
 
     def blanked(self, chunk: Chunk) -> Floats:
         """A copy of the chunk's rows, with NaN for any glitches."""
-        if self.glitches is None:
-            return chunk.window[chunk.inner].copy()
-        return self.glitches.blanked(chunk)
+        return _blanked(self.glitches, chunk)
 
     def _clock(self, table: Table, steps: Indices | None, times: Floats | None) -> Clock:
         assert self.forcing is not None
@@ -97,28 +112,43 @@ class Cleaning:
         known = self.fingerprints and self.fingerprints.clock(table, steps)
         return known or measured_clock(self.forcing, table, steps, self.blanked)
 
-    def _may_change(self, table: Table) -> bool:
-        if not len(table) or not (self.glitches or self.forcing or self.factors):
+    @property
+    def _remaining(self) -> Glitches | None:
+        """The rule for the glitches that the first pass has not seen to."""
+        return self.glitches if self.forcing is None else self.spikes
+
+    def _needs_mending(self, table: Table) -> bool:
+        if not len(table) or not (self._remaining or self.factors):
             return False
-        return self.forcing is not None or table.is_lazy or any(scan(table, self._has_faults))
+        return table.is_lazy or any(scan(table, self._has_faults))
 
     def _has_faults(self, chunk: Chunk) -> bool:
-        if self.glitches is not None and self.glitches.among(chunk)[0].size:
+        if self._remaining is not None and self._remaining.among(chunk)[0].size:
             return True
         if self.factors is None or not (is_hole := np.isnan(chunk.window)).any():
             return False
         is_hole = is_hole[:, self.factors.columns]
         return bool(np.any(is_hole.any(axis=1) & ~is_hole.all(axis=1)))
 
-    def _system(self, clock: Clock | None, chunk: Chunk) -> Floats:
-        rows = self.blanked(chunk)
-        if self.forcing is not None and clock is not None:
-            rows = self.forcing.taken_from(rows, clock.at(np.r_[chunk.rows]))
+    def _unforced(self, clock: Clock, chunk: Chunk) -> Floats:
+        assert self.forcing is not None
+        return self.forcing.taken_from(self.blanked(chunk), clock.at(np.r_[chunk.rows]))
+
+    def _mended(self, chunk: Chunk) -> Floats:
+        rows = _blanked(self._remaining, chunk)
         if self.factors is not None:
             self.factors.fill(rows)
         return rows
 
     def _anomalies(self, clock: Clock | None, chunk: Chunk) -> Floats:
-        if self.forcing is None or clock is None:
-            return self.blanked(chunk)
-        return self.blanked(chunk) - self.forcing(clock.at(np.r_[chunk.rows]))
+        rows, forcing = _blanked(self._remaining, chunk), self.forcing
+        if forcing is None or forcing.swells is None or clock is None:
+            return rows
+        return forcing.mean + (rows - forcing.mean) * forcing.spread(clock.at(np.r_[chunk.rows]))
+
+
+def _blanked(glitches: Glitches | None, chunk: Chunk) -> Floats:
+    rows = chunk.window[chunk.inner].copy()
+    if glitches is not None:
+        rows[glitches.among(chunk)] = np.nan
+    return rows

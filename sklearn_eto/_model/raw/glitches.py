@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import pdtrik
 
 from ..._record import Table
 from ..._storage.format import record
@@ -54,12 +55,6 @@ class Glitches:
         cells = self.far_cells(chunk)
         is_glitch = cells.is_code | self.are_spikes(cells)
         return cells.rows[is_glitch], cells.columns[is_glitch]
-
-    def blanked(self, chunk: Chunk) -> Floats:
-        """A copy of the chunk's rows, with NaN for the glitches."""
-        values = chunk.window[chunk.inner].copy()
-        values[self.among(chunk)] = np.nan
-        return values
 
     def far_cells(self, chunk: Chunk) -> FarCells:
         """Codes, and all else that lies beyond the bulk. An infinity is left to be refused."""
@@ -187,8 +182,9 @@ def _lasting_reach(cells: FarCells, n_rows: int, n_columns: int) -> Floats:
     order = np.lexsort([-distances, groups])
     groups, distances = groups[order], distances[order]
     ranks = np.arange(len(groups)) - np.searchsorted(groups, groups)
-    # Each meeting of two spikes gives two lasting cells. Their number is Poisson's.
-    is_first_beyond = ranks == 2 * np.floor(by_chance + 5 * np.sqrt(by_chance))[groups]
+    # Each meeting of two spikes gives two lasting cells, and the number of meetings is Poisson's.
+    chance = TUNING.false_reach / (np.count_nonzero(by_chance) or 1)
+    is_first_beyond = ranks == 2 * np.ceil(pdtrik(1 - chance, by_chance[groups]))
     reach = np.zeros(2 * n_columns)
     reach[groups[is_first_beyond]] = 2 * distances[is_first_beyond]
     return reach.reshape(2, n_columns)

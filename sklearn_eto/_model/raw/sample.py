@@ -52,6 +52,8 @@ class RowSample:
 
     def without_cells(self, rows: Indices, columns: Indices) -> Self:
         """With NaN in some cells of the stacked rows, as far as those are here."""
+        if not rows.size:
+            return self
         places = np.searchsorted(self.rows, rows).clip(max=len(self.rows) - 1)
         is_here, values = self.rows[places] == rows, self.values.copy()
         values[places[is_here], columns[is_here]] = np.nan

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._record import Record
+from ..._record import Record, Table
 from ..._utils.causes import Message
 from ..._utils.typing import Floats, Indices, Mask
 from ..observations import Observations
 from .cleaning import Cleaning
-from .glitches import find_glitches
+from .glitches import Glitches, find_glitches
 from .holes import Factors, patchy_columns
 from .sample import RowSample
 from .search import ForcingChoice, FoundForcing, find_forcing
@@ -40,14 +40,11 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
     record, schema, notes = observed.record, observed.record.schema, []
     in_use = np.ones(schema.n_features, bool) if schema.columns is None else schema.columns
     sample, cleaning = RowSample.of(record.tables, observed.weights, in_use), Cleaning()
+    tables, faulty = record.tables, np.zeros(0, dtype=np.intp)
 
     if skip_glitches:
-        # An angle has no outside, and neither pairs nor their images have neighbours in time.
-        can_spike = np.isinf(schema.periods) & (observed.images is None)
-        glitches, rows, columns = find_glitches(record.tables, sample, can_spike)
-        cleaning, sample = Cleaning(glitches), sample.without_cells(rows, columns)
-        if (columns := columns[observed.weights[rows] > 0]).size:
-            notes.append(_about_glitches(record, columns))
+        glitches, sample, faulty = _without_glitches(observed, tables, sample)
+        cleaning = Cleaning(glitches)
 
     if (is_patchy := patchy_columns(sample.values) & in_use).any():
         notes.append(_about_patchy_columns(record, np.flatnonzero(is_patchy)))
@@ -56,30 +53,44 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
 
     factors = Factors.of(sample.thinned(), np.flatnonzero(in_use), observed.periods)
     if found := find_forcing(observed, sample, cleaning.blanked, factors, choice):
-        sample = replace(sample, values=found.forcing.taken_from(sample.values, found.moments))
-        factors = Factors.of(sample.thinned(), factors.columns, factors.periods)
+        notes.append(found.note)
         cleaning = replace(
             cleaning,
             forcing=found.forcing,
             fingerprints=found.fingerprints,
             has_one_time=found.has_one_time,
         )
-        notes.append(found.note)
+        tables = cleaning.unforced(tables, found.clocks)
+        sample = replace(sample, values=found.forcing.taken_from(sample.values, found.moments))
+        if skip_glitches and not found.shares.is_clockwork:
+            spikes, sample, more = _without_glitches(observed, tables, sample)
+            cleaning, faulty = replace(cleaning, spikes=spikes), np.r_[faulty, more]
+        factors = Factors.of(sample.thinned(), factors.columns, factors.periods)
 
     cleaning = replace(cleaning, factors=factors)
-    notes += _about_holes(sample.thinned(), factors)
-    tables = cleaning.tables(record.tables, found.clocks if found else None)
-    has_sought_trend = (
-        choice.has_trend is not False and len(record.tables) == 1 and observed.images is None
+    notes = [*_about_glitches(record, faulty), *notes, *_about_holes(sample.thinned(), factors)]
+    images = observed.images and cleaning.mended(observed.images)
+    system = replace(
+        observed, record=replace(observed.record, tables=cleaning.mended(tables)), images=images
     )
-    images = observed.images and cleaning.tables(observed.images, None)
-    system = replace(observed, record=replace(observed.record, tables=tables), images=images)
+    has_sought_trend = choice.has_trend is not False and len(tables) == 1 and images is None
     return Parted(observed.record, system, cleaning, found, has_sought_trend, notes)
 
 
-def _about_glitches(record: Record, columns: Indices) -> Message:
-    distinct = np.unique(columns)
-    return Message(
+def _without_glitches(
+    observed: Observations, tables: list[Table], sample: RowSample
+) -> tuple[Glitches, RowSample, Indices]:
+    """The rule, the sample without its glitches, and the column of each one that counts."""
+    # An angle has no outside, and neither pairs nor their images have neighbours in time.
+    can_spike = np.isinf(observed.record.schema.periods) & (observed.images is None)
+    glitches, rows, columns = find_glitches(tables, sample, can_spike)
+    return glitches, sample.without_cells(rows, columns), columns[observed.weights[rows] > 0]
+
+
+def _about_glitches(record: Record, columns: Indices) -> list[Message]:
+    if not (distinct := np.unique(columns)).size:
+        return []
+    note = Message(
         "glitches",
         f"Took {len(columns):,} glitch(es) for missing values: codes or spikes in "
         f"{_names(record, distinct)}.",
@@ -87,6 +98,7 @@ def _about_glitches(record: Record, columns: Indices) -> Message:
         count=len(columns),
         columns=distinct,
     )
+    return [note]
 
 
 def _about_patchy_columns(record: Record, columns: Indices) -> Message:

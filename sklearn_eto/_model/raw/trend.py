@@ -29,6 +29,11 @@ def trend_degree(values: Floats) -> int:
     if len(places) < _FEWEST_BLOCKS or not means.size:
         return 0
     basis = np.linalg.qr(legvander(places, min(3 + _N_NEXT + _N_LATER, len(places) - 1)))[0]
+    if means.shape[1] > 1:
+        # A trend shows best along the axes in which the background is weak.
+        later = basis[:, 4 + _N_NEXT :].T @ means
+        variances, axes = np.linalg.eigh(later.T @ later)
+        means = np.hstack([means, means @ axes[:, variances > 1e-9 * variances.max()]])
     squares = (basis.T @ means) ** 2 + 1e-24
     chances = np.min([_chance(squares, 1, degree) for degree in (1, 2, 3)], axis=0)
     has_trend = chances < TUNING.false_trend / means.shape[1]

@@ -84,3 +84,5 @@ class ModeTuning:
     most_modes: int = 48
     """The most modes from which those that are listed are picked, unless ``n_modes`` asks for
     more."""
+    twin_correlation: float = 0.9
+    """Two cycles at one frequency are the same if they are correlated by this much."""

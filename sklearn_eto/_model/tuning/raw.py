@@ -21,6 +21,8 @@ class RawTuning:
     skew: float = 2.0
     """A side that is this many times as wide as the other is a long tail, as of rain. Its fence
     lies where a power law puts one value in a hundred records."""
+    false_reach: float = 0.01
+    """The accepted chance of taking spikes that happen to meet for a state of the system."""
     remote_repeat: float = 10.0
     """An exact repeat that is no usual code must lie this many times as far out as the fence. A
     nearer one may be a state, such as a count of zero."""
