@@ -113,7 +113,8 @@ def _matching(run: Any, wanted: str) -> list[str]:
 def _detrended(run: Any) -> Any:
     """Subtract each column's least-squares line in time, but keep its mean. Angles are skipped."""
     elapsed = run.index - run.index[0]
-    times = np.asarray(elapsed.total_seconds() if run.index.dtype.kind == "M" else elapsed, float)
+    is_dated = run.index.dtype.kind not in "iuf"
+    times = np.asarray(pd.to_timedelta(elapsed).total_seconds() if is_dated else elapsed, float)
     values = run.to_numpy(copy=True)
     for name, column in zip(run, values.T, strict=True):
         if name not in run.attrs["periodic"] and (is_known := ~np.isnan(column)).sum() > 2:

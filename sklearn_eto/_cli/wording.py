@@ -21,7 +21,7 @@ _CURES = {
     "glitches": "Use --glitches keep to take every value as it is.",
     "imbalance": "Use --skip for a transient, --detrend for a trend or --periodic for angles. For "
     "short runs that started anywhere, the timescales and populations above still hold.",
-    "irregular_times": "Resample it at a fixed interval, or use --time none if the rows are even.",
+    "irregular_times": "Give each row a time of its own, or use --time none.",
     "landmarks": "Raise --epsilon, or use a --stride that leaves under 20,000 pairs.",
     "mixed_runs": "Sort the rows by run and then by time, or leave it out with --columns.",
     "no_distant_pairs": _MORE_PAIRS,

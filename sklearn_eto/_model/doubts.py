@@ -4,7 +4,9 @@ import numpy as np
 
 from .._checks.evidence import Evidence
 from .._checks.stationarity import stationarity
+from .._record import Snapshots
 from .._record.frames import Frames
+from .._record.shortfalls import pair_shortfalls
 from .._solver.geometry.costs import Euclidean
 from .raw.stage import Parted
 
@@ -18,7 +20,7 @@ _CAUSES_OF_SEEDED_RUNS = ("imbalance", "trend", "transient")
 def doubts_about(parted: Parted, frames: Frames) -> list[Warning]:
     """Refuse a record without pairs, and return the warnings about any other."""
     observed, schema = parted.system, parted.system.record.schema
-    snapshots, shortfalls = observed.snapshots(observed.pairing(frames.lag, frames.offsets))
+    shortfalls = pair_shortfalls(snapshots := Snapshots.of(frames))
     cost = Euclidean(np.tile(observed.periods, len(frames.offsets)))
     names = np.array(schema.names, dtype=object) if schema.labels.names else None
     found = (

@@ -365,4 +365,4 @@ class SlowDynamics(
         self._partition, self.n_sets_ = sets.partition, len(sets.partition)
         self.sets_, self.chapman_kolmogorov_ = sets.kinetics, sets.test
         self.labels_ = np.ascontiguousarray(sets.labels[slots])
-        self.equilibrium_weights_ = np.ascontiguousarray(sets.weights[slots])
+        self.equilibrium_weights_ = answer.system.frames.row_shares(sets.weights)

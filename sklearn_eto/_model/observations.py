@@ -4,12 +4,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
-import numpy as np
-
-from .._record import Pairing, Record, Snapshots, Table, Trajectory
+from .._record import Pairing, Record, Table, Trajectory
 from .._record.columns import in_used_columns
 from .._record.frames import Frames
-from .._utils.causes import Message
 from .._utils.typing import Floats, Mask
 
 
@@ -60,13 +57,6 @@ class Observations:
             columns=schema.columns,
             layout=schema.labels.layout,
             grid=schema.grid,
-        )
-
-    def snapshots(self, pairing: Pairing) -> tuple[Snapshots, list[Message]]:
-        """The pairs as an operator takes them, and any warning about their number."""
-        is_even = np.ptp(self.weights) == 0
-        return pairing.snapshots_and_shortfalls(
-            *self._sides(pairing.offsets or (0,)), None if is_even else self.weights
         )
 
     def _sides(self, offsets: tuple[int, ...]) -> tuple[list[Trajectory], list[Trajectory]]:

@@ -1,6 +1,6 @@
 """What the summary and the pictures need of a record, so that the model need not keep its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -96,7 +96,8 @@ class Overview:
         telling = _telling(standard, labels[origins], shares[0] if shares else None)
         shown = np.sort(telling[:2])
         telling = np.r_[shown, telling[2:]]
-        n_sets, tables = labels.max() + 1, [run.table for run in source.trajectories()]
+        n_sets = labels.max() + 1
+        tables = [replace(table, columns=source.schema.columns) for table in source.tables]
         n_bins = int(np.clip(np.sqrt(len(rows) / 2), 10, _MOST_BINS))
         edges = [_edges(rows[:, column], labels[origins], n_bins) for column in shown]
         masses = np.histogramdd(

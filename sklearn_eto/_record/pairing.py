@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._storage.format import record
-from .._utils.causes import Message, message_of
+from .._utils.causes import message_of
 from .._utils.checks import check_choice, check_count, warn
 from .._utils.typing import Data, Floats, Indices, Mask
 from .fields import Layout
@@ -179,21 +179,14 @@ class Pairing:
         self, states: list[Trajectory], images: list[Trajectory], sample_weight: Data
     ) -> Snapshots:
         """The pairs between trajectories that have been read already."""
-        snapshots, shortfalls = self.snapshots_and_shortfalls(states, images, sample_weight)
-        for shortfall in shortfalls:
-            warn(shortfall)
-        return snapshots
-
-    def snapshots_and_shortfalls(
-        self, states: list[Trajectory], images: list[Trajectory], sample_weight: Data
-    ) -> tuple[Snapshots, list[Message]]:
-        """The same, with any warning about their number left for the caller to raise."""
         weights = read_weights(sample_weight, [each.n_input_rows for each in states])
         if self.lag is None:
             snapshots = Snapshots.of_images(states, images, weights, self.stride)
         else:
             snapshots = Snapshots.of(Frames.of_runs(states, weights, self.lag), self.stride)
-        return snapshots, pair_shortfalls(snapshots)
+        for shortfall in pair_shortfalls(snapshots):
+            warn(shortfall)
+        return snapshots
 
 
 def _offsets(delays: Delays) -> tuple[int, ...] | None:

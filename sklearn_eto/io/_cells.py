@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from .._record.text_dates import spells_date
 from .._utils.typing import Array, Floats
 from ._faults import quoted
 from ._raw import RawTable
@@ -24,21 +25,6 @@ MISSING = frozenset({"", *_SPELLINGS.split()})
 ``is_missing`` also accepts the asterisks that Fortran prints for an overflow.
 """
 
-_MONTH_NAMES = (
-    "january jan januar jänner janvier janv, february feb februar février févr, "
-    "march mar märz mär mrz mars, april apr avril avr, may mai, june jun juni juin, "
-    "july jul juli juillet juil, august aug août, september sep sept septembre, "
-    "october oct oktober okt octobre, november nov novembre, december dec dezember dez décembre déc"
-)
-
-MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
-"""The number of each month by its names in English, German and French, in lower case."""
-
-ENGLISH_MONTHS = [names.split()[0][:3] for names in _MONTH_NAMES.split(",")]
-SEASONS = {"djfmamjjasondj"[n - 1 : n + 2]: n for n in range(1, 13)}
-"""Three months by their initials, from DJF to NDJ, with the number of the middle one."""
-WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
-
 _NUMBER_WORDS = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 _NUMBER_WORDS |= {
     f"{word}inity": value for word, value in _NUMBER_WORDS.items() if word.endswith("inf")
@@ -54,20 +40,6 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 """For each decimal mark, the pattern of a number. It may have grouped digits or Fortran's "d"."""
-
-_DATE_OR_CLOCK = re.compile(
-    rf"({WEEKDAY})?"
-    r"(\d{1,4}(?P<mark>[-/.])\d{1,2}((?P=mark)\d{1,4})?|\d\d?[-/]\d{4}|\d{4}-?q[1-4]"
-    r"|\d{8}t\d{4,6}z?"
-    rf"|(\d{{1,4}}\.?[- ]?)?({'|'.join(MONTHS)})\.?[- ]*(\d{{1,2}},?[- ])?\d{{1,4}}"
-    r"|\d+ days?|(\d+ days?,? )?\d{1,2}[:h]\d\d[\d:.,]*( ?[ap]m)?)"
-    r"((t|,? +|_)\d{1,2}([:h]\d\d[\d:.,]*)?( ?[ap]m)? ?(z|utc|gmt|[a-z]{2,3}t|[+-][\d:]{2,5})?"
-    r"( \d{4})?)?"
-)
-"""A date in digits or with a month's name, a quarter, a duration or a time of day.
-
-A weekday may come before it, and a time of day, a zone and a year after it.
-"""
 
 _UNIT_IN_CELL = re.compile(r"(?<=\d)(\s*[%‰°€$£]\w?|\s+[^\W\d][^\s\d]*)\s*$")
 """A unit behind a number, as in "12.5%" or "20.1 °C"."""
@@ -96,7 +68,7 @@ def is_missing(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     """Whether the cell looks like a date or a time of day."""
-    return not is_number(cell) and bool(_DATE_OR_CLOCK.fullmatch(plain(cell)))
+    return not is_number(cell) and spells_date(cell)
 
 
 def is_number(cell: str) -> bool:
@@ -169,11 +141,6 @@ def numbers_or_none(table: RawTable, position: int) -> Floats | None:
         return numbers(table, position)
     except ValueError:
         return None
-
-
-def are_whole(values: Floats) -> bool:
-    """Whether all that are not missing are integers that a float holds exactly."""
-    return bool(np.all(np.isnan(values) | ((values == np.rint(values)) & (np.abs(values) < 2**53))))
 
 
 def _objection(cell: str, mark: str | None) -> tuple[str, str]:

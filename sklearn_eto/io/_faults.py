@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from .._record.named_columns import quoted as quoted
 from .._utils.causes import Message
 
 CURES = {
@@ -50,12 +51,6 @@ def blaming(name: str) -> Iterator[None]:
     except Fault as fault:
         where = name if fault.line is None else f"{name}, line {fault.line}"
         raise ValueError(fault.args[0].about(where)) from fault.__cause__
-
-
-def quoted(cell: object) -> str:
-    """A piece of a file, short and printable enough for a message."""
-    text = str(cell).strip()
-    return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
 def listed(names: Sequence[str]) -> str:

@@ -189,7 +189,7 @@ def _cuts_the_bulk(values: Array, is_outside: Array) -> bool:
 
 
 def _times(xarray: Any, clock: Any) -> dict[str, Array]:
-    """Dates where NumPy's calendar has them, else the file's numbers, named with their unit."""
+    """Dates where they can be had, else the file's numbers, named with their unit."""
     name, units = str(clock.name), str(clock.attrs.get("units", ""))
     calendar = str(clock.attrs.get("calendar", "standard")).lower()
     if " as %Y" in units:
@@ -202,10 +202,12 @@ def _times(xarray: Any, clock: Any) -> dict[str, Array]:
 
 
 def _dates(numbers: Array, unit: str, epoch: str, calendar: str) -> Array | None:
-    """The dates, or None where xarray would warn that NumPy has no such calendar or years."""
+    """The dates, or None where NumPy has no such years."""
     seconds = _SECONDS_IN.get(unit.strip().lower())
-    if calendar not in _REAL_CALENDARS or seconds is None or not np.isfinite(numbers).any():
+    if seconds is None or not np.isfinite(numbers).any():
         return None
+    if calendar not in _REAL_CALENDARS:
+        return _model_dates(numbers * float(seconds), epoch, calendar)
     first = numbers[np.isfinite(numbers)][0]
     try:
         # Only the first date needs cftime, which knows that an epoch such as 1-1-1 is Julian.
@@ -214,6 +216,17 @@ def _dates(numbers: Array, unit: str, epoch: str, calendar: str) -> Array | None
         )
         elapsed = pd.to_timedelta((numbers.astype(float) - float(first)) * seconds, "s")
         dates = pd.Timestamp(start.isoformat()).as_unit("ns") + elapsed.round("us")
+    except (ValueError, OverflowError):
+        return None
+    return np.asarray(dates)
+
+
+def _model_dates(seconds: Array, epoch: str, calendar: str) -> Array | None:
+    """Cftime's dates, by which 360 days of such a calendar are a year."""
+    if not np.isfinite(seconds).all():
+        return None
+    try:
+        dates = require("cftime", "netcdf").num2date(seconds, f"seconds since {epoch}", calendar)
     except (ValueError, OverflowError):
         return None
     return np.asarray(dates)

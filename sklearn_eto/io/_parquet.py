@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._record.text_dates import without_zone
 from .._utils.extras import require
 from .._utils.typing import Array
 from ._arrays import table_of
@@ -34,9 +35,9 @@ def read_parquet(path: Path, request: Request) -> list[RawTable]:
 
 
 def _as_array(column: Any) -> Array:
-    """Dates in UTC, numbers as numbers, lists of one length as an axis, and the rest as text."""
+    """Dates without a zone, numbers, lists of one length as an axis, and the rest as text."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_convert(None)
+        return without_zone(column)
     values: Array = np.asarray(column)
     if values.dtype.kind != "O":
         return values

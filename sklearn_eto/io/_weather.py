@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .._record.text_dates import ENGLISH_MONTHS
 from ._calendar import with_months_down
-from ._cells import ENGLISH_MONTHS, is_number, number, numbers
+from ._cells import is_number, number, numbers
 from ._faults import Fault
 from ._layout import Dialect
 from ._raw import RawTable, Request

@@ -120,11 +120,11 @@ def test_a_netcdf_field_is_flattened_without_its_land():
     assert table.attrs["left_out"] == {"sst_0": "empty"}
 
 
-def test_netcdf_with_a_model_calendar_keeps_its_numbers():
+def test_netcdf_with_a_model_calendar_has_its_dates():
     time = ("time", 30 * np.arange(30), {"units": "days since 0001-01-01", "calendar": "360_day"})
     xr.Dataset({"u": (("time", "x"), VALUES)}, {"time": time}).to_netcdf("u.nc", engine="scipy")
     table = read_trajectory("u.nc")
-    assert (table.index[1], table.attrs["time_unit"]) == (30, "days")
+    assert (table.index[1].month, table.attrs["time_unit"]) == (2, "months")
 
 
 def test_netcdf_asks_for_what_it_lacks(monkeypatch):

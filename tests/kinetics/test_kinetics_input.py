@@ -19,6 +19,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, lagged_pairs
 from sklearn_eto._record import frames as _frames
+from sklearn_eto._record import series as _series
 from sklearn_eto._record import timeline as _timeline
 from sklearn_eto._record import trajectories
 from sklearn_eto.datasets import make_lorenz
@@ -98,8 +99,8 @@ def test_containers_and_stretches_change_nothing(parameters, tmp_path, monkeypat
     )
     np.save(tmp_path / "X.npy", frames)
     monkeypatch.setattr(_timeline, "_PIECE", 37)
-    monkeypatch.setattr(_timeline, "_MOST_BYTES", 0)
-    monkeypatch.setattr(_timeline, "_MOST_MAPPED", 0)
+    monkeypatch.setattr(_series, "_MOST_BYTES", 0)
+    monkeypatch.setattr(_series, "_MOST_MAPPED", 0)
     for data in np.load(tmp_path / "X.npy", mmap_mode="r"), dask.array.from_array(frames, (350, 1)):
         assert_allclose(estimates(pipeline, data), expected, rtol=1e-4)
         assert_allclose(slow_modes(pipeline, data).timescale_intervals, intervals, rtol=1e-4)
@@ -141,7 +142,7 @@ def test_memory_grows_only_by_a_run_and_a_weight_for_each_frame(monkeypatch):
     monkeypatch.setattr(_frames, "_PILOT_FRAMES", 2000)
     monkeypatch.setattr(_timeline, "_SAMPLE_SIZE", 2400)
     monkeypatch.setattr(_timeline, "_PIECE", 2000)
-    monkeypatch.setattr(_timeline, "_MOST_BYTES", 0)
+    monkeypatch.setattr(_series, "_MOST_BYTES", 0)
     operator, peaks, sizes = EntropicTransferOperator(lag=1).fit(X[:100]), [], (70, 140)
     for n_copies in sizes:
         frames = np.tile(X, (n_copies, 1))

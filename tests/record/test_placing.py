@@ -104,6 +104,8 @@ def test_results_line_up_with_rows_in_any_order(clean, rows):
     model = SlowDynamics(lag=2, delays=2).fit(frame)
     assert_allclose(model.modes_.timescales, clean.modes_.timescales)
     assert_array_equal(model.labels_, clean.labels_[rows])
+    assert model.equilibrium_weights_.sum() == pytest.approx(1)
+    np.testing.assert_equal(model._overview.typical, clean._overview.typical)
     assert_allclose(model.reconstruct(frame), clean.reconstruct(FRAME).iloc[rows])
     assert_array_equal(
         rows[model.sets_.representatives[..., 1]], clean.sets_.representatives[..., 1]
@@ -144,6 +146,16 @@ def test_runs_saved_at_different_intervals_all_count(intervals, step, lag):
     if lag > 1:
         with pytest.raises((UserWarning, ValueError), match=f"a multiple of {lag}"):
             lagged_pairs(runs, 1, missing="skip")
+
+
+def test_the_lag_and_the_delays_suit_every_run():
+    rng = np.random.default_rng(0)
+    cycle = np.sin(np.cumsum(rng.normal(2 * np.pi / 40, 0.04, 4000))) + rng.normal(0, 0.2, 4000)
+    signal = pd.Series(cycle, pd.RangeIndex(4000, name="time"))
+    model = SlowDynamics().fit([signal.iloc[:1000], signal.iloc[1000::3]])
+    assert model.lag_ % 3 == 0
+    assert np.mean(model.labels_ >= 0) > 0.9
+    assert model.modes_.periods[0] == pytest.approx(40, rel=0.05)
 
 
 def test_a_shared_history_counts_once():

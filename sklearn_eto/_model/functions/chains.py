@@ -17,7 +17,7 @@ from ..._operators.access import OperatorAccess
 from ..._operators.chain.fitting import ChainFitter, Transitions
 from ..._operators.chain.warm_starts import WarmStarts
 from ..._operators.entropic import EntropicTransferOperator
-from ..._record import Pairing, Table
+from ..._record import Pairing, Snapshots, Table
 from ..._record.frames import Frames
 from ..._solver.geometry.cells import count_transitions, membership
 from ..._solver.spectrum import Eigenpairs, Selection, real_columns
@@ -104,7 +104,7 @@ class GivenChain:
             periods = observed.record.schema.periods
             if np.isfinite(periods).any() and operator.boxsize is None:
                 operator.set_params(boxsize=periods)
-            snapshots = observed.snapshots(pairing)[0]
+            snapshots = Snapshots.of(observed.frames(lag, frames.offsets), template.stride)
             access = OperatorAccess(operator)
             return operator, access.fit_record(pairing, observed.record.tables, snapshots)
 

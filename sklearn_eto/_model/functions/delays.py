@@ -50,7 +50,8 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
     signal = along[:] @ leading[:, 0]
     half_life = float(directions.autocorrelation_half_lives[:1].sum())
     window = _window(signal, timeline.n_frames, half_life)
-    slots = some_of(timeline.starts(1))
+    interval = timeline.interval
+    window, slots = np.unique(window // interval) * interval, some_of(timeline.starts(interval))
     if (offsets := _through_gaps(window, timeline, slots, half_life)) is None:
         return None
     if len(slots := slots[_has_window(timeline, slots, offsets)]) < 4 * len(offsets):
@@ -60,7 +61,7 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
         return None
 
     # A smoothed relaxation looks like a cycle from row to row, but not over its half-life.
-    lag = max(int(half_life), 1)
+    lag = max(int(half_life) // interval, 1) * interval
     is_paired = timeline.reaches(slots, lag)
     is_paired[is_paired] = _has_window(timeline, slots[is_paired] + lag, offsets)
     if len(slots := slots[is_paired]) < 4 * len(offsets):
@@ -112,7 +113,8 @@ def _through_gaps(
     """
     counts, some = range(len(window), 1, -1), slots[:: 1 + len(slots) // 500]
     quarter = round(1.5 * half_life)
-    thinned = (np.arange(n) * max(min(window[-1] // (n - 1), quarter), window[1]) for n in counts)
+    steps = {n: max(min(window[-1] // (n - 1), quarter), window[1]) for n in counts}
+    thinned = (np.arange(n) * (step - step % timeline.interval) for n, step in steps.items())
     candidates = chain(thinned, (window[:n] for n in counts))
     keep_enough = (
         own for own in candidates if _has_window(timeline, some, own).mean() > TUNING.least_states

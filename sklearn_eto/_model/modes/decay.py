@@ -44,6 +44,7 @@ class Decay:
         longest = max(TUNING.half_lives_to_follow * directions.half_lives.max(), 4 * lag)
         longer = takewhile(lambda each: each <= longest, timeline.ladder(lag))
         shorter = [lag >> k for k in range(1, lag.bit_length()) if k <= 2]
+        shorter = [each for each in shorter if each % timeline.interval == 0]
         strides = pair_strides(timeline, [*shorter, *longer], lag) | dict.fromkeys(others, 1)
         sums = lagged_sums(series, directions, lookbacks, strides)
         return cls(series, directions, lookbacks, lag, sums, memory)

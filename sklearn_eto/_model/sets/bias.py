@@ -11,9 +11,7 @@ from ..._utils.typing import Data, Floats
 
 def read_bias(frames: Frames, bias: Data) -> Floats:
     """One number for each of the stacked rows, given for all of them or run by run."""
-    lengths = [len(side.slots) for side in frames.sides]
-    lengths = lengths if frames.in_time else lengths[: len(lengths) // 2]
-    return per_row(bias, "bias", lengths)
+    return per_row(bias, "bias", frames.lengths)
 
 
 def bias_factors(frames: Frames, bias: Floats) -> Floats:
