@@ -14,8 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_eto import EntropicTransferOperator, SlowDynamics
-from sklearn_eto._checks.wild_values import find_wild_values
-from sklearn_eto._cli.wording import in_flags
 from sklearn_eto._record import Record
 from sklearn_eto._results.report import with_interval
 from sklearn_eto._utils.causes import message_of
@@ -41,10 +39,6 @@ def spoilt(rows, value, column=0, clean=X):
     return values
 
 
-def wild_columns(values):
-    return [own.column for own in find_wild_values(values, np.ones(values.shape[1], bool))]
-
-
 def causes(model):
     return [note.cause for note in model.notes_]
 
@@ -58,100 +52,12 @@ def only_warning(estimator, *data):
     return message
 
 
-@pytest.mark.parametrize("value", [-999, 1e20])
-def test_a_fill_value_is_named_and_its_cure_works(model, value):
-    frame = pd.DataFrame(spoilt([700, 1200], value, 1), columns=["a", "b", "c"])
-    message = only_warning(SlowDynamics(lag=4), frame)
-    assert f"Column b holds wild values, first {value:g} in row 700." in message
-    assert message.endswith("set them to NaN.")
-    assert in_flags(message).endswith(f"--missing={value:g}")
-    cured = SlowDynamics(lag=4).fit(frame.replace(value, np.nan))
-    assert_allclose(cured.modes_.timescales[0], model.modes_.timescales[0], rtol=0.1)
-
-
-@pytest.mark.parametrize(
-    ("data", "options", "place"),
-    [
-        (([X[:800], spoilt(900, -999)[800:]],), {}, "x0 .* row 100 of run 1."),
-        ((X[:-1], spoilt(900, -999)[1:]), {}, "x0 .* row 899 of the images."),
-        ((np.c_[np.arange(1500), spoilt(900, -999)],), {}, "x1 .* row 900."),
-        ((spoilt(900, -999, 2),), {"delays": [3, 0]}, "x2 .* row 900."),
-        ((spoilt(900, -999, slice(None)),), {}, "x0 .* row 900. .* 2 more column"),
-    ],
-)
-def test_a_wild_value_is_located_in_what_was_passed(data, options, place):
-    assert re.search(place, only_warning(SlowDynamics(**options), *data))
-
-
-def test_the_first_wild_value_is_found_outside_the_pilot():
-    long = records.relaxation(0, 100_000, [10])
-    rows = np.r_[900, 50_000:100_000:97]
-    assert only_warning(SlowDynamics(lag=1), spoilt(rows, -999, 0, long)).values["row"] == 900
-
-
-@pytest.mark.parametrize(("value", "delays"), [(-9999, None), (3e4, 2), (1e20, None)])
-def test_one_wild_value_outside_the_pilot_is_named(value, delays):
-    long = spoilt(900, value, clean=records.relaxation(0, 100_000, [10, 3]))
-    try:
-        message = only_warning(SlowDynamics(delays=delays), long)
-    except ValueError as error:  # Rounding decides whether the fit gets through.
-        message = message_of(error)
-    assert (message.cause, message.values["row"]) == ("wild_values", 900)
-
-
-def rainfall(rng, shape, wet=0.3):
-    return (rng.gamma(0.5, 12, shape) * (rng.random(shape) < wet)).round(1)
-
-
-@pytest.mark.parametrize(
-    "values",
-    [
-        spoilt(1000, 1e6),
-        spoilt(0, 1e300),
-        spoilt([5, 700, 1499], [4e3, -2e5, 7e4]),
-        spoilt([5, 700], [-999, 1e20]),
-        spoilt(slice(300, 450), -99.9),
-        spoilt(slice(None, None, 9), 9999),
-        spoilt(slice(300, 320), 0, clean=X + 1013),
-        spoilt(40, -999, clean=X[:60]),
-        spoilt([40, 41], -999, clean=rainfall(np.random.default_rng(0), (1500, 3))),
-        spoilt(40, -999, clean=1.0 * (X > 0)),
-    ],
-)
-def test_kinds_of_wild_values(values):
-    assert wild_columns(values) == [0]
-
-
-def rare_state(rng, shape):
-    values = rng.normal(size=shape)
-    values[30:34] += 200
-    return values
-
-
-@pytest.mark.parametrize("n_rows", [60, 500, 3000])
-@pytest.mark.parametrize(
-    "draw",
-    [
-        lambda rng, shape: rng.standard_t(3, shape),
-        lambda rng, shape: rng.lognormal(0, 1, shape),
-        lambda rng, shape: rng.lognormal(0, 2.5, shape),
-        rainfall,
-        lambda rng, shape: rainfall(rng, shape, wet=0.02),
-        rare_state,
-        lambda rng, shape: rng.choice([0.0, 1, 50], shape, p=[0.59, 0.4, 0.01]).repeat(2, axis=0),
-        lambda rng, shape: 1.0 * (rng.random(shape) < 0.002),
-    ],
-)
-def test_real_extremes_are_not_wild(draw, n_rows):
-    assert wild_columns(draw(np.random.default_rng(0), (n_rows, 300))) == []
-
-
 @pytest.mark.parametrize("lag", ["auto", 2])
 def test_rows_of_no_weight_may_hold_anything(lag):
     weights = np.ones(len(X))
     weights[698:701] = 0
     fitted = SlowDynamics(lag=lag).fit(spoilt(700, -999), sample_weight=weights)
-    assert "wild_values" not in causes(fitted)
+    assert "glitches" not in causes(fitted)
     assert fitted.n_sets_ == 2
 
 

@@ -93,19 +93,64 @@ def test_a_cycle_is_measured_at_a_given_lag_of_nearly_half_its_period():
         (records.one_signal, [records.PERIOD], 0.002),
         (records.standing_wave, [17], 0.002),
         (records.damped_cycle, [48], 0.25),
-        (records.close_tides, [12.42, 12], 0.005),
     ],
 )
 def test_delays_show_the_cycles_that_rows_hide(record, periods, tolerance, seed):
-    model = SlowDynamics().fit(record(seed))
+    model = SlowDynamics(forcing=None).fit(record(seed))
     assert "delays_chosen" in causes(model)
     assert model.delays_ is not None
     assert_allclose(model.modes_.periods[: len(periods)], periods, rtol=tolerance)
 
 
-def test_close_tides_are_parted_where_a_short_autoregression_seems_to_suffice():
-    model = SlowDynamics().fit(records.close_tides(12))
-    assert_allclose(model.modes_.periods[:2], [12.42, 12], rtol=0.005)
+def wandering(seed, jitter=0.1, n=1200):
+    """A sine whose phase diffuses. Its timescale is 2 / jitter²."""
+    steps = np.random.default_rng([seed, 1]).normal(2 * np.pi / records.PERIOD, jitter, n)
+    return np.sin(steps.cumsum())
+
+
+@pytest.mark.parametrize(
+    "gauge",
+    [
+        lambda x, rng: rng.normal(x, 0.3),
+        lambda x, rng: np.where(rng.random(len(x)) < 0.3, np.nan, rng.normal(x, 0.3)),
+        lambda x, rng: rng.normal(np.tanh(3 * x), 0.2),
+    ],
+    ids=["plain", "through gaps", "square"],
+)
+def test_a_wandering_cycle_is_one_mode_and_no_forcing(gauge):
+    signals = (gauge(wandering(seed), np.random.default_rng(seed)) for seed in range(6))
+    all_modes = [SlowDynamics().fit(signal).modes_ for signal in signals]
+    assert not any(modes.steady.any() for modes in all_modes)
+    counts = [np.sum(np.abs(modes.periods / records.PERIOD - 1) < 0.1) for modes in all_modes]
+    assert counts.count(1) >= 5
+    assert max(counts) == 1
+
+
+def test_a_damped_cycle_in_a_short_field_does_not_depend_on_the_landmarks():
+    n_found = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        parts = np.c_[
+            2 * records.damped_spiral(seed, 400),
+            records.relaxation(seed + 10, 400, [14, 8, 6, 4, 3, 3, 2, 2]),
+        ]
+        field = parts @ rng.normal(size=(10, 150)) + rng.normal(size=(400, 150))
+        models = (SlowDynamics(random_state=k).fit(field) for k in (0, 1))
+        one, other = (own.modes_.periods[own.explained_variance_ratio_.argmax()] for own in models)
+        assert one == pytest.approx(other, rel=0.02)
+        n_found += abs(one / records.PERIOD - 1) < 0.1
+    assert n_found == 6
+
+
+def test_a_large_mode_is_listed_behind_faint_slower_ones():
+    X = records.relaxation(0, 5000, [5] + 12 * [40]) * ([7] + 12 * [1])
+    model, few = SlowDynamics().fit(X), SlowDynamics(n_modes=3).fit(X)
+    assert len(model.modes_) == 9
+    assert model.explained_variance_ratio_[-1] == pytest.approx(49 / 61, abs=0.06)
+    assert_allclose(few.modes_.timescales, model.modes_.timescales[:3])
+    assert few.transform(X[:5]).shape == (5, 3)
+    with pytest.raises(ValueError, match="n_modes must be 'auto' or an integer"):
+        SlowDynamics(n_modes=0).fit(X)
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def test_colours_do_not_repeat(colors):
 def test_a_cycle_shows_its_period_and_its_series_over_dates(ocean):
     model, X = ocean
     found = panels(model)
-    assert set(found) == {"modes", "timescales", "sets", "series"}
+    assert set(found) >= {"modes", "timescales", "sets", "series", "map0"}
     assert f"period {model.modes_.periods[0]:.3g}" in found["modes"].texts[0].get_text()
     times, series = found["series"].lines[0].get_data()
     assert np.array_equal(times, X.time)
@@ -70,7 +70,7 @@ def test_a_cycle_shows_its_period_and_its_series_over_dates(ocean):
 
 def test_a_long_record_of_a_cycle_is_not_aliased():
     X = np.exp(2j * np.pi * np.arange(6000) / 4.3).view(float).reshape(-1, 2)
-    ax = panels(SlowDynamics().fit(X))["series"]
+    ax = panels(SlowDynamics(forcing=None).fit(X))["series"]
     assert set(np.diff(ax.lines[0].get_xdata())) == {1}
     assert "over the first" in ax.get_title()
 
@@ -78,7 +78,7 @@ def test_a_long_record_of_a_cycle_is_not_aliased():
 def test_a_series_starts_at_the_first_row_that_is_used():
     X = np.exp(2j * np.pi * np.arange(1000) / 4.3).view(float).reshape(-1, 2)
     X[:500] = np.nan
-    ax = panels(SlowDynamics().fit(X))["series"]
+    ax = panels(SlowDynamics(forcing=None).fit(X))["series"]
     assert np.isfinite(ax.lines[0].get_ydata()).sum() > 100
     assert "over rows 500 to" in ax.get_title()
 
@@ -111,8 +111,7 @@ def test_runs_of_one_feature_with_an_awkward_name():
 def test_a_wild_value_does_not_squeeze_the_sets():
     X = records.two_states(0, 1500)[0]
     limit, X[700] = 3 * np.abs(X).max(), 1000
-    with pytest.warns(UserWarning, match="wild values"):
-        model = SlowDynamics().fit(X)
+    model = SlowDynamics(glitches="keep").fit(X)
     assert np.abs(panels(model)["sets"].axis()).max() < limit
 
 
@@ -135,3 +134,20 @@ def test_the_figure(white_noise):
     assert figure.get_size_inches().tolist() == [9, 5]
     with pytest.raises(NotFittedError):
         SlowDynamics().plot()
+
+
+def test_the_record_is_shown_with_its_forcing():
+    time = np.arange(1000)
+    forcing = 20 + 5 * np.sin(2 * np.pi * time / 50) + time / 100
+    X = np.c_[records.relaxation(0, 1000, [3]), forcing + records.relaxation(1, 1000, [3])[:, 0]]
+    ax = panels(pickle.loads(pickle.dumps(SlowDynamics().fit(X))))["forcing"]
+    assert ax.get_ylabel() == "x1"
+    assert_allclose(ax.lines[0].get_ydata(), X[:, 1])
+    assert_allclose(ax.lines[1].get_ydata(), forcing, atol=0.7)
+
+
+def test_a_field_shows_the_map_of_its_largest_mode():
+    field = records.monthly_field(0, 600).expand_dims(lat=[0.0, 10.0], axis=1)
+    model = SlowDynamics().fit(field)
+    drawn = panels(model)["map0"].collections[0].get_array()
+    assert_allclose(np.reshape(drawn, (2, 12)), model.patterns_[0].real)

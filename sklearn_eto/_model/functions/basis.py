@@ -101,14 +101,17 @@ class Basis:
         return replace(self, charts=[chart.for_new_data() for chart in self.charts])
 
 
-def slow_linear(directions: Directions) -> Floats:
-    """The linear functions that are worth a place in the basis; the widest if none is slow."""
+def slow_linear(directions: Directions, shares: Floats | float = 0.0) -> Floats:
+    """The linear functions that are worth a place in the basis; the widest if none is slow.
+
+    One that holds a large share of the variance is worth it however fast it is.
+    """
     if not len(directions):
         return directions.leading(2)
-    n_slow = np.count_nonzero(
-        directions.half_lives * TUNING.linear_range >= directions.half_lives.max()
-    )
-    return directions.axes[:, : np.clip(n_slow, TUNING.least_linear, TUNING.most_linear)]
+    lives = directions.half_lives
+    n_slow = np.count_nonzero(lives * TUNING.linear_range >= lives.max())
+    is_slow = np.arange(len(lives)) < np.clip(n_slow, TUNING.least_linear, TUNING.most_linear)
+    return directions.axes[:, is_slow | (shares >= TUNING.large_share / 2)]
 
 
 def cells_along(coordinates: Series, axes: Floats, seed: Seed = None, refinement: int = 1) -> Cells:

@@ -74,7 +74,9 @@ class OwnChains:
             pairing = observed.pairing(lag, frames.offsets)
             return fit_operator(linear, cells[0], pairing, observed.record.tables, seed)
 
-        return cls(cells, own_basis(linear, cells, fit_at(lag), lag), fit_at)
+        functions = slow_linear(linear.directions, linear.shares(observed.areas))
+        basis = Basis(linear.coordinates, functions, own_charts(cells, fit_at(lag), lag))
+        return cls(cells, basis, fit_at)
 
     def operator_at(self, lag: int) -> tuple[Any, list[Warning]]:
         """The operator that the user is handed. It only proposes functions, and never warns."""
@@ -174,9 +176,7 @@ def fit_operator(
     return operator
 
 
-def own_basis(
-    linear: LinearStage, cells: list[Cells], operator: EntropicTransferOperator, lag: int
-) -> Basis:
+def own_charts(cells: list[Cells], operator: EntropicTransferOperator, lag: int) -> list[Chart]:
     """From the ``operator``, which was fitted on the first cells, and a chain on any others."""
     charts = []
     for geometry in cells:
@@ -192,7 +192,7 @@ def own_basis(
         eigenvectors = np.zeros((len(geometry), columns.shape[1]))
         eigenvectors[started] = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
         charts.append(Chart.of_eigenvectors(geometry, eigenvectors, lag))
-    return Basis(linear.coordinates, slow_linear(linear.directions), charts)
+    return charts
 
 
 def _transitions(

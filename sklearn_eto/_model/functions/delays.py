@@ -52,7 +52,7 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
     window = _window(signal, timeline.n_frames, half_life)
     interval = timeline.interval
     window, slots = np.unique(window // interval) * interval, some_of(timeline.starts(interval))
-    if (offsets := _through_gaps(window, timeline, slots, half_life)) is None:
+    if not slots.size or (offsets := _through_gaps(window, timeline, slots, half_life)) is None:
         return None
     if len(slots := slots[_has_window(timeline, slots, offsets)]) < 4 * len(offsets):
         return None
@@ -82,15 +82,9 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
 
 def _window(signal: Floats, n_frames: int, half_life: float) -> Indices:
     """Offsets over the Hannan–Quinn order of an autoregression, or a few half-lives if more."""
-    longest, size = (
-        max(min(TUNING.longest_order, n_frames // 8), 1),
-        fft.next_fast_len(len(signal) + 128),
-    )
-    # Abrupt ends would smear two close spectral lines into one.
-    tapered = signal * np.minimum(
-        TUNING.taper * np.sin(np.linspace(0, np.pi, len(signal) + 2)[1:-1]), 1
-    )
-    covariances = fft.irfft(np.abs(fft.rfft(tapered, size)) ** 2, size)[: longest + 1]
+    longest = max(min(TUNING.longest_order, n_frames // 8), 1)
+    size = fft.next_fast_len(len(signal) + longest)
+    covariances = fft.irfft(np.abs(fft.rfft(signal, size)) ** 2, size)[: longest + 1]
     covariances[0] *= 1 + 1e-9
     # The diagonal of the Cholesky factor holds the forecast error of each order.
     errors = np.linalg.cholesky(linalg.toeplitz(covariances)).diagonal()

@@ -27,7 +27,7 @@ _LEAST_WIDTH = 16
 than they do."""
 
 
-class _Chunk(NamedTuple):
+class _Part(NamedTuple):
     """Rows of one trajectory that hold a frame, all in one fold."""
 
     trajectory: Trajectory
@@ -62,7 +62,7 @@ def _from_pilot(states: Series, function: StateFunction) -> _Results:
 
 
 def _from_tables(frames: Frames, function: StateFunction) -> _Results:
-    def of_batch(chunks: list[_Chunk]) -> tuple[Indices, Floats]:
+    def of_batch(chunks: list[_Part]) -> tuple[Indices, Floats]:
         states = np.concatenate([chunk.trajectory.load(chunk.rows) for chunk in chunks])
         return np.concatenate([chunk.slots for chunk in chunks]), function(states, chunks[0].fold)
 
@@ -99,7 +99,7 @@ def _in_window(function: StateFunction, task: tuple[Trajectory, Indices, int]) -
     return np.concatenate([function(window.load(rows[part]), fold) for part in parts])
 
 
-def _chunks(frames: Frames, cut: Callable[[Trajectory], list[slice]]) -> Iterator[_Chunk]:
+def _chunks(frames: Frames, cut: Callable[[Trajectory], list[slice]]) -> Iterator[_Part]:
     """Each trajectory cut into spans of rows, and those again where a fold ends."""
     timeline = frames.timeline
     for trajectory, placement in frames.sides:
@@ -117,7 +117,7 @@ def _chunks(frames: Frames, cut: Callable[[Trajectory], list[slice]]) -> Iterato
             for fold in range(first, last + 1):
                 part = slice(*np.searchsorted(slots, timeline.fold_edges[fold : fold + 2]))
                 if part.stop > part.start:
-                    yield _Chunk(trajectory, span.start + rows[part], slots[part], fold)
+                    yield _Part(trajectory, span.start + rows[part], slots[part], fold)
 
 
 def _chunk_rows(trajectory: Trajectory) -> int:

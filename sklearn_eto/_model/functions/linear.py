@@ -33,6 +33,19 @@ class LinearStage:
         values = coordinates.along(states)
         return cls(states, coordinates, values, Directions.of(values, frames.lag))
 
+    def shares(self, areas: Floats | None) -> Floats:
+        """Each direction's share of the features' variance."""
+        slots = some_of(self.states.timeline.present, 1000)
+        features = self.coordinates.features(self.rows(slots))
+        features = (features - features[0]) * self.coordinates.emphasis(areas)
+        features /= np.abs(features).max() or 1
+        features -= features.mean(axis=0)
+        values = self.values[slots] @ self.directions.axes
+        explained = np.sum((values.T @ features) ** 2, axis=1) / np.maximum(
+            np.sum(values**2, axis=0), 1e-300
+        )
+        return np.asarray(explained / (np.sum(features**2) or 1))
+
     def rows(self, slots: Indices) -> Floats:
         """The newest row of the state at each slot."""
         return self.coordinates.rows(self.states[slots])[0]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
 from ..._results.implied_timescales import ImpliedTimescales
 from ..._results.slow_modes import SlowModes
@@ -60,7 +60,8 @@ def with_steady_cycles(modes: SlowModes, found: FoundForcing, dt: float) -> Slow
     lines, listed = found.forcing.lines, found.shares.listed
     frequencies = lines.frequencies[listed] / dt
     errors = found.shares.errors[lines.parents[listed]] * lines.orders[listed] / dt
-    margins = np.minimum(ndtri((1 + modes.confidence) / 2) * errors, frequencies / 2)
+    # The errors rest on the fourteen bins of the spectrum around each line.
+    margins = np.minimum(stdtrit(28, (1 + modes.confidence) / 2) * errors, frequencies / 2)
     shortest = dt * np.ptp(found.forcing.span) / -np.log((1 - modes.confidence) / 2)
     eigenvalues = np.exp(2j * np.pi * frequencies * modes.lag_time)
     return replace(

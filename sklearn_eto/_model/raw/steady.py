@@ -245,7 +245,7 @@ class _Search:
     def _errors(self) -> Floats:
         errors = np.zeros(len(self.is_fixed))
         for parent, centre in enumerate(self.lines.fundamentals / self.digest.resolution):
-            ratio = np.max(self._power(parent) / self.spectrum.mean_around(centre, 0.4, 8))
+            ratio = np.max(self._power(parent) / self.spectrum.mean_around(centre, 0.9, 8))
             errors[parent] = self.digest.resolution * _error(float(ratio))
         return errors
 

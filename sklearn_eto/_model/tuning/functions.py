@@ -53,9 +53,6 @@ class FunctionTuning:
     most_taps: int = 24
     """A damped cycle shows best in a window of this many half-lives of the signal. Such a window is
     thinned to at most this many rows."""
-    taper: int = 4
-    """The signal is multiplied by this times a half sine, capped at 1. That fades it in and out
-    over a twelfth of its length."""
     least_turn: float = 0.5
     """The radians that a mode must turn before it decays, to be worth a window. That is less than
     ``Mode.is_cycle`` asks, but it only proposes a window, which the full model must then

@@ -1,0 +1,243 @@
+"""Trends and steady cycles: what is taken out, what must not be, and how later rows are timed."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import records
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_eto import SlowDynamics
+from sklearn_eto._model.observations import Observations
+from sklearn_eto._model.raw.search import ForcingChoice
+from sklearn_eto._model.raw.stage import take_apart
+from sklearn_eto._record import Record
+from sklearn_eto.exceptions import StationarityWarning
+
+TIME = np.arange(3000)
+SYSTEM = records.relaxation(0, len(TIME), [10, 3])
+SEASON = np.c_[6 * np.cos(2 * np.pi * TIME / 73.1), 2 * np.sin(4 * np.pi * TIME / 73.1)]
+TREND = np.outer(TIME / TIME[-1], [8, -3])
+RAW = 100 + SYSTEM + SEASON + TREND
+DATED = pd.DataFrame(RAW, pd.date_range("2000", periods=len(TIME), name="day"), ["a", "b"])
+
+
+def forcing_in(X):
+    """From the first stages alone, which is quick enough for many seeds."""
+    record = Record.of(X)
+    observed = Observations(record, None, np.ones(sum(record.lengths)), None, True)
+    return take_apart(observed, True, ForcingChoice.of("auto")).cleaning.forcing
+
+
+def red(seed, n, timescale):
+    return records.relaxation(seed, n, [timescale])[:, 0]
+
+
+@pytest.fixture(scope="module")
+def bare():
+    return SlowDynamics().fit(RAW[:2400])
+
+
+@pytest.fixture(scope="module")
+def dated():
+    return SlowDynamics().fit(DATED[:2400])
+
+
+def test_the_system_is_found_behind_its_forcing(bare):
+    modes, plain = bare.modes_, SlowDynamics().fit(SYSTEM[:2400]).modes_
+    assert modes.steady[:3].tolist() == [True, True, False]
+    assert_allclose(modes.periods[:2], [73.1, 73.1 / 2], rtol=0.002)
+    assert np.isinf(modes.timescales[:2]).all()
+    assert "harmonic of mode 0, at 2 times" in modes.notes[1]
+    assert modes.timescales[2] == pytest.approx(plain.timescales[0], rel=0.1)
+    assert bare.implied_timescales_.timescales.shape[1] == len(modes)
+    assert bare.n_sets_ == 1
+
+
+def test_patterns_shares_and_the_trend_are_those_put_in(bare):
+    assert_allclose(bare.patterns_[:2], np.diag([6, 2]) / np.sqrt(2), atol=0.15)
+    total = RAW[:2400].var(axis=0).sum()
+    assert_allclose(bare.explained_variance_ratio_[:3], np.array([18, 2, 1]) / total, atol=0.02)
+    assert_allclose(bare.trend_, TREND[2399], atol=0.6)
+    assert "a trend (" in bare.summary()
+    assert SlowDynamics().fit(SYSTEM).trend_ is None
+
+
+def test_a_row_is_its_modes_and_its_trend(bare):
+    X, series = RAW[:2400], bare.transform(RAW[:2400])
+    assert_allclose(series[:, :4].var(axis=0), 1, atol=0.02)
+    first = ((series[:, 0] + 1j * series[:, 1])[:, None] * bare.patterns_[0]).real
+    assert_allclose(bare.reconstruct(X, 0) - bare.reconstruct(X, []), first, atol=1e-5)
+    assert np.std(bare.reconstruct(X) - X) < 0.1
+    assert np.std(bare.anomalies(X) - SYSTEM[:2400], axis=0).max() < 0.2
+
+
+def test_dated_rows_get_their_forcing_from_their_time(dated):
+    whole = dated.anomalies(DATED)
+    assert whole.index.equals(DATED.index)
+    assert np.std(whole.to_numpy()[2400:] - SYSTEM[2400:], axis=0).max() < 0.3
+    for rows in [2900], np.random.default_rng(0).permutation(3000)[:40]:
+        pd.testing.assert_frame_equal(dated.anomalies(DATED.iloc[rows]), whole.iloc[rows])
+    assert dated.trend_.index.tolist() == ["a", "b"]
+
+
+def test_undated_rows_of_the_fit_are_recognised(bare):
+    copy = pickle.loads(pickle.dumps(bare))
+    for rows in slice(0, 3), slice(1234, 1235), slice(2390, 2600):
+        assert_allclose(copy.transform(RAW[rows]), bare.transform(RAW)[rows], atol=1e-5)
+
+
+def test_other_undated_rows_are_timed_by_their_values(bare):
+    anomalies = bare.anomalies(RAW[2450:])
+    assert np.std(anomalies - SYSTEM[2450:], axis=0).max() < 0.35
+    assert_allclose(anomalies.mean(axis=0), bare.anomalies(RAW[:2400]).mean(axis=0), atol=0.4)
+
+
+@pytest.mark.parametrize(
+    ("rows", "why"),
+    [
+        (slice(2500, 2510), "too few"),
+        (2400 + np.random.default_rng(0).permutation(600), "do not follow"),
+    ],
+)
+def test_rows_that_cannot_be_timed_are_refused(bare, rows, why):
+    with pytest.raises(ValueError, match=f"carry no time, and .*{why}.*forcing=None"):
+        bare.transform(RAW[rows])
+
+
+def test_each_row_of_a_travelling_wave_tells_its_phase():
+    wave, rows = records.travelling_wave(0, 900), np.random.default_rng(0).permutation(300)
+    model = SlowDynamics().fit(wave[:600])
+    assert model.modes_.steady[0]
+    assert_allclose(
+        model.transform(wave[600 + rows])[:, :2], model.transform(wave)[600 + rows, :2], atol=0.15
+    )
+
+
+def test_undated_runs_have_phases_of_their_own_and_no_trend():
+    runs = [
+        SYSTEM[first : first + 700] + SEASON[2 * first // 3 :][:700] for first in (0, 800, 1600)
+    ]
+    model = SlowDynamics().fit(runs)
+    assert model.modes_.periods[0] == pytest.approx(73.1, rel=0.005)
+    assert np.std(model.anomalies(runs)[2] - SYSTEM[1600:2300]) < 0.4
+    assert forcing_in([SYSTEM[:1500] + TREND[:1500], SYSTEM[1500:] + TREND[:1500]]) is None
+
+
+def test_dated_runs_share_their_forcing(dated):
+    model = SlowDynamics().fit([DATED[1300:2400], DATED[:1200]])
+    assert_allclose(model.trend_, dated.trend_, atol=0.3)
+
+
+def test_the_calendar_needs_only_two_years():
+    days = pd.date_range("2020", periods=800)
+    year, week = np.cos(2 * np.pi * np.arange(800) / 365.25), days.dayofweek > 4
+    modes = SlowDynamics().fit(pd.Series(10 * year - 3 * week + red(0, 800, 2), days)).modes_
+    assert_allclose(modes.periods[:3], [365.2425, 7, 3.5], rtol=1e-4)
+
+
+def test_a_tides_own_constituents_are_no_harmonics():
+    periods = np.array([12.4206, 23.9345, 12, 25.8193])
+    tide = np.cos(2 * np.pi * np.arange(8760)[:, None] / periods) @ [0.4, 0.2, 0.13, 0.1]
+    modes = SlowDynamics().fit(tide + 0.15 * red(0, 8760, 30)).modes_
+    assert_allclose(modes.periods[:4], periods, rtol=1e-4)
+    assert not any("harmonic" in note or "combination" in note for note in modes.notes)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_close_tides_are_parted(seed):
+    assert_allclose(
+        1 / forcing_in(records.close_tides(seed)).lines.fundamentals, [12.42, 12], rtol=1e-4
+    )
+
+
+def test_the_periods_intervals_hold():
+    signals = (np.sin(TIME[:600] / 5) + red(seed, 600, 3) for seed in range(20))
+    ends = np.array([SlowDynamics(delays=None).fit(x).modes_.period_intervals[0] for x in signals])
+    assert np.sum((ends[:, 0] < 10 * np.pi) & (ends[:, 1] > 10 * np.pi)) >= 17
+    assert np.median(np.diff(ends)) < 0.02 * 10 * np.pi
+
+
+def test_a_spread_that_follows_the_season_makes_no_sets():
+    season = np.sin(2 * np.pi * TIME / 200)
+    river = 5 * season + np.exp(season) * red(0, len(TIME), 5)
+    model = SlowDynamics().fit(river)
+    assert model.n_sets_ == 1
+    assert model.modes_.timescales[~model.modes_.steady][0] == pytest.approx(5, rel=0.25)
+    assert np.std(model.reconstruct(river) - river) < 0.1
+    anomalies = model.anomalies(river)
+    assert anomalies[season > 0.8].std() / anomalies[season < -0.8].std() > 4  # exp(1.86) is 6.4
+
+
+def test_a_fields_trend_and_anomalies_keep_its_coordinates():
+    field = records.monthly_field(0, 600)
+    raw = field + xr.DataArray(np.arange(600) / 599, dims="time") * field.lon / 30
+    model = SlowDynamics().fit(raw)
+    xr.testing.assert_allclose(model.trend_, (field.lon / 30).rename(None), atol=1)
+    assert model.anomalies(raw).dims == raw.dims
+
+
+def test_given_forcing_is_all_that_is_taken_out():
+    with pytest.warns(StationarityWarning, match="trend"):
+        only_season = SlowDynamics(forcing=[73.1 / 2], dt=0.5).fit(RAW)
+    assert only_season.trend_ is None
+    assert_allclose(only_season.modes_.periods[:2], [73.1 / 2, 73.1 / 4])
+    only_trend = SlowDynamics(forcing=["trend"]).fit(RAW)
+    assert not only_trend.modes_.steady.any()
+    assert_allclose(only_trend.trend_, TREND[-1], atol=1)
+    assert_array_equal(SlowDynamics(forcing=None).fit(SYSTEM + SEASON).anomalies(RAW), RAW)
+
+
+@pytest.mark.parametrize(
+    ("forcing", "data", "message"),
+    [
+        ("yearly", (RAW,), "forcing must be"),
+        ([-7], (RAW,), "forcing must be"),
+        ([1.5], (RAW,), "from 2 to 3000 rows"),
+        ([5000], (RAW,), "from 2 to 3000 rows"),
+        ([7], (RAW[:-1], RAW[1:]), "needs trajectories"),
+        (["trend"], ([RAW[:900], RAW[900:]],), "share no trend"),
+    ],
+)
+def test_forcing_that_cannot_be_meant_is_refused(forcing, data, message):
+    with pytest.raises(ValueError, match=message):
+        SlowDynamics(forcing=forcing).fit(*data)
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        lambda seed: red(seed, 2000, 10),
+        lambda seed: records.damped_spiral(seed, 2000),
+        lambda seed: records.noisy_rotation(seed, 1000),
+        lambda seed: 0.3 * red(seed, 2000, 5) + (np.arange(2000) > 200 + 40 * seed),
+        lambda seed: red(seed, 2000, 5) + 10 * np.exp(-np.arange(2000) / 200),
+        lambda seed: red(seed, 2000, 100) + 10 * np.exp(-np.arange(2000) / 100),
+        lambda seed: records.two_states(seed, 400)[0],
+        lambda seed: np.maximum(red(seed, 2000, 2), 0) ** 2,
+    ],
+    ids=[
+        "red",
+        "spiral",
+        "wandering",
+        "one crossing",
+        "transient",
+        "relaxation",
+        "few crossings",
+        "rain",
+    ],
+)
+def test_the_system_is_seldom_taken_for_forcing(record):
+    assert sum(forcing_in(record(seed)) is not None for seed in range(40)) <= 2
+
+
+def test_forcing_is_found_among_many_features_with_holes():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X = records.relaxation(seed, 1500, 40 * [5]) + np.outer(
+            np.sin(TIME[:1500] / 9), rng.normal(size=40)
+        )
+        X[rng.random(X.shape) < 0.2] = np.nan
+        assert_allclose(1 / forcing_in(X).lines.fundamentals, [18 * np.pi], rtol=0.002)
