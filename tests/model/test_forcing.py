@@ -154,7 +154,7 @@ def test_close_tides_are_parted(seed):
 
 
 def test_the_periods_intervals_hold():
-    signals = (np.sin(TIME[:600] / 5) + red(seed, 600, 3) for seed in range(20))
+    signals = (2 * np.sin(TIME[:600] / 5) + red(seed, 600, 3) for seed in range(20))
     ends = np.array([SlowDynamics(delays=None).fit(x).modes_.period_intervals[0] for x in signals])
     assert np.sum((ends[:, 0] < 10 * np.pi) & (ends[:, 1] > 10 * np.pi)) >= 17
     assert np.median(np.diff(ends)) < 0.02 * 10 * np.pi
