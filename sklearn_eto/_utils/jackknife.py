@@ -30,9 +30,12 @@ def stacked_sums(blocks: Floats) -> Floats:
 
 def standard_error(stack: Array) -> Floats:
     """``√((B − 1) / B · Σ_b |θ_b − mean θ|²)`` over the B replicates; inf where there is none."""
-    is_known = np.isfinite(stack).all(axis=0) & (len(stack) > 2)
-    spread = np.where(is_known, stack[1:], 0).std(axis=0)
-    return np.where(is_known, np.sqrt(len(stack) - 2) * spread, np.inf)
+    n_blocks = len(stack) - 1
+    is_known = np.isfinite(stack).all(axis=0) & (n_blocks > 1)
+    replicates = stack[1:] if is_known.all() else np.where(is_known, stack[1:], 0)
+    # This is called thousands of times on twenty numbers, and NumPy's std takes four times as long.
+    squares = np.abs(replicates - replicates.sum(axis=0) / max(n_blocks, 1)) ** 2
+    return np.where(is_known, np.sqrt(squares.sum(axis=0) * (1 - 1 / max(n_blocks, 1))), np.inf)
 
 
 def critical_value(confidence: float, stack: Array) -> float:

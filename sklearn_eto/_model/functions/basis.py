@@ -1,6 +1,8 @@
 """The functions whose decay is measured: slow linear coordinates, and a chain's eigenvectors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,6 +20,7 @@ from .charts import Cells, Chart
 from .coordinates import Coordinates
 from .directions import Directions
 from .evaluation import evaluate
+from .shortcuts import GriddedChart, quicker
 
 
 @record("basis")
@@ -83,18 +86,27 @@ class Basis:
         With a ``fold``, the columns are the linear functions, the charts' functions without that
         fold, and then the charts' functions from all folds.
         """
+        return self._values(self.charts, states, fold)
+
+    def along(self, frames: Frames, progress: ProgressCallback = lambda: None) -> Series:
+        """Evaluate the functions at each frame."""
+        charts: Sequence[Chart | GriddedChart] = self.charts
+        if frames.pilot.states.timeline is not frames.timeline:
+            charts = [quicker(chart, frames.timeline.n_frames) for chart in self.charts]
+        width = 2 * self.width - self.linear.shape[1]
+        return evaluate(frames, partial(self._values, charts), width, progress)
+
+    def _values(
+        self, charts: Sequence[Chart | GriddedChart], states: Floats, fold: int | None
+    ) -> Floats:
         coordinates, by_chart = self.coordinates(states), []
-        for chart in self.charts:
+        for chart in charts:
             if chart.axes is None:
                 by_chart.append(chart(preprocess(self.coordinates.preprocessor, states), fold))
             else:
                 by_chart.append(chart(coordinates @ chart.axes, fold))
         by_version = [part for version in zip(*by_chart, strict=True) for part in version]
         return np.hstack([coordinates @ self.linear, *by_version])
-
-    def along(self, frames: Frames, progress: ProgressCallback = lambda: None) -> Series:
-        """Evaluate the functions, once at each frame."""
-        return evaluate(frames, self, 2 * self.width - self.linear.shape[1], progress)
 
     def for_new_data(self) -> Self:
         """A copy without the tables of the folds, which belong to the training record."""

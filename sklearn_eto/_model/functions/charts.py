@@ -11,6 +11,7 @@ The pairs are snapped to cells, so this needs only the sums of each fold in each
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -144,8 +145,13 @@ class Chart:
         tables = [self.table]
         if fold is not None and self.fold_tables is not None:
             tables.insert(0, self.fold_tables[fold])
-        sums, joined = np.empty((len(points), len(tables) * (1 + self.width))), np.hstack(tables)
-        for rows in spans(len(points), block_rows(len(self.centres))):
+        return self.smoothed(points, tables)
+
+    def smoothed(self, points: Floats, tables: list[Floats]) -> list[Floats]:
+        """The functions that each of some tables gives."""
+        joined = np.hstack(tables)
+        sums = np.empty((len(points), joined.shape[1]), joined.dtype)
+        for rows in spans(len(points), block_rows(len(self.centres)) * 8 // joined.itemsize):
             np.matmul(self._kernel(points[rows]), joined, out=sums[rows])
         return [own[:, 1:] / own[:, :1] for own in np.split(sums, len(tables), axis=1)]
 
@@ -158,6 +164,10 @@ class Chart:
         """A copy without the tables of the folds, which belong to the training record."""
         return replace(self, fold_tables=None)
 
+    @cached_property
+    def _lifted(self) -> Floats:
+        return np.column_stack([-2 * self.centres, np.sum(self.centres**2, axis=1)])
+
     def _kernel(self, points: Floats) -> Floats:
         """``(reach − excess)²`` of the cost in excess of the nearest centre's, down to 0.
 
@@ -167,10 +177,14 @@ class Chart:
         if self.axes is None:
             costs = np.minimum(self.cost.to(self.centres)(points).T, 1e150)
         else:  # a point's own norm drops out of the excess, which leaves one matrix product
-            lifted = np.c_[-2 * self.centres, np.sum(self.centres**2, axis=1)]
-            costs = lifted @ np.vstack([points.T, np.ones(len(points))])
+            padded = np.ones((points.shape[1] + 1, len(points)), self.centres.dtype)
+            farthest = np.finfo(padded.dtype).max ** 0.25
+            np.clip(points.T, -farthest, farthest, out=padded[:-1], casting="same_kind")
+            costs = self._lifted @ padded
         nearest = costs.min(axis=0)
-        np.subtract(nearest + (self.reach + 1e-9 * np.abs(nearest) + 1e-100), costs, out=costs)
+        # The nearest centre must keep some weight, however far the point is and whatever the reach.
+        rounding, least = (1e-9, 1e-100) if costs.dtype == float else (1e-6, 0.0)
+        np.subtract(nearest + (self.reach + rounding * np.abs(nearest) + least), costs, out=costs)
         np.maximum(costs, 0, out=costs)
         costs *= costs
         kernel: Floats = costs.T

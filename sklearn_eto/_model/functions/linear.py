@@ -66,4 +66,5 @@ def evenly(count: int, size: int) -> Indices:
     if count <= size:
         return np.arange(count)
     places = (np.arange(size) + np.random.default_rng(0).random(size)) * count / size
-    return np.unique(places.astype(np.intp))
+    chosen = places.astype(np.intp)
+    return chosen[np.diff(chosen, prepend=-1) > 0]

@@ -5,6 +5,7 @@ chance, is the *misfit*. A small one widens the interval, and a gross one reject
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Curve:
         ):
             # What is left is judged by the lags so far, since picking by its own value would bias
             # it.
-            curve = cls(mode, slopes, moved)
+            curve = cls(mode, dict(slopes), moved)
             best = curve.slopes[curve.best_lag]
             lowest = best[0].real + (standard_error(best.real) if curve.is_rough else 0)
             if lowest * moved.sums.lag < -np.log(2) or not moved.survives(mode):
@@ -44,12 +45,14 @@ class Curve:
             slopes[moved.sums.lag] = _slopes(moved, slopes[max(slopes)][0])
         return cls(mode, slopes, None)
 
-    @property
+    @cached_property
     def best_lag(self) -> int:
         """The mode's own lag, unless a longer one is far more precise, as among much noise."""
-        errors = {lag: float(standard_error(stack)) for lag, stack in self.slopes.items()}
-        errors[self.mode.sums.lag] *= TUNING.sharper_lag
-        return min(errors, key=errors.__getitem__)
+        if len(lags := list(self.slopes)) == 1:
+            return lags[0]
+        errors = standard_error(np.transpose(list(self.slopes.values())))
+        errors[0] *= TUNING.sharper_lag
+        return lags[errors.argmin()]
 
     @property
     def is_rough(self) -> bool:

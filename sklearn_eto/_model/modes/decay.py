@@ -92,4 +92,4 @@ def pair_strides(timeline: Timeline, lags: list[int], main: int) -> dict[int, in
     ample = timeline.n_frames // TUNING.ample_pairs
     if len(timeline.starts(main)) < 0.8 * len(timeline.sample):
         return dict.fromkeys(lags, 1)  # a stride could fall in step with short runs or gaps
-    return {lag: min(max(ample, lag // 4, 1), lag) for lag in lags} | {main: 1}
+    return {lag: max(min(ample, 4 * lag + 1), lag // 4, 1) for lag in lags} | {main: 1}

@@ -67,7 +67,7 @@ class Mode:
         values: Complexes = factor * (end / np.where(start == 0, np.inf, start))
         return values
 
-    @property
+    @cached_property
     def value(self) -> complex:
         """The eigenvalue λ."""
         return complex(self.values[0])
@@ -91,7 +91,7 @@ class Mode:
         """The length of the record, in lags."""
         return self.sums.n_lags
 
-    @property
+    @cached_property
     def is_seen_to_decay(self) -> bool:
         """Whether the decay exceeds its error, and the record is long enough to show it."""
         error = self.first_order_error

@@ -55,7 +55,7 @@ def _at_its_lag(decay: Decay) -> Selected:
     if not candidates:
         return Selected([], 0)
     values, weights = decay.sample
-    supports = [participation(values @ mode.function[:, None], weights)[0] for mode in candidates]
+    supports = participation(values @ np.transpose([mode.function for mode in candidates]), weights)
     widespread = [
         replace(mode, share=float(support))
         for mode, support in zip(candidates, supports, strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._record import Table
 from ..._utils.typing import Floats, Indices, Mask
 from ..tuning import TUNING
-from .chunks import Chunk, scan
+from .chunks import Chunk, by_column, scan
 from .forcing import Clock
 from .holes import Factors
 
@@ -48,7 +48,7 @@ class Digest:
         if len(factors.means) > count:
             axes = np.linalg.qr(factors.loadings[:, :count])[0]
         n_components = len(factors.means) if axes is None else axes.shape[1]
-        sums, counts = np.zeros((2, size, n_components))
+        sums, counts = np.zeros((2, n_components, size)).swapaxes(1, 2)
         for table, clock, weights in runs:
             left_out = None if weights.all() else weights == 0
             timed = clock._replace(start=round(clock.start - first))
@@ -83,7 +83,7 @@ def _binned(
     chunk: Chunk,
 ) -> tuple[Indices | slice, Floats, Floats]:
     """The bins that a chunk falls in, and each component's sum and count there."""
-    values = factors.standard(rows_of(chunk))
+    values = factors.standard(by_column(rows_of(chunk)))
     # The sample sets the scale, so a value this far out is one that could not be taken for a
     # glitch.
     values[np.abs(values) > 1e100] = np.nan

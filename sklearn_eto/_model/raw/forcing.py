@@ -140,7 +140,8 @@ def polynomials(times: Floats, span: tuple[float, float], degree: int) -> Floats
     places = 2 * (times - span[0]) / max(span[1] - span[0], 1) - 1
     values = legvander(places.clip(-1, 1), degree)
     for end in (-1, 1):
-        if (beyond := np.maximum(end * places - 1, 0)).any():
+        if np.any(end * places > 1):
+            beyond = np.maximum(end * places - 1, 0)
             last, earlier = legvander(end * np.array([1, 1 - _RECENT]), degree)
             values = values + np.outer(beyond, (last - earlier) / _RECENT)
     return values[:, 1:]

@@ -17,7 +17,7 @@ from ..._storage.format import record
 from ..._utils.fill_values import is_fill_value
 from ..._utils.typing import Floats, Indices, Mask
 from ..tuning import TUNING
-from .chunks import MARGIN, Chunk, scan
+from .chunks import MARGIN, Chunk, by_column, scan
 from .sample import RowSample
 
 _SIDES = np.array([[-1], [1]])
@@ -59,11 +59,11 @@ class Glitches:
     def far_cells(self, chunk: Chunk) -> FarCells:
         """Codes, and all else that lies beyond the bulk. An infinity is left to be refused."""
         window, (low, high) = chunk.window, self.centres + _SIDES * self.bulk
-        values = window[chunk.inner]
+        values = by_column(window[chunk.inner])
         is_far = (values < low) | (values > high)
         for codes in self.codes:
             is_far |= values == codes
-        rows, columns = np.divmod(np.flatnonzero(is_far), len(low))
+        rows, columns = np.nonzero(is_far) if is_far.any() else np.zeros((2, 0), dtype=np.intp)
         is_finite = np.isfinite(values[rows, columns])
         rows, columns = rows[is_finite], columns[is_finite]
         found, centres = values[rows, columns], self.centres[columns]

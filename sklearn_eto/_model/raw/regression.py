@@ -19,7 +19,9 @@ class Slopes(NamedTuple):
     amplitudes: Complexes
 
     def __call__(self, polynomials: Floats, waves: Complexes) -> Floats:
-        return self.constant + polynomials @ self.coefficients + real_part(waves, self.amplitudes)
+        """The fitted values, with the columns contiguous as those of a digest are."""
+        fitted = (self.coefficients.T @ polynomials.T).T + self.constant
+        return fitted + real_part(waves, self.amplitudes) if waves.size else fitted
 
 
 def regress(values: Floats, polynomials: Floats, waves: Complexes) -> Slopes:

@@ -40,7 +40,8 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
     record, schema, notes = observed.record, observed.record.schema, []
     in_use = np.ones(schema.n_features, bool) if schema.columns is None else schema.columns
     sample, cleaning = RowSample.of(record.tables, observed.weights, in_use), Cleaning()
-    tables, faulty = record.tables, np.zeros(0, dtype=np.intp)
+    tables = record.tables
+    faulty: Indices = np.zeros(0, dtype=np.intp)
 
     if skip_glitches:
         glitches, sample, faulty = _without_glitches(observed, tables, sample)

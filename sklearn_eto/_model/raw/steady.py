@@ -251,7 +251,7 @@ class _Search:
 
     def rest(self) -> Floats:
         """The digest without the lines, but with its trend."""
-        trend = self.trends @ self.slopes.coefficients
+        trend = (self.slopes.coefficients.T @ self.trends.T).T
         return np.where(self.is_known, self.residuals + trend, np.nan)
 
     def swelling(self) -> Mask:

@@ -1,0 +1,76 @@
+"""Quicker forms of a chart, for the frames of a long record. Neither is stored.
+
+They change the functions by under a hundredth. That is harmless, since any functions are valid,
+and what they gain in roughness cancels like fast noise.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._record.timeline import N_FOLDS
+from ..._utils.typing import Floats
+from .charts import Chart
+
+_GRID_POINTS = 2**14
+"""The points of a grid. They cost as much as a few times as many frames."""
+_MARGIN = 0.15
+"""The grid reaches this share of the centres' range beyond them. The functions are flat there."""
+_STEPS_IN_REACH = 12
+"""A grid is fine enough if the kernel's radius spans this many of its steps."""
+_SINGLE_DIGITS = 1e-3
+"""Single precision serves if the kernel's reach is this share of the largest cost."""
+
+
+@dataclass(frozen=True)
+class GriddedChart:
+    """A chart of one or two dimensions, looked up at the nearest point of a grid."""
+
+    axes: Floats | None
+    corner: Floats
+    steps: Floats
+    size: int
+    """The number of points along each dimension."""
+    values: Floats
+    """Of shape (n_folds, n_points, 2 n_functions): those without the fold, then those of all."""
+
+    @classmethod
+    def of(cls, chart: Chart) -> Self | None:
+        """None if the grid would be too coarse."""
+        assert chart.fold_tables is not None
+        ranges, n_dimensions = np.ptp(chart.centres, axis=0), chart.centres.shape[1]
+        size = round(_GRID_POINTS ** (1 / max(n_dimensions, 2))) * (4 if n_dimensions == 1 else 1)
+        steps = (1 + 2 * _MARGIN) * ranges / (size - 1)
+        if (
+            n_dimensions > 2
+            or not 0 < steps.min() <= steps.max() < np.sqrt(chart.reach) / _STEPS_IN_REACH
+        ):
+            return None
+        corner = chart.centres.min(axis=0) - _MARGIN * ranges
+        points = corner + steps * np.indices(n_dimensions * [size]).reshape(n_dimensions, -1).T
+        *by_fold, of_all = chart.smoothed(points, [*chart.fold_tables, chart.table])
+        values = np.array([np.hstack([by_fold[fold], of_all]) for fold in range(N_FOLDS)])
+        return cls(chart.axes, corner, steps, size, values)
+
+    def __call__(self, points: Floats, fold: int | None) -> list[Floats]:
+        places = np.zeros(len(points), dtype=np.intp)
+        for along, corner, step in zip(points.T, self.corner, self.steps, strict=True):
+            places = places * self.size + ((along - corner) / step + 0.5).clip(
+                0, self.size - 1
+            ).astype(np.intp)
+        return np.split(self.values[fold].take(places, axis=0), 2, axis=1)
+
+
+def quicker(chart: Chart, n_frames: int) -> Chart | GriddedChart:
+    """The quickest form that is fine enough, for so many frames."""
+    if chart.axes is None or chart.fold_tables is None:
+        return chart
+    if n_frames > 4 * _GRID_POINTS and (gridded := GriddedChart.of(chart)):
+        return gridded
+    if chart.reach < _SINGLE_DIGITS * np.sum(chart.centres**2, axis=1).max():
+        return chart
+    centres, table, fold_tables = (
+        own.astype(np.float32) for own in (chart.centres, chart.table, chart.fold_tables)
+    )
+    return replace(chart, centres=centres, table=table, fold_tables=fold_tables)
