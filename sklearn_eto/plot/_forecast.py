@@ -10,7 +10,7 @@ from .._record import Record, Schema
 from .._record.time_axis import drawable, named_times, with_unit
 from .._utils.causes import as_text
 from .._utils.checks import check_count
-from .._utils.typing import Data, Floats
+from .._utils.typing import Data, Floats, Seed
 from ._columns import column_numbers
 from ._models import fitted_dynamics
 from ._style import line_style, new_figure
@@ -31,6 +31,8 @@ class ForecastDisplay:
         The times to come, as numbers or dates.
     mean, low, high : array-like of shape (n_steps,) or (n_steps, n_features)
         The expected values, and the ends of their band.
+    paths : array-like of shape (n_paths, n_steps) or (n_paths, n_steps, n_features), default=None
+        Some that the record may take, drawn as thin lines.
     history : array-like of shape (n_rows,) or (n_rows, n_features), default=None
         The values before the forecast.
     history_times : array-like of shape (n_rows,), default=None
@@ -48,10 +50,13 @@ class ForecastDisplay:
         A list of the axes of each feature, the first of them, and their figure.
     lines_, bands_, history_lines_ : list of matplotlib objects
         The mean, the band and the history of each feature.
+    path_lines_ : list of lists of matplotlib objects
+        The paths of each feature.
 
     See Also
     --------
     sklearn_eto.SlowDynamics.forecast : Computes what is shown.
+    sklearn_eto.SlowDynamics.simulate : Draws the paths.
     sklearn_eto.SlowDynamics.forecast_skill : How good such forecasts are.
 
     Examples
@@ -72,6 +77,7 @@ class ForecastDisplay:
         low: ArrayLike,
         high: ArrayLike,
         *,
+        paths: ArrayLike | None = None,
         history: ArrayLike | None = None,
         history_times: ArrayLike | None = None,
         names: Sequence[str] | None = None,
@@ -79,7 +85,7 @@ class ForecastDisplay:
         confidence: float | None = None,
     ) -> None:
         self.times, self.mean, self.low, self.high = times, mean, low, high
-        self.history, self.history_times = history, history_times
+        self.paths, self.history, self.history_times = paths, history, history_times
         self.names, self.time_name, self.confidence = names, time_name, confidence
 
     @classmethod
@@ -91,6 +97,8 @@ class ForecastDisplay:
         *,
         features: Any = None,
         n_history: int | None = None,
+        n_paths: int = 0,
+        random_state: Seed = None,
         ax: Any = None,
         **kwargs: Any,
     ) -> Self:
@@ -108,6 +116,10 @@ class ForecastDisplay:
             point that has varied most.
         n_history : int, default=None
             How many of the last rows to show. By default, three times the forecast's reach.
+        n_paths : int, default=0
+            How many paths of :meth:`sklearn_eto.SlowDynamics.simulate` to show.
+        random_state : int, RandomState or None, default=None
+            An int makes those paths repeat.
         ax, **kwargs
             As in :meth:`plot`.
 
@@ -120,6 +132,7 @@ class ForecastDisplay:
         forecast = model.forecast(X, n_steps)
         n_history = max(3 * n_steps * model.lag_, 20) if n_history is None else n_history
         check_count("n_history", n_history)
+        check_count("n_paths", n_paths, least=0)
         # The forecast has the fit's layout, and X is read in that one too.
         schema = Record.of(forecast.mean, in_time=False).schema
         mean, low, high = (
@@ -135,10 +148,16 @@ class ForecastDisplay:
                 f"The fit left out {left_out}, which held no values or counted the time. Choose "
                 "other features."
             )
+        paths = None
+        if n_paths:
+            simulated = model.simulate(X, n_steps, n_paths, random_state)
+            each = (_path(simulated, number) for number in range(n_paths))
+            paths = np.array([_last_rows(own, schema, n_steps)[:, columns] for own in each])
         past, future, time_name = _times(model, Record.of(X), forecast, len(history))
         display = cls(
             future,
             *(values[:, columns] for values in (mean, low, high)),
+            paths=paths,
             history=history[:, columns],
             history_times=past,
             names=list(map(schema.caption, columns)),
@@ -166,20 +185,25 @@ class ForecastDisplay:
         mean, low, high = (_by_feature(each, times) for each in (self.mean, self.low, self.high))
         past = times[:0] if self.history_times is None else drawable(self.history_times)
         history = mean[:, :0] if self.history is None else _by_feature(self.history, past)
+        paths = [
+            _by_feature(own, times) for own in np.asarray([] if self.paths is None else self.paths)
+        ]
         names = [f"x{k}" for k in range(len(mean))] if self.names is None else self.names
         if ax is None:
             figure = new_figure((7, 1.2 + 1.8 * len(mean)))
             ax = figure.subplots(len(mean), sharex=True)
         self.axes_ = list(np.ravel(ax))
-        if len({len(each) for each in (self.axes_, names, mean, low, high, history)}) > 1:
+        by_feature: list[Any] = [self.axes_, names, mean, low, high, history, *paths]
+        if len(set(map(len, by_feature))) > 1:
             raise ValueError(
-                f"mean has {len(mean)} feature(s). Give as many in low, high and history, and one "
-                "name and one Axes for each."
+                f"mean has {len(mean)} feature(s). Give as many in low, high, paths and history, "
+                "and one name and one Axes for each."
             )
         band = "band" if self.confidence is None else f"{100 * self.confidence:g} % band"
         marker = "." if len(times) <= 30 else ""
+        dot = "." if len(times) < 2 else ""
         style = line_style({"color": _COLOR, "marker": marker, "label": "forecast"}, kwargs)
-        self.lines_, self.bands_, self.history_lines_ = [], [], []
+        self.lines_, self.bands_, self.history_lines_, self.path_lines_ = [], [], [], []
         for k, own in enumerate(self.axes_):
             if len(past):
                 line = draw_series(own, past, history[k], color="0.2", lw=1, label="record")
@@ -188,11 +212,15 @@ class ForecastDisplay:
             # The band of a single step has no width, and shows only by its edge.
             look = {"color": self.lines_[-1].get_color(), "alpha": 0.25, "lw": 5 * (len(times) < 2)}
             self.bands_.append(own.fill_between(times, low[k], high[k], label=band, **look))
+            thin = {"color": look["color"], "alpha": 0.5, "lw": 0.6, "marker": dot}
+            self.path_lines_.append([own.plot(times, path[k], **thin)[0] for path in paths])
+            if paths:
+                self.path_lines_[-1][0].set_label("paths")
             own.set_ylabel(as_text(names[k], 28))
             label_time_axis(own, times, self.time_name if own is self.axes_[-1] else "")
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
         above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        self.ax_.legend(ncols=3, fontsize="small", frameon=False, **above)
+        self.ax_.legend(ncols=4, fontsize="small", frameon=False, **above)
         return self
 
 
@@ -204,6 +232,15 @@ def _by_feature(values: Any, times: Any) -> Floats:
             "each of times, or of history_times."
         )
     return array.reshape(len(times), -1).T
+
+
+def _path(paths: Any, number: int) -> Data:
+    """One of those that ``simulate`` gives, in the layout of a forecast."""
+    if isinstance(paths, list):
+        return [_path(field, number) for field in paths]
+    if hasattr(paths, "isel"):
+        return paths.isel(path=number, drop=True)
+    return paths.loc[number] if hasattr(paths, "loc") else paths[number]
 
 
 def _last_rows(rows: Data, schema: Schema, n_rows: int) -> Floats:

@@ -120,7 +120,7 @@ def test_a_list_of_rows_is_a_table(model, dated_model):
     assert_array_equal(model.reconstruct(list(X[:3])), model.reconstruct(X[:3]))
     assert_array_equal(model.forecast([X[-1]], 5).mean, model.forecast(X[-1:], 5).mean)
     last = dated_model.forecast([DATED.iloc[-1]], 2).mean
-    pd.testing.assert_frame_equal(last, dated_model.forecast(DATED, 2).mean)
+    pd.testing.assert_frame_equal(last, dated_model.forecast(DATED[-1:], 2).mean)
 
 
 @pytest.mark.parametrize(
@@ -133,8 +133,9 @@ def test_a_list_of_rows_is_a_table(model, dated_model):
     ],
 )
 def test_a_forecast_across_a_gap_is_that_of_its_start(model, missing, start, times):
-    forecast = model.forecast(spoilt(missing, np.nan, clean=X[:100]), 2)
-    plain = model.forecast(X[: start + 1], 3)
+    rows = spoilt(missing, np.nan, slice(None), X[:100])
+    forecast = model.forecast(rows, 2)
+    plain = model.forecast(rows[: start + 1], 3)
     assert forecast.times.tolist() == times
     assert_allclose(forecast.mean, plain.mean[np.isin(plain.times, times)])
 

@@ -45,7 +45,7 @@ def test_mean_and_band_are_those_of_the_linear_system(relaxing):
     decay = np.exp(-2 * np.arange(1, 41)[:, None] / TIMESCALES)
     assert_allclose(forecast.mean, start * decay, atol=0.15)
     assert_allclose(forecast.high - forecast.mean, 1.96 * np.sqrt(1 - decay**2), rtol=0.15)
-    assert_allclose(forecast.mean - forecast.low, forecast.high - forecast.mean)
+    assert_allclose(forecast.mean - forecast.low, 1.96 * np.sqrt(1 - decay**2), rtol=0.15)
 
 
 def test_the_band_follows_the_confidence():
@@ -87,7 +87,8 @@ def test_far_better_than_both_on_lorenz():
 def test_skill_is_that_of_single_forecasts(relaxing):
     train, model = relaxing
     test = records.relaxation(1, 120, TIMESCALES)
-    skill, forecasts = model.forecast_skill(test, 3), [model.forecast(row[None], 3) for row in test]
+    skill = model.forecast_skill(test, 3)
+    forecasts = [model.forecast(test[: row + 1], 3) for row in range(len(test))]
     mean, low, high = (
         np.stack([getattr(each, name) for each in forecasts], axis=1)
         for name in ("mean", "low", "high")
@@ -109,8 +110,6 @@ def test_delays_carry_a_signal_on():
     forecast = model.forecast(signal[:1500], 30)
     assert_array_equal(forecast.times, 1499 + model.lag_ * np.arange(1, 31))
     assert_allclose(forecast.mean, np.sin(2 * np.pi / records.PERIOD * forecast.times), atol=0.15)
-    with pytest.raises(ValueError, match="Pass more of the record"):
-        model.forecast(signal[:2], 1)
 
 
 def test_missing_last_rows_are_forecast_across(relaxing):

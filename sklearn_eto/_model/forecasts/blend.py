@@ -19,18 +19,10 @@ from ..._storage.format import record
 from ..._utils.typing import Floats, Indices
 from ..functions.charts import Cells, Chart
 from ..functions.linear import some_of
+from ..tuning import TUNING
 
-# A value here that cites no measurement is a judgement. benchmarks/forecasts.py measures such
-# values together.
-_N_LEADS = 16
-"""The number of leads that get a blend of their own. Later leads repeat the last one's linear
-part."""
 _N_BLEND_FOLDS = 5
 """The regressions are cross-validated over this many folds, each made of two of the timeline's."""
-_MOST_NONLINEAR = 12
-"""Beyond this many coordinates, the cells are too coarse to improve on a linear step."""
-_PRIOR_ROWS = 10
-"""The corrections' weights have a ridge prior at 0, as strong as this many independent rows."""
 
 
 class Examples(NamedTuple):
@@ -54,7 +46,8 @@ class Examples(NamedTuple):
         """Take the leads at which over a fifth of the states still have a frame."""
         timeline = coordinates.timeline
         slots = some_of(timeline.starts(lag), size)
-        reach = (timeline.reaches(slots, lag * lead) for lead in range(1, _N_LEADS + 1))
+        most = min(TUNING.blended_entries // max(coordinates.width, 1) ** 2, TUNING.blended_leads)
+        reach = (timeline.reaches(slots, lag * lead) for lead in range(1, max(most, 2) + 1))
         is_there = np.array(list(takewhile(lambda own: own.mean() > 0.2, reach)))
         later = slots + lag * np.arange(1, len(is_there) + 1)[:, None] * is_there
         weights = is_there * timeline.weights[slots] / timeline.weights[slots].mean()
@@ -86,21 +79,23 @@ class Blend:
     def carried_on(self, paths: Floats, leads: Indices) -> Floats:
         """Extend values at the fitted leads to any leads, by repeating the last linear map."""
         n_rounds, within = np.divmod(leads - 1, len(self.maps))
-        onward = [np.eye(len(self.step)), *_powers(self.maps[-1], n_rounds.max())]
-        later: Floats = paths[within] @ np.array(onward)[n_rounds]
+        later: Floats = paths[within]
+        for count in np.unique(n_rounds[n_rounds > 0]).tolist():
+            own = n_rounds == count
+            later[own] = later[own] @ np.linalg.matrix_power(self.maps[-1], count)
         return later
 
     def linear(self, X: Floats, leads: Indices) -> Floats:
         """The forecasts of the plain linear step, in the shape of the blend's."""
-        later: Floats = X @ np.array(_powers(self.step, int(leads.max())))[leads - 1]
-        return later
+        return np.array([X @ np.linalg.matrix_power(self.step, lead) for lead in leads.tolist()])
 
 
 class FittedBlend(NamedTuple):
     """A blend, and how it did on the tested examples when their folds were left out."""
 
     blend: Blend
-    held_out: Floats
+    optimism: Floats
+    """For each lead, how much smaller its mean squared error is on the rows that it has seen."""
     error_ratio: float
     """Its mean squared error over that of the linear step, at the first lead."""
 
@@ -114,7 +109,7 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
     base, straight = (_by_fold(X[tested], folds[tested], maps) for maps in (iterated, direct))
     corrections: list[Floats] = [straight - base, X[tested] - base]
     chart = None
-    if X.shape[1] <= _MOST_NONLINEAR:
+    if X.shape[1] <= TUNING.most_nonlinear:
         errors = np.hstack((Y - X @ iterated[-1]) * (examples.weights[..., None] > 0))
         chart = Chart.of(cells, examples.slots, errors, examples.weights[0])
         points, tested_folds = chart.project(X[tested]), examples.folds[tested]
@@ -124,8 +119,8 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
         corrections.append(_by_lead(np.vstack(held_out), len(Y)))
 
     variances, axes = np.linalg.eigh(metric)
-    columns = np.array([*corrections, Y[:, tested] - base]) @ (axes * np.sqrt(variances.clip(0)))
-    columns *= np.sqrt(examples.weights[:, tested, None])
+    axes, roots = axes * np.sqrt(variances.clip(0)), np.sqrt(examples.weights[:, tested, None])
+    columns = np.array([*corrections, Y[:, tested] - base]) @ axes * roots
     flat = columns.reshape(len(columns), len(Y), -1).swapaxes(0, 1)
     grams = flat @ flat.swapaxes(1, 2)
     # Count the independent errors. Each coordinate gives one, but forecasts that overlap in time
@@ -139,11 +134,15 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
     if chart is not None:
         scales = np.r_[1, shares[:, 2].repeat(X.shape[1])]
         chart = replace(chart.for_new_data(), table=chart.table * scales)
-    left = np.r_[-shares[0], 1]
+    blend = Blend(direct[-1, 0].copy(), np.ascontiguousarray(maps), chart)
+    left = np.c_[-shares, np.ones(len(Y))]
+    held_out_errors = np.einsum("kc,kcd,kd->k", left, grams, left)
+    misses = (Y[:, tested] - blend(X[tested], np.arange(1, len(Y) + 1))) @ axes * roots
+    optimism = held_out_errors - np.sum(misses**2, axis=(1, 2))
     return FittedBlend(
-        Blend(direct[-1, 0].copy(), np.ascontiguousarray(maps), chart),
-        base + np.einsum("kc,cknd->knd", shares, corrections),
-        float(left @ grams[0] @ left / (grams[0, -1, -1] or 1)),
+        blend,
+        optimism.clip(0) / (np.sum(roots**2, axis=(1, 2)) + 1e-300),
+        float(held_out_errors[0] / (grams[0, -1, -1] or 1)),
     )
 
 
@@ -178,7 +177,7 @@ def _shares(gram: Floats, n_rows: float) -> Floats:
 
     ``gram`` holds the inner products of the corrections and, last, of the base's error.
     """
-    prior = _PRIOR_ROWS * gram[-1, -1] / max(n_rows, 1) + 1e-9 * gram.max() + 1e-300
+    prior = TUNING.prior_rows * gram[-1, -1] / max(n_rows, 1) + 1e-9 * gram.max() + 1e-300
     factor = np.linalg.cholesky(gram[:-1, :-1] + prior * np.eye(len(gram) - 1))
     shares: Floats = np.minimum(nnls(factor.T, np.linalg.solve(factor, gram[:-1, -1]))[0], 1)
     return shares

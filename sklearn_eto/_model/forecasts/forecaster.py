@@ -1,38 +1,46 @@
-"""Forecasts of the input's rows, with a band from the errors on held-out rows."""
+"""The expected rows of the system: a blend from the state, mixed with an autoregression."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from ..._features.angles import off_circles, source_columns, wrapped
-from ..._features.linear import whitening
+from ..._features.angles import off_circles, source_columns
 from ..._storage.format import record
-from ..._utils.typing import Floats, Indices, Seed
+from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import totals_by
-from ..functions.basis import cells_along
-from ..functions.charts import Cells
 from ..functions.coordinates import Coordinates
-from ..functions.linear import SOME_FRAMES, LinearStage
-from .blend import Blend, Examples, fit_blend
-
-# A value here that cites no measurement is a judgement. benchmarks/forecasts.py measures such
-# values together.
-_TESTED_ROWS, _FEWEST_TESTED, _TESTED_ENTRIES = 800, 100, 2**17
-"""The most and the fewest rows on which the blend and the band are judged, and the most numbers in
-them. 800 rows estimate a band's coverage to about one per cent. A wide field gets fewer."""
-_NONLINEAR, _REFINEMENT = 0.5, 5
-"""If the cells cut the squared error of a linear step to under this share, the blend is refitted
-with this many times as many cells. On the Lorenz system that doubles the lead up to which they
-help."""
+from .autoregression import Autoregression, applied, weights_ahead
+from .blend import Blend
+from .drift import Drift, Line
+from .excerpt import Excerpt
+from .forced import Forced
+from .library import Library
 
 
-class Prediction(NamedTuple):
-    """Rows of the input, of shape (n_leads, n_states, n_features)."""
+class Starts(NamedTuple):
+    """What is known at some rows. Any drift has been taken out of it."""
 
-    blend: Floats
-    linear: Floats
+    states: Floats
+    is_whole: Mask
+    """Whether a state lacked no value. The others hold the autoregression's guesses."""
+    windows: Floats
+    doubts: Floats
+    """The variance that the holes in a window add to the next row."""
+    drift: Line | None
+
+
+@record("mixture")
+@dataclass(frozen=True)
+class Mixture:
+    """An autoregression, and its share in the forecast at doubling leads.
+
+    That has a column for each feature or, for a wide record, one for all.
+    """
+
+    autoregression: Autoregression
+    lag: int
+    shares: Floats
 
 
 @record("forecaster")
@@ -41,71 +49,106 @@ class Forecaster:
     """Forecasts the linear coordinates, and maps them back to the features.
 
     A wide record has fewer coordinates than features. What they leave over, the *rest*, decays
-    in each feature on its own.
+    in each feature on its own. Leads count lags, and features are deviations from their mean, with
+    the angles on circles.
     """
 
     coordinates: Coordinates
     blend: Blend
     loadings: Floats
-    """The map from the coordinates to the features, whose angles are on circles."""
+    """The map from the coordinates to the features."""
     persistence: Floats
     """For each feature, the correlation of its rest over a lag."""
-    margins: Floats
-    """The half-width of the band for each fitted lead and column, and a last row for an infinite
-    lead."""
+    margins: Floats | None = None
+    """Only a model of format 3 has these, and it has none of the fields below. They are the
+    half-width of the band for each fitted lead and column, and a last row for an infinite lead."""
+    mixture: Mixture | None = None
+    drift: Drift | None = None
+    library: Library | None = None
 
-    @classmethod
-    def of(
-        cls,
-        linear: LinearStage,
-        cells: Cells,
-        lag: int,
-        confidence: float,
-        areas: Floats | None,
-        seed: Seed,
-    ) -> Self:
-        """Fit it on a sample of the pilot, whose ``cells`` span all features."""
-        coordinates = linear.coordinates
-        n_tested = int(
-            np.clip(_TESTED_ENTRIES // len(coordinates.centre), _FEWEST_TESTED, _TESTED_ROWS)
-        )
-        examples = Examples.of(linear.values, lag, SOME_FRAMES, n_tested)
-        weights = examples.weights[0] / len(examples.X)
-        features, images = (
-            coordinates.features(linear.rows(slots)) - coordinates.centre
-            for slots in (examples.slots, examples.later[0])
-        )
-        loadings = _regression(examples.X, features, weights)
-        variances = np.maximum(weights @ features**2, 1e-300)
-        scaled = loadings * coordinates.emphasis(areas) / np.sqrt(variances)
-        persistence: Floats = np.zeros(len(variances))
-        surplus: Floats = np.zeros(len(variances))
-        if weights @ (features - examples.X @ loadings) ** 2 @ (1 / variances) > 1e-6:
-            persistence, surplus = _rest_of_new_rows(examples.X, features, images, variances)
+    @property
+    def reach(self) -> int:
+        """How many steps a forecast reads back."""
+        order = self.mixture.autoregression.order if self.mixture else 0
+        return max(*self.coordinates.offsets, order, self.drift.reach if self.drift else 0)
 
-        fitted = fit_blend(examples, cells, scaled @ scaled.T)
-        if fitted.blend.chart is not None and fitted.error_ratio < _NONLINEAR:
-            assert cells.axes is not None
-            examples = Examples.of(linear.values, lag, _REFINEMENT * SOME_FRAMES, n_tested)
-            finer = cells_along(linear.values, cells.axes, seed, _REFINEMENT)
-            fitted = fit_blend(examples, finer, scaled @ scaled.T)
-        found = cls(coordinates, fitted.blend, loadings, persistence, np.empty(0))
-        margins = found._margins(linear, examples, fitted.held_out, confidence)
-        renewed = 1 - persistence ** (2 * np.r_[1 : len(margins), np.inf][:, None])
-        extra = ndtri((1 + confidence) / 2) ** 2 * surplus * renewed
-        return replace(found, margins=np.sqrt(margins**2 + extra[:, : margins.shape[1]]))
+    @property
+    def mean(self) -> Floats:
+        """The row of the system that is expected in the long run."""
+        return off_circles(self.coordinates.centre, self.coordinates.periods)
 
-    def predict(self, states: Floats, leads: Indices) -> Prediction:
-        """The rows that are expected ``leads`` lags after each state."""
-        X, rest = self._split(states)
-        paths = self.blend(X, leads), self.blend.linear(X, leads)
-        return Prediction(*(self._rows(path, rest, leads) for path in paths))
+    def starts(self, excerpt: Excerpt, rows: Indices, forced: Forced) -> Starts:
+        """Read the states at some rows, and the windows that end there."""
+        line = self.drift.before(excerpt, rows, forced) if self.drift else None
 
-    def band(self, leads: Indices) -> Floats:
-        """The half-width of the band at each lead.
+        def earlier(ages: Indices, filled: bool) -> Floats:
+            members = excerpt.shifted(rows[:, None], -ages)
+            values = excerpt.filled(members) if filled else excerpt.load(members)
+            if line is None:
+                return values
+            spread = forced.spread(excerpt.moments(rows[:, None], -ages))
+            return values - line.after(-ages).swapaxes(0, 1) / spread
+
+        offsets = np.array(self.coordinates.offsets)
+        members = earlier(offsets, filled=True)
+        is_whole = np.count_nonzero(np.isnan(members), axis=(1, 2)) == 0
+        windows: Floats = np.zeros((len(rows), 0))
+        doubts = windows
+        if self.mixture is not None:
+            own = self.mixture.autoregression
+            windows = self.features(earlier(np.arange(own.order), filled=False)).swapaxes(1, 2)
+            windows, doubts = own.completed(windows)
+            if not is_whole.all():
+                guesses = windows[..., np.minimum(offsets, own.order - 1)] * (offsets < own.order)
+                members = np.where(np.isnan(members), self.rows(guesses.swapaxes(1, 2)), members)
+        return Starts(members.reshape(len(rows), -1), is_whole, windows, doubts, line)
+
+    def expected(self, starts: Starts, leads: Indices) -> Floats:
+        """The system's rows, of shape (n_leads, n_starts, n_columns)."""
+        features = self.blended(starts, leads)
+        if self.mixture is not None:
+            features += self._shares(starts, leads) * (self.regressed(starts, leads) - features)
+        return self.rows(features)
+
+    def blended(self, starts: Starts, leads: Indices) -> Floats:
+        """The features as the blend expects them."""
+        X, rest = self.split(starts.states)
+        return self._with_rest(self.blend(X, leads), rest, leads)
+
+    def regressed(self, starts: Starts, leads: Indices) -> Floats:
+        """The features as the autoregression expects them."""
+        return applied(self._weights(leads, 0), starts.windows)
+
+    def linear(self, starts: Starts, leads: Indices) -> Floats:
+        """The rows that the plain linear step expects."""
+        X, rest = self.split(starts.states)
+        return self.rows(self._with_rest(self.blend.linear(X, leads), rest, leads))
+
+    def doubt(self, starts: Starts, leads: Indices) -> Floats:
+        """The variance that holes and a short past add to the error of each column."""
+        # Their effect on the next row is passed on as a shock to that row would be.
+        echoes = self._weights(leads, 1)[:, None, :, 0] * self._shares(starts, leads)
+        return (echoes**2 * starts.doubts)[..., : len(self.coordinates.periods)]
+
+    def features(self, rows: Floats) -> Floats:
+        """Those of some rows."""
+        return self.coordinates.features(rows) - self.coordinates.centre
+
+    def rows(self, features: Floats) -> Floats:
+        """The inverse of ``features``."""
+        return off_circles(self.coordinates.centre + features, self.coordinates.periods)
+
+    def split(self, states: Floats) -> tuple[Floats, Floats]:
+        """The coordinates of some states, and the rest of their features."""
+        X = self.coordinates(states)
+        return X, self.features(self.coordinates.rows(states)[0]) - X @ self.loadings
+
+    def stored_margins(self, leads: Indices) -> Floats:
+        """The half-width of the band of format 3.
 
         After the last fitted lead, it widens as the forecast loses variance.
         """
+        assert self.margins is not None
         n_fitted, sources = len(self.blend.maps), source_columns(self.coordinates.periods)
         maps = self.blend.carried_on(self.blend.maps, np.r_[n_fitted, leads])
         last, *later = (totals_by(sources, np.sum((each @ self.loadings) ** 2, 0)) for each in maps)
@@ -115,70 +158,27 @@ class Forecaster:
         margins: Floats = np.where(leads[:, None] > n_fitted, widened, fitted)
         return margins
 
-    def _split(self, states: Floats) -> tuple[Floats, Floats]:
-        """The coordinates of some states, and the rest of their features."""
-        X, features = (
-            self.coordinates(states),
-            self.coordinates.features(self.coordinates.rows(states)[0]),
-        )
-        return X, features - self.coordinates.centre - X @ self.loadings
+    def _with_rest(self, paths: Floats, rest: Floats, leads: Indices) -> Floats:
+        features: Floats = paths @ self.loadings
+        if self.persistence.any():
+            features += rest * self.persistence ** leads[:, None, None]
+        return features
 
-    def _rows(self, paths: Floats, rest: Floats, leads: Indices) -> Floats:
-        features = paths @ self.loadings + rest * self.persistence ** leads[:, None, None]
-        return off_circles(self.coordinates.centre + features, self.coordinates.periods)
+    def _weights(self, leads: Indices, n_sooner: int) -> Floats:
+        assert self.mixture is not None
+        coefficients = self.mixture.autoregression.coefficients
+        return weights_ahead(coefficients, self.mixture.lag * leads - n_sooner)
 
-    def _margins(
-        self, linear: LinearStage, examples: Examples, paths: Floats, confidence: float
-    ) -> Floats:
-        """Quantiles of the errors of held-out ``paths``, and of the distance from the mean."""
-        periods, tested, margins = self.coordinates.periods, examples.tested, []
-        rest = self._split(linear.states[examples.slots[tested]])[1]
-        for index, path in enumerate(paths):
-            has_pair = examples.weights[index, tested] > 0
-            has_pair |= ~has_pair.any()
-            forecast = self._rows(path[has_pair], rest[has_pair], np.array([index + 1]))[0]
-            errors = linear.rows(examples.later[index, tested[has_pair]]) - forecast
-            margins.append(_quantile(wrapped(errors, periods), confidence))
-        spread = linear.rows(examples.slots[tested]) - off_circles(self.coordinates.centre, periods)
-        return np.array([*margins, _quantile(wrapped(spread, periods), confidence)])
+    def _shares(self, starts: Starts, leads: Indices) -> Floats:
+        """The blend has no say where a state is not whole."""
+        assert self.mixture is not None
+        shares = between_doublings(self.mixture.shares, leads)[:, None]
+        return shares if starts.is_whole.all() else np.where(starts.is_whole[:, None], shares, 1)
 
 
-def _regression(X: Floats, Y: Floats, weights: Floats) -> Floats:
-    weighted = X.T * weights
-    slopes: Floats = np.linalg.pinv(weighted @ X, hermitian=True) @ (weighted @ Y)
-    return slopes
-
-
-def _rest_of_new_rows(
-    X: Floats, features: Floats, images: Floats, variances: Floats
-) -> tuple[Floats, Floats]:
-    """Each feature's persistence in the rest, and how much more variance new rows have there.
-
-    The coordinates were fitted to these very rows, so the rest is measured on the last fifth,
-    with a span that the others give.
-    """
-    cut, scales = 4 * len(X) // 5, np.sqrt(variances)
-    loadings = _regression(X[:cut], features[:cut] / scales, np.ones(cut))
-    span = loadings.T @ whitening(loadings @ loadings.T)
-    seen, now, later = (
-        rows - rows @ span @ span.T
-        for rows in (
-            features[: len(X) - cut] / scales,
-            features[cut:] / scales,
-            images[cut:] / scales,
-        )
-    )
-    squares = np.mean(now**2, axis=0)
-    by_feature = np.mean(now * later, axis=0) / (squares + 1e-9)
-    # One feature's estimate is noisy, so it is averaged with the value pooled over all features.
-    persistence = (by_feature + np.mean(now * later) / (squares.mean() + 1e-9)) / 2
-    return persistence.clip(0, 1), (squares - np.mean(seen**2, axis=0)).clip(0) * variances
-
-
-def _quantile(errors: Floats, confidence: float) -> Floats:
-    """The conformal quantile of each column's absolute errors.
-
-    A new error stays below it with the chance ``confidence``.
-    """
-    rank = min(int(confidence * (len(errors) + 1)), len(errors) - 1)
-    return np.partition(np.abs(errors.T, order="C"), rank)[:, rank]
+def between_doublings(values: Floats, leads: Indices) -> Floats:
+    """Interpolate rows that belong to the leads 1, 2, 4 and so on. Later leads keep the last."""
+    places = np.minimum(np.log2(leads), len(values) - 1)
+    below, above = np.floor(places).astype(np.intp), np.ceil(places).astype(np.intp)
+    between: Floats = values[below] + (places - below)[:, None] * (values[above] - values[below])
+    return between

@@ -1,15 +1,26 @@
 """The methods of ``SlowDynamics`` that look ahead."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
+from sklearn.utils import check_random_state
 
 from ..._results.forecast_skill import ForecastSkill
 from ..._results.forecasts import Forecast
 from ..._results.slow_modes import SlowModes
 from ..._utils.checks import check_count
-from ..._utils.typing import Data
+from ..._utils.typing import Data, Floats, Seed
+from ..functions.basis import Basis
 from ..queries import Queries
+from .analogs import Analogs
+from .bands import Bands
+from .forced import Forced
 from .forecaster import Forecaster
-from .forecasting import forecast_from, skill_on
+from .forecasting import forecast_from, paths_from
+from .likeness import Keys
+from .outlook import Model
+from .skill import skill_on
 
 
 class ForecastQueries(Queries):
@@ -17,18 +28,20 @@ class ForecastQueries(Queries):
 
     modes_: SlowModes
     _forecaster: Forecaster
+    _readout: tuple[Floats, Floats]
 
     def forecast(self, X: Data, n_steps: int) -> Forecast:
         """The path that is expected after the last row of X, with a band.
 
-        A linear step is blended with persistence, with a regression for each lead, and with the
-        mean motion of nearby states, by weights that were fitted on held-out rows.
+        The trend and the steady cycles are carried on, and the system's part is added. That comes
+        from the state, linearly and by the mean motion of nearby states, and from each feature's
+        own past. The band holds the errors that followed like states in like seasons.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features), or a list of them
-            The latest rows: as many as a state needs, or more. If the last ones are missing,
-            the forecast starts from an earlier state.
+            The latest rows. One will do, and a few dozen are better. With a trend, pass all since
+            the fit. If the last ones are missing, the forecast starts from an earlier one.
         n_steps : int
             How many steps of ``lag_`` rows to go.
 
@@ -37,19 +50,45 @@ class ForecastQueries(Queries):
         forecast : Forecast
             With ``mean``, ``low`` and ``high``, labelled as X is and with the times to come.
         """
-        cleaned = self._cleaned(X, in_time=True)
+        given = self._as_given(X, in_time=True)
         check_count("n_steps", n_steps)
-        return forecast_from(
-            self._forecaster,
-            self._cleaning.forcing,
-            cleaned,
-            self.lag_,
-            n_steps,
-            self.modes_.confidence,
-        )
+        return forecast_from(self._looking_ahead(), given, self._cleaning, n_steps)
+
+    def simulate(self, X: Data, n_steps: int, n_paths: int = 100, random_state: Seed = None) -> Any:
+        """Paths that the record may take after the last row of X.
+
+        Each is :meth:`forecast` plus the errors that followed a like state of the fit. So they
+        keep the system's law, and their quantiles give a band for any quantity, such as the mean
+        over a box.
+
+        Parameters
+        ----------
+        X, n_steps
+            As in :meth:`forecast`.
+        n_paths : int, default=100
+            How many paths to draw.
+        random_state : int, RandomState or None, default=None
+            An int makes the paths repeat.
+
+        Returns
+        -------
+        paths : array, frame or field of shape (n_paths, n_steps, ...)
+            Labelled as a forecast is. A field gains the dimension ``"path"``, and the index of a
+            pandas frame gains that level. A polars frame gives an array.
+        """
+        given = self._as_given(X, in_time=True)
+        check_count("n_steps", n_steps)
+        check_count("n_paths", n_paths)
+        if self._forecaster.library is None:
+            raise ValueError(
+                "This model was stored by an earlier release, which kept none of the record that "
+                "paths are drawn from. Refit it: call fit again, and then simulate."
+            )
+        rng = check_random_state(random_state)
+        return paths_from(self._looking_ahead(), given, self._cleaning, n_steps, n_paths, rng)
 
     def forecast_skill(self, X: Data, n_steps: int = 10) -> ForecastSkill:
-        """Compare :meth:`forecast` with persistence and with a linear model.
+        """Compare :meth:`forecast` with persistence, the climatology and two linear models.
 
         Parameters
         ----------
@@ -61,13 +100,26 @@ class ForecastQueries(Queries):
         Returns
         -------
         skill : ForecastSkill
-            The three errors at each lead, and how often the band held.
+            The errors at each lead, how often the band held, and the skill of each feature.
         """
-        record = self._read(X, in_time=True)
+        given = self._as_given(X, in_time=True)
         check_count("n_steps", n_steps)
         areas = (
             np.ones(len(self._forecaster.coordinates.periods))
             if self._areas is None
             else self._areas
         )
-        return skill_on(self._forecaster, record, self.lag_, n_steps, areas)
+        return skill_on(self._looking_ahead(), given, self._cleaning, n_steps, areas)
+
+    def _looking_ahead(self) -> Model:
+        forecaster, forced = self._forecaster, Forced(self._cleaning.forcing, self._schema)
+        bands, confidence = None, self.modes_.confidence
+        if (library := forecaster.library) is not None:
+            modes = partial(_modes, self._basis, self._readout[0])
+            analogs = Analogs(Keys(forecaster, library.probes, forced, modes), library, self.lag_)
+            bands = library.cache.setdefault("bands", Bands(analogs, confidence))
+        return Model(forecaster, forced, bands, self.lag_, confidence)
+
+
+def _modes(basis: Basis, slopes: Floats, states: Floats) -> Floats:
+    return basis(states) @ slopes

@@ -1,0 +1,70 @@
+"""Fitting the part of a forecast that reads only the state: the blend, and the rest."""
+
+import numpy as np
+
+from ..._features.linear import whitening
+from ..._utils.typing import Floats, Seed
+from ..functions.basis import cells_along
+from ..functions.charts import Cells
+from ..functions.linear import SOME_FRAMES, LinearStage
+from ..tuning import TUNING
+from .blend import Examples, fit_blend
+from .forecaster import Forecaster
+
+
+def n_tested(n_features: int) -> int:
+    """The number of rows on which weights are fitted."""
+    most = TUNING.tested_rows
+    return int(np.clip(TUNING.tested_entries // n_features, most // 4, most))
+
+
+def forecaster_of_states(
+    linear: LinearStage, cells: Cells, lag: int, areas: Floats | None, seed: Seed
+) -> tuple[Forecaster, Floats]:
+    """From a sample of the pilot, with the blend's optimism in shares of the whole variance."""
+    coordinates = linear.coordinates
+    n_features = len(coordinates.centre)
+    examples = Examples.of(linear.values, lag, SOME_FRAMES, n_tested(n_features))
+    weights = examples.weights[0] / len(examples.X)
+    features = coordinates.features(linear.rows(examples.slots)) - coordinates.centre
+    loadings = _regression(examples.X, features, weights)
+    variances = np.maximum(weights @ features**2, 1e-300)
+    persistence: Floats = np.zeros(n_features)
+    if weights @ (features - examples.X @ loadings) ** 2 @ (1 / variances) > 1e-6:
+        cut = 4 * len(features) // 5
+        images = coordinates.features(linear.rows(examples.later[0, cut:])) - coordinates.centre
+        scales = np.sqrt(variances)
+        persistence = _persistence_of_rest(examples.X[:cut], features / scales, images / scales)
+
+    scaled = loadings * coordinates.emphasis(areas) / np.sqrt(variances)
+    metric = scaled @ scaled.T / n_features
+    fitted = fit_blend(examples, cells, metric)
+    if fitted.blend.chart is not None and fitted.error_ratio < TUNING.nonlinear_gain:
+        assert cells.axes is not None
+        size = TUNING.refinement * SOME_FRAMES
+        examples = Examples.of(linear.values, lag, size, n_tested(n_features))
+        finer = cells_along(linear.values, cells.axes, seed, TUNING.refinement)
+        fitted = fit_blend(examples, finer, metric)
+    return Forecaster(coordinates, fitted.blend, loadings, persistence), fitted.optimism
+
+
+def _regression(X: Floats, Y: Floats, weights: Floats) -> Floats:
+    weighted = X.T * weights
+    slopes: Floats = np.linalg.pinv(weighted @ X, hermitian=True) @ (weighted @ Y)
+    return slopes
+
+
+def _persistence_of_rest(X: Floats, features: Floats, images: Floats) -> Floats:
+    """From the coordinates of the first rows, the features of all, and the images of the others.
+
+    The coordinates were fitted to these very rows, so the rest is measured on the later ones,
+    with a span that the first give.
+    """
+    loadings = _regression(X, features[: len(X)], np.ones(len(X)))
+    span = loadings.T @ whitening(loadings @ loadings.T)
+    now, later = (rows - rows @ span @ span.T for rows in (features[len(X) :], images))
+    squares = np.mean(now**2, axis=0)
+    by_feature = np.mean(now * later, axis=0) / (squares + 1e-9)
+    # One feature's estimate is noisy, so it is averaged with the value pooled over all features.
+    persistence: Floats = (by_feature + np.mean(now * later) / (squares.mean() + 1e-9)) / 2
+    return persistence.clip(0, 1)

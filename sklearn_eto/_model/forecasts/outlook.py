@@ -1,0 +1,123 @@
+"""Forecasts of the rows as they are given: the system's part, with the forcing carried on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._utils.typing import Floats, Indices
+from ..raw.forcing import Moments
+from .bands import Bands
+from .excerpt import Excerpt
+from .forced import Forced
+from .forecaster import Forecaster, Starts
+
+_NEAR_A_WALL = 0.01
+"""As a share of the band's width."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """All of a fitted ``SlowDynamics`` that looks ahead. Format 3 has no ``bands``."""
+
+    forecaster: Forecaster
+    forced: Forced
+    bands: Bands | None
+    lag: int
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """From some rows of an excerpt. Results have the shape (n_leads, n_rows, n_columns)."""
+
+    model: Model
+    excerpt: Excerpt
+    rows: Indices
+    leads: Indices
+
+    @cached_property
+    def starts(self) -> Starts:
+        """What is known at the rows."""
+        return self.model.forecaster.starts(self.excerpt, self.rows, self.model.forced)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """Those that are forecast."""
+        return self.excerpt.moments(self.rows, self._n_rows[:, None])
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The expected rows."""
+        system = self.model.forecaster.expected(self.starts, self.leads)
+        rows = self.model.forced.added_to(system, self.moments)
+        if self.starts.drift is not None:
+            rows = rows + self.starts.drift.after(self._n_rows)
+        return rows.clip(*self._walls)
+
+    def band(self) -> Floats:
+        """Its two ends, along a new first axis. It always holds the mean."""
+        model = self.model
+        if model.bands is None:
+            margins = model.forecaster.stored_margins(self.leads)[:, None]
+            return np.array([self.mean - margins, self.mean + margins])
+        low, high = model.bands(self._points, self._doubts, self.leads) * self._spread
+        # A wall may hold a good part of all values, as zero does of rain. An end that comes so
+        # near it is meant to lie on it.
+        near, (floor, ceiling) = _NEAR_A_WALL * (high - low), self._walls
+        low, high = self.mean + np.minimum(low, 0), self.mean + np.maximum(high, 0)
+        return np.array(
+            [
+                np.where(low < floor + near, floor, low),
+                np.where(high > ceiling - near, ceiling, high),
+            ]
+        )
+
+    def paths(self, n_paths: int, rng: np.random.RandomState) -> Floats:
+        """From a single row, with the paths where the rows would stand."""
+        assert self.model.bands is not None
+        each_lead = self.model.bands.analogs.paths(self._points[0], self.leads, n_paths, rng)
+        shocks = rng.normal(size=(n_paths, self.mean.shape[-1]))
+        errors = [
+            own.values + shocks * np.sqrt(np.maximum(doubt - own.doubt, 0))
+            for own, doubt in zip(each_lead, self._doubts, strict=True)
+        ]
+        paths: Floats = self.mean + np.array(errors) * self._spread
+        return paths.clip(*self._walls)
+
+    @property
+    def _n_rows(self) -> Indices:
+        return self.model.lag * self.leads
+
+    @cached_property
+    def _spread(self) -> Floats:
+        return self.model.forced.spread(self.moments)
+
+    @property
+    def _points(self) -> Floats:
+        """Where the starts lie among the analogs."""
+        assert self.model.bands is not None
+        analogs = self.model.bands.analogs
+        return analogs.likeness.points(analogs.keys(self.excerpt, self.rows, self.starts.states))
+
+    @property
+    def _doubts(self) -> Floats:
+        doubts = self.model.forecaster.doubt(self.starts, self.leads)
+        if self.starts.drift is None:
+            return doubts
+        return doubts + self.starts.drift.doubt(self._n_rows) / self._spread**2
+
+    @cached_property
+    def _walls(self) -> tuple[Floats | float, Floats | float]:
+        """A wall is none if the start has passed it, or if the trend has by then."""
+        library, forced = self.model.forecaster.library, self.model.forced
+        if library is None:
+            return -np.inf, np.inf
+        now = forced.added_to(self.excerpt.load(self.rows), self.excerpt.moments(self.rows))
+        level = self.model.forecaster.mean + forced.trend(self.moments)
+        # Taking the forcing out and adding it again may round a value that lies on a wall.
+        (low, high), slack = library.walls, 1e-9 * np.abs(level)
+        return (
+            np.where(np.fmin(now, level) < low - slack, -np.inf, low),
+            np.where(np.fmax(now, level) > high + slack, np.inf, high),
+        )
