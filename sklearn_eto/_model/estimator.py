@@ -362,7 +362,8 @@ class SlowDynamics(
 
     def _set_sets(self, answer: Answer) -> None:
         sets, slots = answer.sets, answer.system.frames.row_slots
-        self._partition, self.n_sets_ = sets.partition, len(sets.partition)
+        self._partition, self.n_sets_ = sets.model, len(sets.model)
+        self._splits = sets.splits
         self.sets_, self.chapman_kolmogorov_ = sets.kinetics, sets.test
         self.labels_ = np.ascontiguousarray(sets.labels[slots])
         self.equilibrium_weights_ = answer.system.frames.row_shares(sets.weights)

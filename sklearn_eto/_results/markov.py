@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._utils.jackknife import interval
 from .._utils.typing import Floats, Mask
 
 
@@ -13,16 +14,35 @@ def transition_matrices(counts: Floats) -> Floats:
     return matrices
 
 
-def root(counts: Floats, n_steps: float) -> Floats:
-    """Counts with the same row totals, for the ``n_steps``-th root of the transition matrix.
+def rate_matrices(counts: Floats) -> Floats:
+    """The rates per step of the chain in continuous time that moves as was counted.
 
-    Negative chances, and those of moves that were never counted, are set to 0.
+    That is the logarithm of the transition matrix, without negative rates and without moves that
+    were never counted. Where it has none, since the chain forgets within a step, each set is left
+    at the rate that its chance to stay implies.
     """
-    values, vectors = np.linalg.eig(transition_matrices(counts))
-    roots = values.astype(complex)[..., None, :] ** (1 / n_steps)
-    chances = np.maximum((vectors * roots @ np.linalg.pinv(vectors)).real, 0) * (counts > 0)
-    shorter: Floats = transition_matrices(chances) * counts.sum(axis=-1, keepdims=True)
-    return shorter
+    matrices, is_stay = transition_matrices(counts), np.eye(counts.shape[-1], dtype=bool)
+    values, vectors = np.linalg.eig(matrices)
+    has_logarithm = (values.real > 0).all(axis=-1) & (np.linalg.cond(vectors) < 1e8)
+    leaving = (1 - matrices[..., is_stay]).clip(1e-12, 1 - 1e-12)[..., None]
+    rates = matrices * -np.log1p(-leaving) / leaving
+    values, vectors = values[has_logarithm].astype(complex), vectors[has_logarithm]
+    rates[has_logarithm] = (vectors * np.log(values)[:, None] @ np.linalg.inv(vectors)).real
+    rates = np.where((counts > 0) & ~is_stay, np.maximum(rates, 0), 0)
+    rates[..., is_stay] = -rates.sum(axis=-1)
+    return rates
+
+
+def positive_intervals(stack: Floats, confidence: float) -> Floats:
+    """Intervals that are symmetric in the logarithm; 0 to inf if a value rests on one block.
+
+    A value of 0 has the interval from 0 to 0.
+    """
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.where(stack[0] == 0, 1, stack))
+    ends: Floats = np.exp(interval(logs, confidence))
+    ends[stack[0] == 0] = 0
+    return ends
 
 
 def largest_group(counts: Floats) -> Mask:

@@ -2,19 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from .._storage.format import public, record
 from .._utils.checks import check_choice
+from .._utils.jackknife import interval
 from .._utils.typing import Floats, Indices
-from .markov import transition_matrices
+from .markov import (
+    largest_group,
+    populations,
+    positive_intervals,
+    rate_matrices,
+    transition_matrices,
+)
 from .report import Report, TextTable, data_frame, number, percent, with_ends, with_interval
-
-# A value here that cites no measurement is a judgement. benchmarks/population.py and
-# benchmarks/hard_records.py measure such values together.
 
 
 @record("set_kinetics")
@@ -35,9 +38,19 @@ class SetKinetics(Report):
         The chances ``[from, to]`` over one lag.
     passage_times : ndarray of shape (n_sets, n_sets)
         Mean first passage times ``[from, to]`` in the unit of ``dt``; ``inf`` where the record
-        shows no sure way. They count whole lags, so a long lag misses brief visits.
+        shows no sure way. They count whole lags: single rows, unless a lag was given.
+    rate_matrix : ndarray of shape (n_sets, n_sets)
+        The rates ``[from, to]`` in continuous time, per unit of ``dt``. Each row sums to 0. A move
+        that the path never makes has the rate 0.
+    lifetimes : ndarray of shape (n_sets,)
+        The mean stay in each set in continuous time, so free of the sampling step. ``inf`` for a
+        set that is never left.
+    free_energies : ndarray of shape (n_sets,)
+        In kT above the lowest set, from the populations. With a ``bias``, from the occupancies.
     population_intervals, occupancy_intervals, transition_intervals, passage_time_intervals
         The shapes of those, with a last axis for the lower and the upper end.
+    rate_intervals, lifetime_intervals, free_energy_intervals
+        Likewise. They are NaN for a result that was stored in format 3.
     representatives : ndarray of shape (n_sets, n_representatives, 2)
         (trajectory, row) of the most central frames in the operator's metric, best first.
         −1 where a set has too few. Where a set's centre is sparse, as between two wells,
@@ -84,6 +97,51 @@ class SetKinetics(Report):
     _counts: Floats
     _lag: int
     biased: bool = False
+    _moves: Floats | None = None
+    """The jackknife stack of the moves over one row. Format 3 has none."""
+    _masses: Floats | None = None
+    """That of the weight in each set."""
+
+    @property
+    def rate_matrix(self) -> Floats:
+        """The rates in continuous time."""
+        rates: Floats = self._rates[0].copy()
+        return rates
+
+    @property
+    def rate_intervals(self) -> Floats:
+        """The ends of each rate's interval."""
+        ends = self._if_measured(positive_intervals(np.abs(self._rates), self.confidence))
+        is_stay = np.eye(len(ends), dtype=bool)
+        ends[is_stay] = -ends[is_stay, ::-1]
+        return ends
+
+    @property
+    def lifetimes(self) -> Floats:
+        """The mean stay in each set."""
+        return _inverse(-self.rate_matrix.diagonal())
+
+    @property
+    def lifetime_intervals(self) -> Floats:
+        """The ends of each lifetime's interval."""
+        ends = _inverse(-self.rate_intervals.diagonal().T)
+        if self._moves is not None:
+            # A stay that never ends still allows this many exits on average.
+            unseen = -np.log((1 - self.confidence) / 2)
+            waits = self._moves[0].sum(axis=1) * self.lag_time / self._lag
+            ends[:, 0] = np.where(np.isinf(self.lifetimes), waits / unseen, ends[:, 0])
+        return ends
+
+    @property
+    def free_energies(self) -> Floats:
+        """In kT above the lowest set."""
+        energies: Floats = self._energies[0].copy()
+        return energies
+
+    @property
+    def free_energy_intervals(self) -> Floats:
+        """The ends of each free energy's interval."""
+        return self._if_measured(interval(self._energies, self.confidence))
 
     @cached_property
     def markov_model(self) -> Any:
@@ -100,8 +158,8 @@ class SetKinetics(Report):
         Parameters
         ----------
         table : {"sets", "transitions"}, default="sets"
-            One row per set with ``population`` and ``occupancy``, or one per pair of different
-            sets with ``passage_time`` and ``probability``.
+            One row per set with ``population``, ``occupancy``, ``lifetime`` and ``free_energy``,
+            or one per pair of different sets with ``passage_time``, ``probability`` and ``rate``.
 
         Returns
         -------
@@ -113,29 +171,79 @@ class SetKinetics(Report):
         if table == "sets":
             columns = with_ends("population", self.populations, self.population_intervals)
             columns |= with_ends("occupancy", self.occupancies, self.occupancy_intervals)
+            columns |= with_ends("lifetime", self.lifetimes, self.lifetime_intervals)
+            columns |= with_ends("free_energy", self.free_energies, self.free_energy_intervals)
             return data_frame(columns, set=sets)
         columns = with_ends("passage_time", self.passage_times, self.passage_time_intervals)
         columns |= with_ends("probability", self.transition_matrix, self.transition_intervals)
+        columns |= with_ends("rate", self.rate_matrix, self.rate_intervals)
         is_move = ~np.eye(len(sets), dtype=bool).ravel()
         return data_frame(columns, **{"from": sets, "to": sets})[is_move]
 
+    @cached_property
+    def _rates(self) -> Floats:
+        if self._moves is None:
+            return rate_matrices(self._counts[None]) / self.lag_time
+        return rate_matrices(self._moves) * self._lag / self.lag_time
+
+    @cached_property
+    def _energies(self) -> Floats:
+        if self._moves is None or self._masses is None:
+            shares = (self.occupancies if self.biased else self.populations)[None]
+        elif self.biased:
+            shares = self._masses
+        else:
+            shares = populations(self._moves, largest_group(self._moves[0]))
+        lowest = np.nan_to_num(shares[0]).argmax()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            energies: Floats = np.log(shares[:, [lowest]] / shares)
+        return energies
+
+    def _if_measured(self, ends: Floats) -> Floats:
+        return ends if self._moves is not None else np.full(ends.shape, np.nan)
+
     def _tables(self) -> list[TextTable]:
-        sets = [["set", "population", "occupancy", "typical frame (trajectory, row)"]]
-        for k, (trajectory, row) in enumerate(self.representatives[:, 0]):
-            sets.append(
-                [
-                    str(k),
-                    with_interval(self.populations[k], self.population_intervals[k]),
-                    with_interval(self.occupancies[k], self.occupancy_intervals[k]),
-                    f"{trajectory}, {row}" if row >= 0 else "-",
-                ]
-            )
-        moves = [["from", "to", "mean first passage time", "chance in one lag"]]
-        for move in permutations(range(len(self.populations)), 2):
-            time = with_interval(self.passage_times[move], self.passage_time_intervals[move])
-            chance = with_interval(self.transition_matrix[move], self.transition_intervals[move])
-            moves.append([*map(str, move), time, chance])
+        def column(values: Floats, intervals: Floats) -> list[str]:
+            return list(map(with_interval, values, intervals))
+
+        numbers = list(map(str, range(len(self.populations))))
+        frames = [f"{run}, {row}" if row >= 0 else "-" for run, row in self.representatives[:, 0]]
+        sets = {
+            "set": numbers,
+            "population": column(self.populations, self.population_intervals),
+            "occupancy": column(self.occupancies, self.occupancy_intervals),
+            "typical frame (trajectory, row)": frames,
+        }
+        stays = {
+            "set": numbers,
+            "lifetime": column(self.lifetimes, self.lifetime_intervals),
+            "free energy in kT": column(self.free_energies, self.free_energy_intervals),
+        }
+        pairs = np.nonzero(~np.eye(len(numbers), dtype=bool))
+        moves = {
+            "from": list(map(str, pairs[0])),
+            "to": list(map(str, pairs[1])),
+            "mean first passage time": column(
+                self.passage_times[pairs], self.passage_time_intervals[pairs]
+            ),
+            "chance in one lag": column(
+                self.transition_matrix[pairs], self.transition_intervals[pairs]
+            ),
+            "rate": column(self.rate_matrix[pairs], self.rate_intervals[pairs]),
+        }
         return [
-            TextTable(f"Sets, with {percent(self.confidence)} intervals", sets, []),
-            TextTable(f"Transitions at a lag of {number(self.lag_time)}", moves, list(self.notes)),
+            _table(f"Sets, with {percent(self.confidence)} intervals", sets, []),
+            _table("Stays in the sets", stays, []),
+            _table(f"Transitions at a lag of {number(self.lag_time)}", moves, list(self.notes)),
         ]
+
+
+def _inverse(rates: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return 1 / np.abs(rates)
+
+
+def _table(title: str, columns: dict[str, list[str]], remarks: list[str]) -> TextTable:
+    return TextTable(
+        title, [list(columns), *map(list, zip(*columns.values(), strict=True))], remarks
+    )

@@ -73,6 +73,7 @@ def _from_format_3(class_name: str, state: State) -> State:
             state |= {
                 "_cleaning": {"__record__": "cleaning"},
                 "_steady": {"__record__": "steady_modes"},
+                "_splits": None,
             }
     return state
 

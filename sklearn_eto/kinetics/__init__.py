@@ -6,6 +6,7 @@ These are functions of a fitted operator, or of a Pipeline that holds one, and o
 from .._results.chapman_kolmogorov import ChapmanKolmogorov
 from .._results.implied_timescales import ImpliedTimescales
 from .._results.set_kinetics import SetKinetics
+from .._results.set_tree import SetTree
 from .._results.slow_modes import SlowModes
 from ._modes import implied_timescales, slow_modes
 from ._sets import chapman_kolmogorov, set_kinetics
@@ -14,6 +15,7 @@ __all__ = [
     "ChapmanKolmogorov",
     "ImpliedTimescales",
     "SetKinetics",
+    "SetTree",
     "SlowModes",
     "chapman_kolmogorov",
     "implied_timescales",

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from .._model.modes.system import System
+import numpy as np
+
 from .._model.sets.bias import bias_factors, read_bias
-from .._model.sets.labels import access_to_sets, label_frames, representatives
+from .._model.sets.labels import access_to_sets, label_frames, path_between, representatives
+from .._model.sets.path import lagged_counts, masses_of
 from .._model.sets.reports import report_sets, report_test
-from .._model.sets.transitions import SetTransitions
 from .._results.chapman_kolmogorov import ChapmanKolmogorov
 from .._results.set_kinetics import SetKinetics
 from .._utils.checks import check_count, check_positive
@@ -28,9 +29,8 @@ def set_kinetics(
 ) -> SetKinetics:
     r"""Estimate the populations of a Pipeline's sets, and the passage times between them.
 
-    Where the sets lie apart, their transitions are counted. Where frames lie on their borders, a
-    count would take each flicker for a crossing, so the rates come from the slow modes instead.
-    Rows with no state are left out.
+    A plain count would take each flicker at a border for a crossing. So the sets start a hidden
+    Markov model, and the moves are counted along its path. Where the sets lie apart, the two agree.
 
     Parameters
     ----------
@@ -65,17 +65,16 @@ def set_kinetics(
 
     .. math:: \pi T = \pi, \qquad m_{ij} = \tau + \sum_{k \ne j} T_{ik}\, m_{kj} .
 
-    For sets with crowded borders :math:`T = V M V^{-1}`. Here :math:`M` carries the constant and
-    the slow modes forward by one lag, and the rows of :math:`V` are their values deep inside
-    each set. That is the chain of the hidden states [1]_, and it has the modes' timescales.
-
-    Among many gaps, few pairs of one lag span a crossing. :math:`T` is then the :math:`k`-th root
-    of the matrix over :math:`k` lags, a time that is still short beside the sets' timescales.
+    :math:`T` is a power of the matrix over one row, which holds the expected moves of a hidden
+    Markov model [1]_. That has a Gaussian core for each set. A frame outside all cores says nothing
+    about its set, so only an arrival counts as a passage [2]_. Short gaps are bridged.
 
     References
     ----------
-    .. [1] Noé, Wu, Prinz and Plattner, "Projected and hidden Markov models for calculating
-       kinetics and metastable states of complex molecules", J. Chem. Phys. 139 (2013) 184114.
+    .. [1] Rabiner, "A tutorial on hidden Markov models and selected applications in speech
+       recognition", Proc. IEEE 77 (1989) 257.
+    .. [2] Schütte, Noé, Lu, Sarich and Vanden-Eijnden, "Markov state models based on milestoning",
+       J. Chem. Phys. 134 (2011) 204105.
 
     Examples
     --------
@@ -98,14 +97,15 @@ def set_kinetics(
     access = access_to_sets(pipeline, "set_kinetics")
     frames = read_frames(access, X, y, sample_weight)
     factors = None if bias is None else bias_factors(frames, read_bias(frames, bias))
-    system, labels = System.of_operator(access, frames), label_frames(access, frames)
-    n_sets = access.clusterer.n_clusters
+    labels, n_sets = label_frames(access, frames), access.clusterer.n_clusters
     typical = representatives(
         frames, labels, n_sets, access.to_points, access.cost, n_representatives
     )
-    transitions = SetTransitions.between(system, labels, n_sets, [frames.lag], factors)
-    rates = transitions.for_rates(system, labels)
-    return report_sets(system, rates, typical, float(dt), confidence, biased=bias is not None)
+    masses = masses_of(frames.timeline, labels, n_sets, factors)
+    moves = path_between(access, frames, labels).moves
+    return report_sets(
+        frames, moves, masses, typical, float(dt), confidence, biased=bias is not None
+    )
 
 
 def chapman_kolmogorov(
@@ -175,12 +175,12 @@ def chapman_kolmogorov(
     access = access_to_sets(pipeline, "chapman_kolmogorov")
     frames = read_runs_in_time(access, X, sample_weight, "chapman_kolmogorov")
     frames.check_reach(n_steps * frames.lag, f"n_steps={n_steps} at lag={frames.lag}")
-    system, labels = System.of_operator(access, frames), label_frames(access, frames)
+    labels, moves = path_between(access, frames, label_frames(access, frames))
     lags = [frames.lag * step for step in range(1, n_steps + 1)]
-    transitions = SetTransitions.between(system, labels, access.clusterer.n_clusters, lags)
-    if not transitions.n_crossings:
+    if np.count_nonzero(moves[0]) == np.count_nonzero(moves[0].diagonal()):
         raise ValueError(
             "The record never moves from one set to another, so there is nothing to test. Use a "
             "longer record, or at least two sets that it connects."
         )
-    return report_test(system, transitions, float(dt), confidence)
+    counts = lagged_counts(frames.timeline, labels, len(moves[0]), lags)
+    return report_test(frames, counts, frames.lag, float(dt), confidence)

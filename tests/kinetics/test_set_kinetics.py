@@ -13,7 +13,7 @@ from analyses import (
     three_wells,
     white_noise,
 )
-from deeptime.markov.msm import MaximumLikelihoodMSM
+from deeptime.markov.msm import MarkovStateModel, MaximumLikelihoodMSM
 from numpy.testing import assert_allclose
 from sklearn.cluster import KMeans
 from sklearn.pipeline import make_pipeline
@@ -28,13 +28,14 @@ pytestmark = HARD_ON_THE_CHAIN
 def test_separate_wells_give_deeptimes_model(lag):
     X, states = three_wells(1, 3000)
     labels = three_sets(lag).predict(np.eye(3))[states]
-    msm = MaximumLikelihoodMSM(reversible=False, lagtime=lag).fit_fetch(labels)
+    by_rows = MaximumLikelihoodMSM(reversible=False, lagtime=1).fit_fetch(labels)
+    msm = MarkovStateModel(np.linalg.matrix_power(by_rows.transition_matrix, lag))
     result = set_kinetics(three_sets(lag), X, dt=0.5)
     assert_allclose(result.transition_matrix, msm.transition_matrix, atol=1e-12)
     assert_allclose(result.populations, msm.stationary_distribution)
     assert_allclose(result.occupancies, np.bincount(labels) / len(labels))
     assert_allclose(
-        result.passage_times, [[msm.mfpt(i, j) / 2 for j in range(3)] for i in range(3)]
+        result.passage_times, [[lag * msm.mfpt(i, j) / 2 for j in range(3)] for i in range(3)]
     )
     assert_allclose(*(m.reactive_flux([0], [2]).rate for m in (result.markov_model, msm)))
     assert result.notes == ()
@@ -67,7 +68,6 @@ def test_flickers_at_the_barrier_are_no_crossings():
     assert_allclose(set_kinetics(fitted(short), X).passage_times, [[0, 86], [86, 0]], rtol=0.12)
     of_pairs = set_kinetics(fitted(*lagged_pairs(short, 1)), *lagged_pairs(X, 1))
     assert_allclose(of_pairs.passage_times, [[0, 86], [86, 0]], rtol=0.12)
-    assert "flicker" in of_pairs.notes[0]
 
 
 def there_and_back(values):
@@ -85,7 +85,6 @@ def test_levels_that_overlap_in_noise(lag):
     exact = lag / there_and_back(np.linalg.matrix_power([[0.98, 0.02], [0.05, 0.95]], lag))
     assert_allclose([there_and_back(r.passage_times) for r in results], 3 * [exact], rtol=0.2)
     assert np.sum([holds(there_and_back(r.passage_time_intervals), exact) for r in results]) >= 5
-    assert all("disagree with the timescales" in " ".join(r.notes) for r in results)
 
 
 def test_short_runs_and_blank_rows_keep_the_passage_times():
@@ -100,7 +99,7 @@ def test_short_runs_and_blank_rows_keep_the_passage_times():
     assert np.sum([holds(there_and_back(r.passage_time_intervals), 86) for r in results]) >= 7
 
 
-def test_brief_visits_to_a_clean_level_are_counted_and_the_disagreement_is_named():
+def test_brief_visits_to_a_clean_level_are_counted():
     samples = [records.brief_openings(seed) for seed in range(6)]
     results = [set_kinetics(fitted(X[:2000], epsilon=0.02, **LANDMARKS), X) for X in samples]
     times = [there_and_back(result.passage_times) for result in results]
@@ -109,13 +108,6 @@ def test_brief_visits_to_a_clean_level_are_counted_and_the_disagreement_is_named
         # A border slightly off the middle adds a few flickers to some 140 openings.
         assert_allclose(own, [msm.mfpt(0, 1), msm.mfpt(1, 0)], rtol=0.1)
     assert_allclose(np.median(times, axis=0), [50, 6.6], rtol=0.2)
-    assert sum("rates and the timescales disagree" in " ".join(r.notes) for r in results) >= 4
-
-
-def test_more_sets_than_modes_are_pointed_out():
-    X = records.two_states(0, 1000, n_features=1)[0]
-    pipeline = make_pipeline(EntropicTransferOperator(2, lag=1), KMeans(4, random_state=0))
-    assert "Try fewer sets" in repr(set_kinetics(pipeline.fit(X), X))
 
 
 def test_the_markov_model_counts_in_rows_but_its_flux_in_lags():

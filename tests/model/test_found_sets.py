@@ -21,6 +21,11 @@ def well_among_noise(seed):
     return X, X[:, 0] > 0
 
 
+def three_switches(seed):
+    X, states = records.narrow_second_switch(seed)
+    return X, 2 * states + (X[:, 2] > 6)
+
+
 def passages(model):
     return model.sets_.passage_times[[0, 1], [1, 0]]
 
@@ -31,7 +36,7 @@ def passages(model):
     [
         records.two_states,
         records.tight_beside_diffuse,
-        records.narrow_second_switch,
+        three_switches,
         rings,
         well_among_noise,
     ],
@@ -151,7 +156,7 @@ def test_a_weight_of_zero_leaves_pairs_out():
     ("X", "is_markov"), [(records.two_states(0)[0], True), (records.clockwork(0), False)]
 )
 def test_the_chapman_kolmogorov_test_tells_a_clock_from_a_chain(X, is_markov):
-    assert SlowDynamics(lag=4).fit(X).chapman_kolmogorov_.passed == is_markov
+    assert SlowDynamics(lag=4, forcing=None).fit(X).chapman_kolmogorov_.passed == is_markov
 
 
 @pytest.mark.parametrize("seed", range(2))

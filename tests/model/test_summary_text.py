@@ -36,7 +36,7 @@ def test_it_says_what_it_read_and_chose(well):
     text = " ".join(well[1].summary().split())
     assert "3,000 rows of 3 feature(s). Times are in hours; rows are 6 hours apart." in text
     assert re.search(r"Chose a lag of \d+ row\(s\), the shortest from which .* is level", text)
-    assert "Chose 2 sets, as many as the slow modes separate." in text
+    assert "Chose 2 sets, as many as bottlenecks or jumps part." in text
     assert "The Chapman-Kolmogorov test passes" in text
 
 

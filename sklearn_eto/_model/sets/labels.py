@@ -12,7 +12,10 @@ from ..._record.timeline import ABSENT
 from ..._solver.geometry.costs import Cost
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import systematic_sample
+from ..functions.basis import Basis
 from ..functions.evaluation import evaluate
+from .path import Path
+from .pilot import Pilot
 
 _RANKING_ROUNDS = (16, 200), (1000, None)
 """(frames compared with, candidates kept) in each round of the search for central frames. The first
@@ -50,6 +53,16 @@ def label_frames(access: OperatorAccess, frames: Frames) -> Indices:
             f"{access.clusterer.n_clusters}, so that was changed after the fit. Fit it again."
         )
     return labels
+
+
+def path_between(access: OperatorAccess, frames: Frames, labels: Indices) -> Path:
+    """The path of the hidden Markov model that starts from the clusterer's label at each slot."""
+    basis = Basis.of_operator(access, frames)
+    pilot = Pilot(frames, basis, basis.along(frames))
+    owners, states = np.unique(labels[pilot.slots], return_inverse=True)
+    space, points, hidden = pilot.model(states, [])
+    path = pilot.path(space, hidden.refined(points, pilot.steps))
+    return path.grouped(owners, access.clusterer.n_clusters)
 
 
 def _labels(access: OperatorAccess, states: Floats, fold: int) -> Floats:

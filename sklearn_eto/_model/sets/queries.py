@@ -1,24 +1,44 @@
 """The methods of ``SlowDynamics`` that place rows in its sets."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
+from ..._record import Record, map_states
+from ..._record.columns import along_rows
+from ..._record.frames import Frames
+from ..._results.set_tree import SetTree
+from ..._utils.threads import all_cores, parallel_map, spans
 from ..._utils.typing import Data, Floats, Indices
+from ..functions.basis import Basis
 from ..queries import Queries
 from .partition import Partition
+from .path import SetModel
+
+NEEDS_A_REFIT = "This model was stored by an earlier release, and has no {}. Fit it again."
 
 
 class SetQueries(Queries):
     """A part of ``SlowDynamics``."""
 
     n_sets_: int
-    _partition: Partition
+    _partition: SetModel | Partition
+    labels_: Indices
+    _splits: tuple[Indices, Floats, Floats] | None
+
+    @property
+    def set_tree_(self) -> SetTree:
+        """The tree is put together on demand, so that a pickle holds the labels only once."""
+        check_is_fitted(self)
+        if self._splits is None:
+            raise AttributeError(NEEDS_A_REFIT.format("set_tree_"))
+        sides, timescales, barriers = self._splits
+        return SetTree(sides.copy(), timescales.copy(), barriers.copy(), self.labels_.copy())
 
     def predict_proba(self, X: Data) -> Any:
-        """How much each row belongs to each set.
+        """The chance of each set, given each row alone.
 
         Parameters
         ----------
@@ -30,10 +50,11 @@ class SetQueries(Queries):
         memberships : ndarray of shape (n_samples, n_sets)
             Not negative, and summing to 1 in each row. NaN for a row with no state.
         """
-        return self._map(self._read(X), self._partition, self.n_sets_)
+        runs = self._read(X).trajectories(self._basis.coordinates.offsets)
+        return map_states(partial(_memberships, self._partition, self._basis), runs, self.n_sets_)
 
-    def predict(self, X: Data) -> Indices:
-        """The set of each row.
+    def predict(self, X: Data) -> Any:
+        """The set of each row, judged alone. :meth:`decode` also heeds the rows around it.
 
         Parameters
         ----------
@@ -42,14 +63,56 @@ class SetQueries(Queries):
 
         Returns
         -------
-        labels : ndarray of shape (n_samples,)
-            −1 for a row with no state.
+        labels : array, Series or DataArray of shape (n_samples,)
+            −1 for a row with no state. A pandas frame or a field keeps its index or time.
         """
-        labels = self._map(self._read(X), partial(_likeliest, self._partition), 1)
-        found: Indices = np.nan_to_num(np.asarray(labels)[:, 0], nan=-1).astype(np.intp)
-        return found
+        record = self._read(X)
+        runs = record.trajectories(self._basis.coordinates.offsets)
+        labels = map_states(partial(_likeliest, self._partition, self._basis), runs, 1)
+        return _labelled(np.nan_to_num(np.asarray(labels)[:, 0], nan=-1).astype(np.intp), record)
+
+    def decode(self, X: Data) -> Any:
+        """The likeliest set of each row, given the rows around it. For the fit's X, ``labels_``.
+
+        Noise that throws a row into another set is no visit there, and neither is an excursion
+        that turns back on the barrier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or a list of them
+            Runs like those of the fit, with the same time between their rows.
+
+        Returns
+        -------
+        labels : array, Series or DataArray of shape (n_samples,)
+            −1 for a row with no state. A pandas frame or a field keeps its index or time.
+        """
+        record = self._read(X, in_time=True)
+        if not isinstance(self._partition, SetModel):
+            raise ValueError(NEEDS_A_REFIT.format("hidden Markov path"))
+        runs = record.trajectories(self._basis.coordinates.offsets)
+        labels: Indices = np.full(sum(record.lengths), -1, dtype=np.intp)
+        if any(run.has_state.any() for run in runs):
+            frames = Frames.of_runs(runs, np.ones(len(labels)), self._partition.lag)
+            labels = self._partition.path(self._basis, frames).labels[frames.row_slots]
+        return _labelled(labels, record)
 
 
-def _likeliest(memberships: Callable[[Floats], Floats], functions: Floats) -> Floats:
-    labels: Floats = memberships(functions).argmax(axis=1)[:, None].astype(float)
+def _memberships(sets: SetModel | Partition, basis: Basis, states: Floats) -> Floats:
+    parts = spans(len(states), 4096)
+    with all_cores():
+        return np.concatenate(
+            parallel_map(lambda rows: sets.memberships(basis, states[rows]), parts)
+        )
+
+
+def _likeliest(sets: SetModel | Partition, basis: Basis, states: Floats) -> Floats:
+    labels: Floats = _memberships(sets, basis, states).argmax(axis=1)[:, None].astype(float)
     return labels
+
+
+def _labelled(labels: Indices, record: Record) -> Any:
+    column = along_rows(labels[:, None], record, ["set"])
+    if hasattr(column, "iloc"):
+        return column["set"]
+    return column.isel(mode=0, drop=True).rename("set") if hasattr(column, "isel") else labels

@@ -4,14 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._record.frames import Frames
 from ..._results.chapman_kolmogorov import ChapmanKolmogorov
-from ..._results.markov import largest_group, passage_times, populations, transition_matrices
+from ..._results.markov import (
+    largest_group,
+    passage_times,
+    populations,
+    positive_intervals,
+    transition_matrices,
+)
 from ..._results.report import REWEIGHTED
 from ..._results.set_kinetics import SetKinetics
-from ..._utils.jackknife import FEW_EVENTS, critical_value, interval, standard_error
+from ..._utils.jackknife import FEW_EVENTS, critical_value, standard_error
 from ..._utils.typing import Floats, Indices, Mask
-from ..modes.system import System
-from .transitions import SetTransitions
 
 _COARSE = 1.2
 """A note is given if the lag lengthens the passage times by over this factor. A smaller excess lies
@@ -19,41 +24,45 @@ within the interval of a usual record."""
 
 
 def report_sets(
-    system: System,
-    transitions: SetTransitions,
+    frames: Frames,
+    moves: Floats,
+    masses: Floats,
     typical: Indices,
     dt: float,
     confidence: float,
     *,
     biased: bool,
 ) -> SetKinetics:
-    """Populations and passage times from the transitions over one lag."""
-    counts, frames, lag = transitions.counts[:, 0], transitions.frames, transitions.lag
-    matrices, is_connected = transition_matrices(counts), largest_group(counts[0])
-    shares = populations(counts, is_connected)
-    occupancies = frames / np.maximum(frames.sum(axis=1, keepdims=True), 1e-300)
+    """From the stacks of the ``moves`` over one step, and of the weight in each set."""
+    is_connected, lag = largest_group(moves[0]), frames.lag
+    matrices = np.linalg.matrix_power(transition_matrices(moves), lag)
+    counts = matrices * moves.sum(axis=2, keepdims=True)
+    shares = populations(moves, is_connected)
+    occupancies = masses / np.maximum(masses.sum(axis=1, keepdims=True), 1e-300)
     times = lag * dt * passage_times(counts, is_connected)
-    # Pairs that overlap in time see the same crossing.
-    events = counts[0] * min(system.frames.timeline.n_frames / lag / (counts[0].sum() or 1), 1)
-    n_crossings = events.sum() - events.trace()
-    notes = [*_notes(events, is_connected), *transitions.notes]
-    notes += _about_the_lag(counts[0][np.ix_(is_connected, is_connected)], lag)
+    n_crossings, n_starts = moves[0].sum() - moves[0].trace(), moves[0].sum(axis=1)[:, None]
+    notes = list(_notes(moves[0], is_connected))
+    notes += _about_the_lag(moves[0][np.ix_(is_connected, is_connected)], lag)
+    if frames.is_reweighted:
+        notes.append(REWEIGHTED)
     return SetKinetics(
         populations=shares[0],
         population_intervals=_share_intervals(shares, n_crossings, confidence),
         occupancies=occupancies[0],
         occupancy_intervals=_share_intervals(occupancies, n_crossings, confidence),
         transition_matrix=matrices[0],
-        transition_intervals=_share_intervals(matrices, events.sum(axis=1)[:, None], confidence),
+        transition_intervals=_share_intervals(matrices, n_starts / lag, confidence),
         passage_times=times[0],
-        passage_time_intervals=_time_intervals(times, confidence),
+        passage_time_intervals=positive_intervals(times, confidence),
         representatives=typical,
-        notes=(*notes, *[REWEIGHTED] * system.frames.is_reweighted),
+        notes=tuple(notes),
         lag_time=lag * dt,
         confidence=float(confidence),
         _counts=counts[0],
         _lag=lag,
         biased=biased,
+        _moves=moves,
+        _masses=masses,
     )
 
 
@@ -72,22 +81,14 @@ def _share_intervals(shares: Floats, n_trials: Floats | float, confidence: float
     return np.stack([np.maximum(ends[0], 0), np.clip(ends[1], share, 1)], axis=-1)
 
 
-def _time_intervals(times: Floats, confidence: float) -> Floats:
-    """Intervals that are symmetric in the logarithm; 0 to inf if a passage rests on one block."""
-    is_move = ~np.eye(times.shape[1], dtype=bool)
-    ends: Floats = np.exp(interval(np.log(np.where(is_move, times, 1)), confidence))
-    ends[~is_move] = 0
-    return ends
-
-
-def _about_the_lag(counts: Floats, lag: int) -> Iterator[str]:
+def _about_the_lag(moves: Floats, lag: int) -> Iterator[str]:
     """A chain that steps by lags misses the visits between them, which lengthens its passages."""
-    if lag > 1 and len(counts) > 1:
-        slowest = np.sort(np.abs(np.linalg.eigvals(transition_matrices(counts))))[-2]
-        if slowest < 1 and (ratio := lag * (1 - slowest ** (1 / lag)) / (1 - slowest)) > _COARSE:
+    if lag > 1 and len(moves) > 1:
+        slowest = np.sort(np.abs(np.linalg.eigvals(transition_matrices(moves))))[-2]
+        if slowest < 1 and (ratio := lag * (1 - slowest) / (1 - slowest**lag)) > _COARSE:
             yield (
                 f"The lag misses brief visits, so the passage times are about {ratio:.2g} times "
-                "as long as from row to row. Use a shorter lag."
+                "as long as from row to row. Use a shorter lag, or read the rates and lifetimes."
             )
 
 
@@ -116,10 +117,9 @@ def _notes(events: Floats, is_connected: Mask) -> Iterator[str]:
 
 
 def report_test(
-    system: System, transitions: SetTransitions, dt: float, confidence: float
+    frames: Frames, counts: Floats, lag: int, dt: float, confidence: float
 ) -> ChapmanKolmogorov:
-    """Compare the transitions over several lags with the powers of those over one."""
-    counts, lag = transitions.counts, transitions.lag
+    """Compare the ``counts`` over one lag, two and so on with the powers of the first."""
     steps = np.arange(1, (n_steps := counts.shape[1]) + 1)
     observed = transition_matrices(counts)
     predicted = np.stack([np.linalg.matrix_power(observed[:, 0], k) for k in steps], axis=1)
@@ -144,5 +144,5 @@ def report_test(
         misses=misses,
         passed=not misses.any(),
         confidence=float(confidence),
-        reweighted=system.frames.is_reweighted,
+        reweighted=frames.is_reweighted,
     )

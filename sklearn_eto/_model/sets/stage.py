@@ -1,9 +1,22 @@
-"""From the modes to the sets, the set of each frame, and the rates between the sets."""
+"""From the functions to the sets, the path through them, and the rates between them.
 
+1. ``search`` parts the frames of the pilot wherever it finds a bottleneck, or levels.
+2. Those parts start a ``hidden`` Markov model, in the ``space`` that tells them apart.
+3. Its ``path`` through the whole record gives each frame its set, and counts the moves.
+4. The moves give the rates, and the ``tree`` in which the sets split.
+"""
+
+from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
+import numpy as np
+
+from ..._record.frames import Frames
+from ..._record.timeline import ABSENT
 from ..._results.chapman_kolmogorov import ChapmanKolmogorov
 from ..._results.set_kinetics import SetKinetics
+from ..._results.set_tree import groups_after
 from ..._utils.causes import Message
 from ..._utils.typing import Floats, Indices
 from ..functions.chains import Projection
@@ -12,60 +25,186 @@ from ..functions.linear import LinearStage
 from ..modes.system import System
 from ..observations import Observations
 from .bias import bias_factors
+from .candidates import Radius
 from .equilibrium import equilibrium_weights
+from .hidden import HiddenModel, Inference
 from .labels import representatives
-from .partition import Partition, find_sets, label_slots
+from .path import Path, SetModel, lagged_counts, masses_of
+from .pilot import Pilot
 from .reports import report_sets, report_test
-from .transitions import transitions_between
+from .search import find_parts
+from .slices import sliced
+from .space import Space
+from .tree import barrier, splits_by_speed
 
 _N_REPRESENTATIVES = 5
 """The number of typical frames for each set, as in ``set_kinetics`` by default."""
+_N_TESTED_LAGS = 5
+"""The Chapman-Kolmogorov test covers this many lags, as ``chapman_kolmogorov`` does by default."""
+_MOST_SLICED_COLUMNS = 8
+"""Slices are cut in at most this many columns of the slowest modes."""
 
 
 class FoundSets(NamedTuple):
-    """The sets of a record. The two results are None if there is one set."""
+    """The sets of a record. ``kinetics`` and ``test`` are None if there is one set."""
 
-    partition: Partition
+    model: SetModel
     labels: Indices
     """The set at each slot, or −1."""
     weights: Floats
     """The weight of each slot at equilibrium."""
+    splits: tuple[Indices, Floats, Floats]
+    """The sides, timescales and barriers of ``SetTree``."""
     kinetics: SetKinetics | None
     test: ChapmanKolmogorov | None
     notes: list[Message]
 
 
+class _States(NamedTuple):
+    """The hidden states, before they are grouped into sets."""
+
+    space: Space
+    points: Floats
+    """The pilot's frames in that space."""
+    hidden: HiddenModel
+    note: Message | None
+
+
 def fit_sets(
     observed: Observations,
     linear: LinearStage,
-    cells: Cells,
+    cells: list[Cells],
     system: System,
     n_sets: int | None,
     confidence: float,
 ) -> FoundSets:
-    """Typical frames are judged in the geometry of the ``cells``."""
+    """Typical frames are judged in the geometry of the first ``cells``. The last are the widest."""
     frames, dt = system.frames, observed.record.schema.dt
     factors = None if observed.bias is None else bias_factors(frames, observed.bias)
-    partition, notes = find_sets(system, n_sets)
-    partition, labels = label_slots(system, partition)
+    pilot = Pilot(frames, system.basis, system.decay.series)
+    space, points, hidden, note = _states(pilot, linear, cells[-1], system, n_sets)
+    n_sets = n_sets or len(hidden)
+    path, owners = _through_sets(pilot, space, hidden, n_sets)
+
+    sides, timescales = splits_by_speed(path.moves[0])
+    shares = np.ones(len(pilot.slots)) if factors is None else factors[pilot.slots]
+    if frames.is_reweighted:
+        shares = shares * frames.timeline.weights[pilot.slots]
+    barriers = [barrier(points.T, split[path.labels[pilot.slots]], shares) for split in sides]
+    splits = sides, dt * timescales, np.array(barriers)
+
     kinetics = test = None
-    if (n_sets := len(partition)) > 1:
-        assert cells.axes is not None
-        to_points = Projection(linear.coordinates, cells.axes).transform
+    if n_sets > 1:
+        assert cells[0].axes is not None
+        to_points = Projection(linear.coordinates, cells[0].axes).transform
         typical = representatives(
-            frames, labels, n_sets, to_points, cells.cost, _N_REPRESENTATIVES, dense=True
+            frames, path.labels, n_sets, to_points, cells[0].cost, _N_REPRESENTATIVES, dense=True
         )
-        transitions = transitions_between(system, labels, n_sets, factors)
-        rates = transitions.for_rates(system, labels)
-        kinetics = report_sets(system, rates, typical, dt, confidence, biased=factors is not None)
-        if transitions.counts.shape[1] > 1 and transitions.n_crossings:
-            test = report_test(system, transitions, dt, confidence)
+        masses, biased = (
+            masses_of(frames.timeline, path.labels, n_sets, factors),
+            factors is not None,
+        )
+        kinetics = report_sets(frames, path.moves, masses, typical, dt, confidence, biased=biased)
+        test = _test(frames, path, system.decay.lag, dt, confidence)
+
     weights, is_tilted = equilibrium_weights(system, factors)
+    notes = [note] if note else []
     if is_tilted:
         notes.append(_OFF_EQUILIBRIUM)
     if factors is not None:
         notes.append(_BIASED)
-    return FoundSets(partition, labels, weights, kinetics, test, notes)
+    model = SetModel(space, hidden, owners, n_sets, frames.lag)
+    return FoundSets(model, path.labels, weights, splits, kinetics, test, notes)
+
+
+def _states(
+    pilot: Pilot, linear: LinearStage, cells: Cells, system: System, n_sets: int | None
+) -> _States:
+    """The states that the record has, or slices of those if more sets are asked for."""
+    labels: Indices = np.zeros(len(pilot.slots), dtype=np.intp)
+    radii: list[Radius] = []
+    if n_sets != 1:
+        assert cells.axes is not None
+        # A given operator may be meant to ignore some features, so only its functions count.
+        is_own = system.basis.coordinates is linear.coordinates
+        axes = cells.axes if is_own else cells.axes[:, :0]
+        labels, radii = find_parts(pilot.sample(linear.values, axes))
+        radii = [replace(radius, axes=axes @ radius.axes) for radius in radii]
+    space, points, hidden = pilot.model(labels, radii)
+    if len(hidden) > 1:
+        hidden = pilot.lasting(hidden, points)
+    if n_sets is None:
+        return _States(space, points, hidden, _about_the_number(len(hidden), system))
+    if n_sets <= len(hidden):
+        return _States(space, points, hidden, None)
+
+    likeliest = Inference(hidden, points, pilot.steps).chances.argmax(axis=0)
+    labels = np.unique(likeliest, return_inverse=True)[1]
+    labels = sliced(labels, pilot.functions @ _slicing_axes(system, n_sets), n_sets)
+    space, points, hidden = pilot.model(labels, radii)
+    hidden = hidden.refined(points, pilot.steps, moves_cores=False)
+    return _States(space, points, hidden, _about_slices(n_sets))
+
+
+def _slicing_axes(system: System, n_sets: int) -> Floats:
+    """The slowest modes, those that do not turn first, as slopes of the basis functions."""
+    # A harmonic says nothing that its parent does not, and would cut a cycle into uneven phases.
+    modes = [m for m, parents in zip(system.modes, system.parents, strict=True) if not parents]
+    modes.sort(key=lambda mode: mode.is_cycle)
+    axes = system.decay.directions.axes @ system.columns(modes)
+    if not axes.size:
+        axes = np.eye(system.basis.width, max(system.basis.linear.shape[1], 1))
+    return axes[:, : min(n_sets - 1, _MOST_SLICED_COLUMNS)]
+
+
+def _through_sets(
+    pilot: Pilot, space: Space, hidden: HiddenModel, n_sets: int
+) -> tuple[Path, Indices]:
+    """The path through the sets, of which the heaviest is the first, and the set of each state."""
+    timeline = pilot.frames.timeline
+    if len(hidden) == 1:
+        labels = np.where(timeline.runs == ABSENT, -1, 0)
+        return Path(labels, np.ones((1, 1, 1))), np.zeros(1, dtype=np.intp)
+    path = pilot.path(space, hidden)
+    groups = groups_after(splits_by_speed(path.moves[0])[0][: n_sets - 1])
+    masses = np.bincount(groups, masses_of(timeline, path.labels, len(hidden), None)[0])
+    owners = np.argsort(np.argsort(-masses, kind="stable"))[groups]
+    return path.grouped(owners, n_sets), owners
+
+
+def _test(
+    frames: Frames, path: Path, lag: int, dt: float, confidence: float
+) -> ChapmanKolmogorov | None:
+    """None if the runs are too short for it, or never move."""
+    timeline, moves = frames.timeline, path.moves[0]
+    multiples = range(lag, lag * _N_TESTED_LAGS + 1, lag)
+    lags = list(takewhile(lambda own: timeline.starts(own).size, multiples))
+    if len(lags) < 2 or np.count_nonzero(moves) == np.count_nonzero(moves.diagonal()):
+        return None
+    counts = lagged_counts(timeline, path.labels, len(moves), lags)
+    return report_test(frames, counts, lag, dt, confidence)
+
+
+def _about_the_number(n_sets: int, system: System) -> Message:
+    if n_sets > 1:
+        finding = f"Chose {n_sets} sets, as many as bottlenecks or jumps part."
+    elif any(mode.is_cycle for mode in system.modes):
+        finding = "Chose one set: the slow modes turn or relax, and pass no bottleneck."
+    elif system.modes:
+        finding = "Chose one set: the slow modes relax through a continuum, with no bottleneck."
+    else:
+        finding = "Chose one set: there is no slow mode, since nothing outlasts the lag."
+    return Message("sets_chosen", finding, n_sets=n_sets)
+
+
+def _about_slices(n_sets: int) -> Message:
+    return Message(
+        "sets_not_separated",
+        f"No bottlenecks part {n_sets} sets, so these are not all metastable: some are slices of a "
+        "continuum or phases of a cycle.",
+        "Leave n_sets out to get those that are.",
+        n_sets=n_sets,
+    )
 
 
 _OFF_EQUILIBRIUM = Message(

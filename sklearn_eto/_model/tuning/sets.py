@@ -5,4 +5,35 @@ from dataclasses import dataclass
 
 @dataclass
 class SetTuning:
-    """A part of ``Tuning``."""
+    """A part of ``Tuning``. ``benchmarks/sets.py`` measures these together."""
+
+    most_sets: int = 64
+    """The most sets that can be asked for, or found. The intervals of all passage times take a time
+    that grows with the fourth power of their number."""
+    tried_directions: int = 6
+    """Within a set, a bottleneck is sought along this many of the slowest directions."""
+    least_depth: float = 1.5
+    """A bottleneck is crossed at most 1 / 1.5 times as often as the wells beside it, in steps as
+    long as those wells. Noise on a circle, and the dry days of rain, give up to 1.4."""
+    lone_depth: float = 15.0
+    """That factor for a bottleneck which the record seldom or never crosses. A random walk in noise
+    gives up to 11."""
+    recurrent_passages: int = 8
+    """From this many passages on, a change is taken to recur. With fewer it may be a shift of the
+    gauge, or a random walk's chance, so single rows must show it."""
+    faint_dip: float = 1.3
+    """A dip of this many standard errors is worth the test for levels."""
+    shortest_stay: float = 1.4
+    """The mean number of rows for which a set must last. Rarely open channels in a patch reach 1.6,
+    and the ramps of a running mean have 1."""
+    least_separation: float = 0.25
+    """A direction tells the sets apart if this share of its variance lies between them. Two levels
+    that the path can still follow have over half."""
+    most_passing: float = 0.3
+    """The largest share of the rows that may lie between the sets."""
+    most_named_values: int = 8
+    """A feature with more evenly spaced values than this is a rounded measurement, and its values
+    are no sets."""
+    well_steps: float = 1.3
+    """The depth of a bottleneck is judged at the widest running mean that leaves this many steps
+    between it and the middle of each well."""

@@ -1,0 +1,167 @@
+"""A bottleneck: a level of a coordinate that is crossed less often than a level on either side.
+
+The number of steps that cross each level is the cut profile of Krivov and Karplus, J. Phys. Chem. B
+110 (2006) 12689. Unlike a histogram, it is the same in any gauge. A relaxation has one peak in it,
+and a flat box none. Running means of growing width take out the noise that hides a dip.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._utils.jackknife import CLEAR, N_BLOCKS
+from ..._utils.typing import Floats
+from ..._utils.weighted import OUTLIER_SHARE
+from ..tuning import TUNING
+from .traces import Dip, Trace, dips
+
+_FEWEST_STEPS = 30
+"""A profile needs this many steps."""
+_N_DIPS = 3
+"""So many of a profile's deepest dips are examined."""
+
+
+class Cut(NamedTuple):
+    """Levels that part the running means of a coordinate."""
+
+    levels: list[float]
+    width: int
+    evidence: float
+    """In standard errors."""
+
+
+class Profile:
+    """How many steps of a trace cross the level just above each of its values, in sorted order."""
+
+    def __init__(self, trace: Trace, width: int) -> None:
+        self.trace, self.width = trace.means(width), width
+        values, runs, step = self.trace.values, self.trace.runs, self.trace.step
+        # Equal values are ranked at random, so that a level without noise counts as a well.
+        order = np.argsort(values + 1e-9 * np.random.default_rng(0).random(len(values)))
+        self.levels, ranks = values[order], np.empty_like(order)
+        ranks[order] = np.arange(len(order))
+        weights = self.trace.weights[:-step] * (runs[step:] == runs[:-step])
+        # In effective steps that do not overlap.
+        self._weights = weights * weights.sum() / max(weights @ weights, 1e-300) / step
+        self._low = np.minimum(ranks[:-step], ranks[step:])
+        self._high = np.maximum(ranks[:-step], ranks[step:])
+        begun, ended = (np.bincount(e, self._weights, len(order)) for e in (self._low, self._high))
+        self.crossings = np.maximum(np.cumsum(begun - ended), 0)
+        self.n_steps = self._weights.sum()
+
+    def around(self, levels: Floats) -> Dip:
+        """The dip at the middle one of three levels, with the peaks of the outer ones' wells."""
+        low, middle, high = levels
+        ends = np.searchsorted(self.levels, [2 * low - middle, middle, 2 * high - middle])
+        first, bottom, stop = np.sort(ends - [1, 1, -1]).clip(0, len(self.levels) - 1)
+        left, right = self.crossings[first : bottom + 1], self.crossings[bottom : stop + 1]
+        return Dip(first + int(left.argmax()), bottom, bottom + int(right.argmax()))
+
+    def levels_of(self, dip: Dip) -> Floats:
+        """The levels of its two peaks, with that of its bottom between them."""
+        bottom = self.levels[dip.bottom : dip.bottom + 2].mean()
+        return np.array([self.levels[dip.left], bottom, self.levels[dip.right]])
+
+    def depth(self, dip: Dip) -> float:
+        """How many times as often the lower peak is crossed as the bottom."""
+        left, bottom, right = self.crossings[list(dip)]
+        return float(min(left, right) / max(bottom, 1))
+
+    def distances(self, dip: Dip) -> Floats:
+        """From the bottom to each peak, in steps: the frames between them over their crossings."""
+        distances: Floats = np.abs(np.diff(self._distances[list(dip)]))
+        return distances
+
+    def beyond_diffusion(self, dip: Dip) -> float:
+        """The depth in the standard errors of a free diffusion.
+
+        By the theorem of Ray and Knight, the root of its crossings is itself a random walk along
+        the levels, which gains a variance of 2 / π with each step.
+        """
+        left, bottom, right = np.sqrt(self.crossings[list(dip)] + 3 / 8)
+        errors = np.sqrt(1 / 2 + 2 / np.pi * self.distances(dip))
+        return float(np.min((np.array([left, right]) - bottom) / errors))
+
+    def beyond_blocks(self, dip: Dip) -> float:
+        """The logarithm of the depth in its standard errors, from blocks of time."""
+        blocks = np.arange(len(self._low)) * 2 * N_BLOCKS // len(self._low)
+        counts = np.array(
+            [
+                np.bincount(blocks, self._weights * ((self._low <= k) & (k < self._high)))
+                for k in dip
+            ]
+        )
+        totals = np.maximum(counts.sum(axis=1), 1)
+        shares = counts / totals[:, None]
+        errors = np.linalg.norm(shares[::2] - shares[1], axis=1) + 1e-9
+        return float(np.min(np.log(totals[::2] / totals[1]) / errors))
+
+    @cached_property
+    def _distances(self) -> Floats:
+        return np.cumsum(self.n_steps / len(self.levels) / np.maximum(self.crossings, 1))
+
+
+class Profiles:
+    """The profiles of a coordinate's running means, over doubling widths."""
+
+    def __init__(self, trace: Trace, widest: float, n_frames: int) -> None:
+        self._n_frames, self._profiles = n_frames, list[Profile]()
+        width = 1
+        while (profile := Profile(trace, width)).n_steps >= _FEWEST_STEPS:
+            self._profiles.append(profile)
+            if (width := 2 * width) > widest:
+                break
+
+    def bottleneck(self) -> Cut | None:
+        """The clearest of the dips that are bottlenecks."""
+        for evidence, profile, dip in self._dips:
+            if evidence > CLEAR and self._is_bottleneck(profile, dip):
+                return Cut([profile.levels_of(dip)[1]], profile.width, evidence)
+        return None
+
+    def faint_dip(self) -> Cut | None:
+        """The clearest dip, if it is more than a ripple."""
+        for evidence, profile, dip in self._dips[:1]:
+            if evidence > TUNING.faint_dip:
+                return Cut([profile.levels_of(dip)[1]], profile.width, evidence)
+        return None
+
+    @cached_property
+    def _dips(self) -> list[tuple[float, Profile, Dip]]:
+        found = [
+            (profile.beyond_diffusion(dip), profile, dip)
+            for profile in self._profiles
+            for dip in islice(dips(profile.crossings, least=1), _N_DIPS)
+        ]
+        return sorted(found, key=lambda each: -each[0])
+
+    def _is_bottleneck(self, profile: Profile, dip: Dip) -> bool:
+        levels, ladder = profile.levels_of(dip), list(self._within_wells(profile, dip))
+        widest, there = ladder[-1]
+        if widest.trace.n_passages(levels[0], levels[2]) < TUNING.recurrent_passages:
+            rows = self._profiles[0]
+            dip = dip if profile is rows else rows.around(levels)
+            n_beyond = min(dip.bottom + 1, len(rows.levels) - dip.bottom - 1)
+            is_set = n_beyond >= OUTLIER_SHARE * self._n_frames
+            return is_set and rows.depth(dip) > TUNING.lone_depth
+        # Where a coordinate hardly moves, as at the turning points of a cycle, noise alone makes
+        # it cross a level often. Such a peak is gone once the steps are as long as the well.
+        is_deep = widest.depth(there) > TUNING.least_depth
+        return is_deep and any(each.beyond_blocks(own) > CLEAR for each, own in ladder)
+
+    def _within_wells(self, first: Profile, dip: Dip) -> Iterator[tuple[Profile, Dip]]:
+        """A dip in this profile and in wider ones, while its wells are over a step wide."""
+        yield first, dip
+        levels = first.levels_of(dip)
+        for profile in self._profiles[self._profiles.index(first) + 1 :]:
+            dip = profile.around(levels)
+            # The wells are measured between fixed levels, since a peak may merge into the bottom.
+            left, right = np.searchsorted(profile.levels, levels[::2]).clip(
+                0, len(profile.levels) - 1
+            )
+            if profile.distances(Dip(left, dip.bottom, right)).min() < TUNING.well_steps:
+                return
+            yield profile, dip

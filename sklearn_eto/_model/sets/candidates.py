@@ -1,0 +1,167 @@
+"""The coordinates along which the frames of a set might part."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._features.linear import whitening
+from ..._record.series import Series
+from ..._record.timeline import Timeline
+from ..._storage.format import record
+from ..._utils.jackknife import CLEAR
+from ..._utils.typing import Floats, Indices, Mask
+from ..functions.directions import Directions
+from ..tuning import TUNING
+from .traces import Trace, starts_of
+
+_N_TURNS = 4
+"""The rounds in which a direction is turned. Each takes out most of what is left of the others."""
+_ALIKE = 0.995
+"""Two directions with a higher correlation are one."""
+_NEIGHBOURS = np.array([1, 1, 1, 0, 0, 0, 1, 1, 1])
+"""The rows whose scatter is compared with a row's. The adjacent ones may share a jump with it."""
+
+
+@record("radius")
+@dataclass(frozen=True)
+class Radius:
+    """The distance from a centre, along some axes of the linear coordinates."""
+
+    axes: Floats
+    centre: Floats
+
+    def __call__(self, coordinates: Floats) -> Floats:
+        """The power 2/3 of the distance, which is nearly Gaussian (Wilson and Hilferty, 1931)."""
+        offsets = coordinates @ self.axes - self.centre
+        sizes: Floats = np.cbrt(np.einsum("ij,ij->i", offsets, offsets))
+        return sizes
+
+
+class Sample(NamedTuple):
+    """Frames in the order of time, without gaps."""
+
+    functions: Floats
+    """The basis functions, of which the first ``n_linear`` are linear."""
+    n_linear: int
+    wide: Floats
+    """The widest linear coordinates, slow or not."""
+    runs: Indices
+    weights: Floats
+    """The weight of the step that starts at each frame."""
+    sources: Indices
+    """As in ``Trace``."""
+
+    def among(self, frames: Indices | Mask) -> Self:
+        """Only these frames. What lay between them is cut out of the time."""
+        parts = self.wide[frames], self.runs[frames], self.weights[frames], self.sources[frames]
+        return type(self)(self.functions[frames], self.n_linear, *parts)
+
+    def trace(self, values: Floats) -> Trace:
+        """Some values at these frames."""
+        return Trace(values, self.runs, self.weights, self.sources)
+
+
+class Candidate(NamedTuple):
+    """A coordinate at the frames of a sample."""
+
+    trace: Trace
+    widest: float
+    """The widest running mean that leaves most of it."""
+    radius: Radius | None = None
+    """Its definition in the sample's wide coordinates, if it is a radius."""
+
+
+def linear_candidates(sample: Sample) -> Iterator[Candidate]:
+    """The slowest linear directions, as they are and turned to where their two halves lie.
+
+    Directions of like speed come out mixed, and a mixture blurs the gap that one of them has.
+    """
+    values, half_lives = _slow_directions(sample, sample.functions[:, : sample.n_linear])
+    tried = np.empty((0, len(half_lives)))
+    for slow, half_life in zip(
+        np.eye(len(half_lives)), half_lives[: TUNING.tried_directions], strict=False
+    ):
+        for axis in _turned(values, slow, sample, max(int(half_life / 4), 1)), slow:
+            if np.abs(tried @ axis).max(initial=0) < _ALIKE:
+                tried = np.vstack([tried, axis])
+                yield Candidate(sample.trace(values @ axis), half_life / 2)
+
+
+def radial_candidates(sample: Sample) -> Iterator[Candidate]:
+    """The radius in those directions whose scatter waxes and wanes together, if there are any.
+
+    The scatter is that of the steps which a linear model leaves unexplained. A slow feature has a
+    slow square, but its steps have not.
+    """
+    if not sample.wide.size:
+        return
+    mean = sample.wide.mean(axis=0)
+    wide, is_step = sample.wide - mean, ~starts_of(sample.runs)[1:]
+    before, after = wide[:-1][is_step], wide[1:][is_step]
+    steps = after - before @ np.linalg.lstsq(before.T @ before, before.T @ after, rcond=None)[0]
+    white = whitening(steps.T @ steps)
+    if not white.size or len(steps) < 10 * len(_NEIGHBOURS):
+        return
+    steps, form = steps @ white, np.eye(white.shape[1])
+    for _ in range(_N_TURNS):
+        squares = np.einsum("ij,ij->i", steps @ form, steps)
+        sizes = np.sign(squares) * np.sqrt(np.abs(squares))
+        sizes -= sizes.mean()
+        nearby = np.convolve(sizes, _NEIGHBOURS, "same")
+        form = (steps.T * nearby) @ steps
+    if sizes @ nearby <= (CLEAR + 1) * sizes.std() * np.linalg.norm(nearby):
+        return
+    strengths, axes = np.linalg.eigh(form * np.sign(form.trace()))
+    is_strong = strengths > strengths.max() / 3
+    axes = white @ axes[:, is_strong] * np.sqrt(strengths[is_strong])
+    axes /= np.linalg.norm(wide @ axes) / np.sqrt(len(wide))
+    radius = Radius(axes, mean @ axes)
+    values = radius(sample.wide)
+    for half_life in _slow_directions(sample, values[:, None])[1]:
+        yield Candidate(sample.trace(values), half_life / 2, radius)
+
+
+def curved_candidates(sample: Sample) -> Iterator[Candidate]:
+    """The slowest directions among all functions.
+
+    They are not turned: a function that folds over would gain a dip where the record has none.
+    """
+    values, half_lives = _slow_directions(sample, sample.functions)
+    for column, half_life in zip(values.T, half_lives[: TUNING.tried_directions], strict=False):
+        yield Candidate(sample.trace(np.ascontiguousarray(column)), half_life / 2)
+
+
+def _slow_directions(sample: Sample, functions: Floats) -> tuple[Floats, Floats]:
+    """Their uncorrelated values, slowest first, and their half-lives."""
+    if not functions.size:
+        return functions, np.zeros(0)
+    timeline = Timeline.of(sample.runs, sample.weights)
+    found = Directions.of(Series(timeline, functions.shape[1], np.ascontiguousarray(functions)), 1)
+    return (functions - found.mean) @ found.axes, found.half_lives
+
+
+def _turned(values: Floats, axis: Floats, sample: Sample, width: int) -> Floats:
+    """The axis from one half of the frames to the other, by Lloyd's iteration for two clusters."""
+    for _ in range(_N_TURNS if len(axis) > 1 else 0):
+        means = sample.trace(values @ axis).centred_means(width)
+        is_high = means > halving_level(means)
+        towards = (is_high - is_high.mean()) @ values
+        if not (length := np.linalg.norm(towards)):
+            break
+        axis, before = towards / length, axis
+        if axis @ before > _ALIKE:
+            break
+    return axis
+
+
+def halving_level(values: Floats) -> float:
+    """The level that leaves the most variance between the two sides (Otsu, 1979)."""
+    n_bins, low = 64, values.min()
+    bin_width = max(values.max() - low, 1e-300) / (n_bins - 1e-6)
+    counts = np.bincount(((values - low) / bin_width).astype(np.intp), minlength=n_bins)
+    places = np.arange(n_bins) - counts @ np.arange(n_bins) / len(values)
+    n_below, moments = counts.cumsum(), (counts * places).cumsum()
+    between = moments**2 / np.maximum(n_below * (len(values) - n_below), 1)
+    return float(low + (np.flatnonzero(between == between.max()).mean() + 1) * bin_width)

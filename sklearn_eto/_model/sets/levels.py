@@ -1,0 +1,134 @@
+"""Levels: a signal that jumps between values, and has only noise around each.
+
+Faint or brief levels make no deep bottleneck, since their jumps cross as often as the noise does.
+They show in what the past tells about the next row. A hidden Markov chain between the levels must
+tell more than a relaxation does: one that is linear in the signal, and one that is linear in any
+gauge which leaves the histogram a single peak.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtri
+
+from ..._utils.jackknife import CLEAR
+from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.weighted import totals_by
+from ..tuning import TUNING
+from .bottlenecks import Cut
+from .markov_path import HiddenChain, Posterior
+from .traces import Trace, dips, n_changes
+
+_N_BINS = 64
+"""The signal is read in this many bins, which resolve a dozen levels."""
+_N_ROUNDS = 4
+"""The rounds of expectation and maximisation. The cuts start them near the end."""
+_N_MEMORIES = 8
+"""A relaxation predicts from the sums of the last 1, 2, 4 and so on rows, this many of them."""
+
+
+class _Histogram(NamedTuple):
+    low: float
+    bin_width: float
+    places: Floats
+    """Each value, in bins from the lowest edge."""
+    bins: Indices
+    counts: Floats
+    """Without the few values beyond the edges, which would pile up in the outer bins."""
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Histogram":
+        low, high = np.quantile(values, [0.001, 0.999])
+        bin_width = max(high - low, 1e-9) / _N_BINS
+        places = (values - low) / bin_width
+        inside = np.clip(places, 0, _N_BINS - 1e-6)
+        bins = inside.astype(np.intp)
+        return cls(low, bin_width, inside, bins, totals_by(bins, inside == places, _N_BINS))
+
+    def valleys(self) -> tuple[list[float], bool]:
+        """The levels of its clear dips, and whether these are all but empty."""
+        counts = np.convolve(self.counts, np.ones(3), "same")
+        found = list(dips(counts, least=2))
+        are_empty = all(
+            TUNING.lone_depth * counts[bottom] < min(counts[left], counts[right])
+            for left, bottom, right in found
+        )
+        levels = sorted(self.low + (dip.bottom + 0.5) * self.bin_width for dip in found)
+        return levels, bool(found) and are_empty
+
+    def beyond_one_peak(self) -> float:
+        """The log-likelihood that a row gains over the likeliest histogram with one peak."""
+        counts, top = self.counts + 1e-9, self.counts.argmax()
+        rise, fall = isotonic_regression(counts[: top + 1]), isotonic_regression(counts[top:][::-1])
+        gain = counts @ np.log(counts / np.r_[rise.x[:-1], fall.x[::-1]])
+        return float(max(gain - _N_BINS / 2, 0) / counts.sum())
+
+
+def valleys(trace: Trace) -> list[float]:
+    """The levels at which the histogram has a clear dip."""
+    return _Histogram.of(trace.values).valleys()[0]
+
+
+def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
+    """The cuts, if they part levels in the means over ``width`` rows."""
+    trace = trace.means(width, step=1)
+    histogram, is_start = _Histogram.of(trace.values), trace.is_start
+    labels = np.searchsorted(cuts, trace.values)
+    posterior = _fitted(histogram, labels, len(cuts) + 1, is_start)
+    if 1 - posterior.chain.matrix.diagonal().min() > 1 / TUNING.shortest_stay:
+        return None
+    n_passages = n_changes(posterior.chances.argmax(axis=0), trace.sources)
+    found, are_empty = histogram.valleys()
+    if n_passages < TUNING.recurrent_passages * len(cuts) and not (are_empty and width == 1):
+        return None
+
+    with_past = np.log(np.einsum("kt,kt->t", posterior.predicted, posterior.likelihoods))
+    alone = np.log(posterior.chances.mean(axis=1) @ posterior.likelihoods)
+    ranks = np.empty(len(trace))
+    ranks[np.argsort(trace.values)] = np.arange(len(trace))
+    scores = ndtri((ranks + 0.5) / len(trace))
+    in_gauge = _relaxation(scores, is_start) - _log_normal(scores, scores.var())
+    gains = (
+        with_past - _relaxation(histogram.places, is_start),
+        with_past - alone - in_gauge + (histogram.beyond_one_peak() if found else 0),
+    )
+    # Vuong's test, with Akaike's allowance for the chain's further parameters.
+    allowance = max(posterior.chain.matrix.size - _N_MEMORIES, 0) / 2
+    evidence = min((each.sum() - allowance) / (np.sqrt(len(each)) * each.std()) for each in gains)
+    return Cut(cuts, width, evidence) if evidence > CLEAR else None
+
+
+def _fitted(histogram: _Histogram, labels: Indices, n_levels: int, is_start: Mask) -> Posterior:
+    """A chain between Gaussian levels, which starts from the labels."""
+    places = histogram.places
+    chances, centres = 1.0 * (labels == np.arange(n_levels)[:, None]), np.arange(_N_BINS) + 0.5
+    chain = HiddenChain.of_labels(labels, n_levels, is_start)
+    for _ in range(_N_ROUNDS + 1):
+        sizes = chances.sum(axis=1) + 1e-9
+        means = chances @ places / sizes
+        variances = np.maximum(chances @ places**2 / sizes - means**2, 1 / 4)
+        table = np.exp(_log_normal(centres - means[:, None], variances[:, None]))
+        # A trace of the whole histogram lets any level have an outlier.
+        table = table / table.sum(axis=1, keepdims=True) + 1e-3 * (histogram.counts + 1) / len(
+            labels
+        )
+        posterior = Posterior(chain, table[:, histogram.bins], is_start)
+        chances, chain = posterior.chances, posterior.likelier_chain()
+    return posterior
+
+
+def _relaxation(values: Floats, is_start: Mask) -> Floats:
+    """The log-likelihood of each value, by a linear prediction from the earlier ones of its run."""
+    values, places = values - values.mean(), np.arange(len(values))
+    totals, firsts = np.r_[0, values.cumsum()], np.maximum.accumulate(places * is_start)
+    reaches = np.maximum(places - 2 ** np.arange(_N_MEMORIES)[:, None], firsts)
+    sums = totals[:-1] - totals[reaches]
+    errors = values - np.linalg.lstsq(sums @ sums.T, sums @ values, rcond=None)[0] @ sums
+    variances = np.where(is_start, values.var(), errors[~is_start].var())
+    return _log_normal(errors, variances + 1e-12)
+
+
+def _log_normal(errors: Floats, variances: Floats | float) -> Floats:
+    logs: Floats = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+    return logs

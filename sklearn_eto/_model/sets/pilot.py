@@ -1,0 +1,121 @@
+"""The frames on which the sets are sought, and the hidden model that is fitted to them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._record.frames import Frames
+from ..._record.series import Series
+from ..._utils.jackknife import N_BLOCKS
+from ..._utils.typing import Floats, Indices
+from ..._utils.weighted import OUTLIER_SHARE
+from ..functions.basis import Basis
+from ..functions.evaluation import evaluate
+from ..functions.linear import some_of
+from ..tuning import TUNING
+from .candidates import Radius, Sample
+from .hidden import HiddenModel
+from .markov_path import Steps
+from .path import Path, follow, steps_of
+from .space import Space, sizes_of
+
+_N_LOOKED_AT = 400
+"""The frames that show whether a feature is rounded. It is if they hold each value four times."""
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The basis functions along a record, and the part of the record that is in memory."""
+
+    frames: Frames
+    basis: Basis
+    series: Series
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Through the frames of the pilot."""
+        return steps_of(self.frames.pilot.states.timeline.runs, self.frames)
+
+    @cached_property
+    def slots(self) -> Indices:
+        """The slots of those frames in the whole record."""
+        return self.frames.pilot.origins[self.steps.slots]
+
+    @cached_property
+    def functions(self) -> Floats:
+        """The basis functions at those frames."""
+        return self.series[self.slots][:, self.basis.all_fold_columns]
+
+    def sample(self, coordinates: Series, wide_axes: Floats) -> Sample:
+        """What the search reads, given the pilot's linear coordinates.
+
+        The values of a rounded feature are no sets. So each stretch of time is shifted by another
+        fraction of the feature's step, which fills the gaps between them.
+        """
+        states, slots = self.frames.pilot.states, self.steps.slots
+        functions, values = self.functions, coordinates[slots]
+        if (resolutions := _resolutions(states[some_of(slots, _N_LOOKED_AT)])).any():
+            stretches = np.arange(len(slots)) * 2 * N_BLOCKS // len(slots)
+            shifts = (
+                np.random.default_rng(0).random((2 * N_BLOCKS, len(resolutions))).argsort(axis=0)
+            )
+            shifted = states[slots] + resolutions * (shifts / (2 * N_BLOCKS) - 1 / 2)[stretches]
+            functions = self.basis(shifted)
+            values = self.basis.coordinates(shifted) if wide_axes.size else values
+        timeline, n_linear = states.timeline, self.basis.linear.shape[1]
+        parts = values @ wide_axes, timeline.runs[slots], timeline.weights[slots]
+        return Sample(functions, n_linear, *parts, self.frames.timeline.runs[self.slots])
+
+    def model(self, labels: Indices, radii: list[Radius]) -> tuple[Space, Floats, HiddenModel]:
+        """The space of some sets, the pilot's points in it, and a first model of those."""
+        sizes: Floats = np.empty((len(labels), 0))
+        if radii:
+            states = self.frames.pilot.states[self.steps.slots]
+            sizes = sizes_of(radii, self.basis.coordinates(states))
+        n_linear, is_start = self.basis.linear.shape[1], self.steps.is_start[self.steps.places]
+        space = Space.of(self.functions, n_linear, radii, sizes, labels, is_start)
+        points = np.vstack([space.slopes.T @ self.functions.T, sizes.T])
+        return space, points, HiddenModel.of_labels(points, labels, self.steps)
+
+    def lasting(self, hidden: HiddenModel, points: Floats) -> HiddenModel:
+        """The likeliest model, without states that are mere moments or a few stray frames."""
+        while len(hidden := hidden.refined(points, self.steps)) > 1:
+            stays = self.frames.fitting_lag / (1 - hidden.matrix.diagonal())
+            recurs = hidden.n_exits(points.shape[1]) >= TUNING.recurrent_passages
+            is_set = (stays > TUNING.shortest_stay) & (recurs | (hidden.shares > OUTLIER_SHARE))
+            if is_set.all():
+                break
+            is_set[hidden.shares.argmax()] = True
+            if is_set.all():
+                is_set = np.arange(len(hidden)) == hidden.shares.argmax()
+            hidden = hidden.among(is_set)
+        return hidden
+
+    def path(self, space: Space, hidden: HiddenModel) -> Path:
+        """Through the whole record, from the functions that are already evaluated."""
+        slopes = np.zeros((self.series.width, space.slopes.shape[1]))
+        slopes[self.basis.all_fold_columns] = space.slopes
+        if not space.radii:
+            return follow(hidden, self.frames, lambda slots: self.series[slots] @ slopes)
+        sizes = evaluate(
+            self.frames,
+            lambda states, _: sizes_of(space.radii, self.basis.coordinates(states)),
+            len(space.radii),
+        )
+        return follow(
+            hidden, self.frames, lambda slots: np.c_[self.series[slots] @ slopes, sizes[slots]]
+        )
+
+
+def _resolutions(states: Floats) -> Floats:
+    """The step between the values of each rounded feature; 0 for the others."""
+    gaps, resolutions = np.diff(np.sort(states, axis=0), axis=0), np.zeros(states.shape[1])
+    n_values = 1 + np.count_nonzero(gaps, axis=0)
+    for column in np.flatnonzero(
+        (n_values > TUNING.most_named_values) & (4 * n_values <= len(states))
+    ):
+        own = gaps[gaps[:, column] > 0, column]
+        if np.median(own) < 1.01 * own.min():
+            resolutions[column] = own.min()
+    return resolutions

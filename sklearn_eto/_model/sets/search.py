@@ -1,0 +1,104 @@
+"""The frames are parted at a bottleneck or between levels, and then each part in its turn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._utils.typing import Indices
+from ..tuning import TUNING
+from .bottlenecks import Cut, Profiles
+from .candidates import (
+    Candidate,
+    Radius,
+    Sample,
+    curved_candidates,
+    linear_candidates,
+    radial_candidates,
+)
+from .levels import as_levels, valleys
+from .markov_path import HiddenChain, Posterior
+from .traces import Trace
+
+_FEWEST_FRAMES = 40
+"""Fewer frames show no bottleneck."""
+_N_TRIED_AS_LEVELS = 2
+"""The test for levels takes time, so only the most promising coordinates get it."""
+
+
+class Parts(NamedTuple):
+    """The part of each frame, and the radii along which some of them were cut."""
+
+    labels: Indices
+    radii: list[Radius]
+
+
+def find_parts(sample: Sample) -> Parts:
+    """Part the frames for as long as that is possible."""
+    n_frames = len(sample.runs)
+    labels, radii, n_parts = np.zeros(n_frames, dtype=np.intp), [], 1
+    waiting = [np.arange(n_frames)]
+    for members in waiting:
+        if len(members) < _FEWEST_FRAMES or n_parts >= TUNING.most_sets:
+            continue
+        if (found := _best_cut(sample.among(members), n_frames)) is None:
+            continue
+        candidate, cut = found
+        sides = _sides(candidate.trace, cut)
+        parts = [members[sides == side] for side in np.unique(sides)]
+        if len(parts) > 1 and n_parts + len(parts) - 1 <= TUNING.most_sets:
+            for part in parts[1:]:
+                labels[part], n_parts = n_parts, n_parts + 1
+            waiting += parts
+            if candidate.radius is not None:
+                radii.append(candidate.radius)
+    return Parts(labels, radii)
+
+
+def _best_cut(sample: Sample, n_frames: int) -> tuple[Candidate, Cut] | None:
+    """The simplest kind of coordinate that has a cut gives it."""
+    for propose in linear_candidates, radial_candidates, curved_candidates:
+        tried = [(each, Profiles(each.trace, each.widest, n_frames)) for each in propose(sample)]
+        found = [(each, cut) for each, profiles in tried if (cut := profiles.bottleneck())]
+        if found:
+            return max(found, key=lambda pair: pair[1].evidence)
+        # The chains' functions have plateaus on any continuum, which would pass for levels.
+        if propose is not curved_candidates and (levels := _best_levels(tried)):
+            return levels
+    return None
+
+
+def _best_levels(tried: list[tuple[Candidate, Profiles]]) -> tuple[Candidate, Cut] | None:
+    proposals = []
+    for candidate, profiles in tried:
+        is_linear = candidate.radius is None
+        if is_linear and (cuts := valleys(candidate.trace)):
+            proposals.append((candidate, Cut(cuts, 1, np.inf)))
+        if dip := profiles.faint_dip():
+            proposals.append((candidate, dip))
+    proposals.sort(key=lambda pair: -pair[1].evidence)
+    for candidate, (cuts, width, _) in proposals[:_N_TRIED_AS_LEVELS]:
+        # Noise that lasts for some rows is white only in their means, and a radius Gaussian.
+        for own_width in sorted({1, width} if candidate.radius is None else {width}):
+            if cut := as_levels(candidate.trace, cuts, own_width):
+                return candidate, cut._replace(width=width)
+    return None
+
+
+def _sides(trace: Trace, cut: Cut) -> Indices:
+    """The side of each frame, by a hidden Markov chain with a histogram for each side.
+
+    A running mean blurs each jump, and would leave frames of one side in the other.
+    """
+    n_sides, n_bins = len(cut.levels) + 1, 48
+    labels = np.searchsorted(cut.levels, trace.centred_means(cut.width))
+    low, high = np.quantile(trace.values, [0.001, 0.999])
+    edges = np.sort(np.r_[np.linspace(low, high, n_bins), cut.levels])
+    bins, chances = np.searchsorted(edges, trace.values), labels == np.arange(n_sides)[:, None]
+    chain = HiddenChain.of_labels(labels, n_sides, trace.is_start)
+    for _ in range(2):
+        counts = np.array([np.bincount(bins, own) for own in chances]) + 1e-3
+        table = counts / counts.sum(axis=1, keepdims=True)
+        posterior = Posterior(chain, table[:, bins], trace.is_start)
+        chances, chain = posterior.chances, posterior.likelier_chain()
+    sides: Indices = chances.argmax(axis=0)
+    return sides

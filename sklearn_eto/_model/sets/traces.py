@@ -1,0 +1,97 @@
+"""One coordinate along the frames of a record, and the dips of a profile along it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._utils.typing import Floats, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The value, the run and the weight of some frames, in the order of time."""
+
+    values: Floats
+    runs: Indices
+    weights: Floats
+    sources: Indices
+    """The run of the whole record. The pilot of a long one cuts that into many short runs."""
+    step: int = 1
+    """How many entries later the next value comes that shares no frame with this one."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def is_start(self) -> Mask:
+        """Whether each frame is the first of its run."""
+        return starts_of(self.runs)
+
+    def means(self, width: int, step: int = 2) -> Self:
+        """The means over ``width`` frames of one run. ``step`` of them start within each width."""
+        if width == 1:
+            return self
+        totals, stride = np.r_[0, self.values.cumsum()], width // step
+        firsts = np.arange(0, len(self) - width + 1, stride)
+        firsts = firsts[self.runs[firsts] == self.runs[firsts + width - 1]]
+        means = (totals[firsts + width] - totals[firsts]) / width
+        return type(self)(
+            means, self.runs[firsts], self.weights[firsts], self.sources[firsts], step
+        )
+
+    def centred_means(self, width: int) -> Floats:
+        """For each frame, the mean of about ``width`` frames of its run around it."""
+        if width == 1:
+            return self.values
+        places, firsts = np.arange(len(self)), np.flatnonzero(self.is_start)
+        lengths = np.diff(firsts, append=len(self))
+        low = np.maximum(places - width // 2, firsts.repeat(lengths))
+        high = np.minimum(places + width // 2 + 1, (firsts + lengths).repeat(lengths))
+        totals = np.r_[0, self.values.cumsum()]
+        means: Floats = (totals[high] - totals[low]) / (high - low)
+        return means
+
+    def n_passages(self, low: float, high: float) -> int:
+        """How often a run gets from one of two levels to the other."""
+        is_beyond = (self.values <= low) | (self.values >= high)
+        return n_changes(self.values[is_beyond] >= high, self.sources[is_beyond])
+
+
+def n_changes(labels: Indices | Mask, runs: Indices) -> int:
+    """How often the label changes within a run."""
+    return int(np.count_nonzero((labels[1:] != labels[:-1]) & (runs[1:] == runs[:-1])))
+
+
+def starts_of(runs: Indices) -> Mask:
+    """Whether each frame is the first of its run."""
+    is_start = np.ones(len(runs), dtype=bool)
+    is_start[1:] = runs[1:] != runs[:-1]
+    return is_start
+
+
+class Dip(NamedTuple):
+    """The places of a low point of a profile, and of the highest points on either side."""
+
+    left: int
+    bottom: int
+    right: int
+
+
+def dips(counts: Floats, least: float) -> Iterator[Dip]:
+    """The deepest dip of some counts, and then those on either side of it.
+
+    Depths are measured in the square root, where a Poisson count has an error of one half.
+    """
+    roots, parts = np.sqrt(counts + 3 / 8), [(0, len(counts))]
+    for first, stop in parts:
+        part = roots[first:stop]
+        rims = np.minimum(np.maximum.accumulate(part), np.maximum.accumulate(part[::-1])[::-1])
+        depths = rims - part
+        if depths.max() > least:
+            bottom = first + int(depths.argmax())
+            left, right = roots[first:bottom].argmax(), roots[bottom:stop].argmax()
+            yield Dip(first + int(left), bottom, bottom + int(right))
+            parts += [(first, bottom + 1), (bottom, stop)]
