@@ -57,7 +57,7 @@ class Bands:
         each_lead = analogs.errors(leads), analogs.near(centres, leads), analogs.overlaps(leads)
         for lead, (errors, are_analogs, overlap) in enumerate(zip(*each_lead, strict=True)):
             by_column = np.ascontiguousarray(errors.values.T)
-            blocks = np.arange(0, by_column.shape[1], overlap).astype(np.intp)
+            blocks = np.flatnonzero(np.diff(np.arange(by_column.shape[1]) // overlap, prepend=-1))
             seen: dict[bytes, int] = {}
             for centre, is_analog in enumerate(are_analogs):
                 if (same := seen.setdefault(is_analog.tobytes(), centre)) != centre:
