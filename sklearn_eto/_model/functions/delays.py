@@ -66,18 +66,28 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
     is_paired[is_paired] = _has_window(timeline, slots[is_paired] + lag, offsets)
     if len(slots := slots[is_paired]) < 4 * len(offsets):
         return None
-    axes, plain, both = linear.directions.swinging_first().leading(8), [], []
+    axes, plain, both = np.c_[leading, linear.directions.swinging_first().leading(8)], [], []
     for side in slots, slots + lag:
         remembered = np.c_[along[side], signal[side[:, None] - offsets]] @ memory
         plain.append(_with_products(along[side] @ axes))
         both.append(np.c_[along[side] @ axes, remembered])
-    values = _eigenvalues(*both)
-    slowest = values[np.abs(values).argmax()]
+    slowest = _slowest(_eigenvalues(*both))
     turn, of_rows = abs(np.angle(slowest)), _eigenvalues(*plain)
     seen = np.abs(np.angle(of_rows[np.abs(of_rows) > abs(slowest) / 2]))
-    is_cycle = slowest.imag != 0 and turn > TUNING.least_turn * -np.log(abs(slowest))
     is_new = np.all(np.abs(seen - turn) > TUNING.same_turn * turn)
-    return Window(tuple(offsets.tolist())) if is_cycle and is_new else None
+    # Chance makes cycles among like features, so the signal must also turn with its own past alone.
+    alone = _slowest(
+        _eigenvalues(*(np.delete(side, np.s_[1 : axes.shape[1]], axis=1) for side in both))
+    )
+    return Window(tuple(offsets.tolist())) if _turns(slowest) and _turns(alone) and is_new else None
+
+
+def _slowest(values: Complexes) -> complex:
+    return complex(values[np.abs(values).argmax()])
+
+
+def _turns(value: complex) -> bool:
+    return bool(value.imag != 0 and abs(np.angle(value)) > -TUNING.least_turn * np.log(abs(value)))
 
 
 def _window(signal: Floats, n_frames: int, half_life: float) -> Indices:

@@ -6,6 +6,8 @@ from functools import cached_property
 from itertools import takewhile
 from typing import Self
 
+import numpy as np
+
 from ..._record.series import Series
 from ..._record.timeline import Timeline
 from ..._utils.typing import Floats
@@ -57,6 +59,17 @@ class Decay:
         weights = normalized(timeline.weights[slots])
         values = self.series[slots][:, : len(self.directions.mean)] @ self.directions.axes
         return values - weights @ values, weights
+
+    @cached_property
+    def without_instruments(self) -> LaggedSums | None:
+        """The sums at the lag with ψ = φ(x). None for a long record, which is precise enough."""
+        timeline = self.series.timeline
+        if timeline.n_frames > len(timeline.sample) or not self.lookbacks.at(self.lag).any():
+            return None
+        none = np.zeros(len(self.directions), dtype=np.intp)
+        return lagged_sums(
+            self.series, self.directions, Lookbacks(none, none, none), {self.lag: 1}
+        )[self.lag]
 
     def moved_to(self, lag: int) -> Self:
         """The same record at another of its lags, with every pair there."""

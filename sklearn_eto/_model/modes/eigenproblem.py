@@ -211,16 +211,18 @@ def _solve_group(sums: LaggedSums, is_member: Mask, turning: Mask) -> Iterator[M
 
     values, lefts, rights = eig(end, start, left=True)
     # By the circular law, chance turns the eigenvalues of d functions by up to √(2d) errors.
-    # If the group is known to turn, it only remains to ask which of its pairs do.
-    by_chance = (
-        TUNING.least_turning_score if turning[is_member].any() else np.sqrt(2 * len(values)) + 1
-    )
+    by_chance = np.sqrt(2 * len(values)) + 1
     for value, left, right in zip(values, lefts.T, rights.T, strict=True):
         if np.isfinite(value) and value.imag == 0:
             yield mode(left.real, right.real)
         elif np.isfinite(value) and value.imag > 0:
             pair = mode(left, right)
-            if pair.value.imag > by_chance * standard_error(pair.values.imag):
+            # In a group that is known to turn, it only remains to ask which pairs do so markedly.
+            is_marked = np.angle(value) > -TUNING.least_turn * np.log(abs(value))
+            least = (
+                TUNING.least_turning_score if is_marked and turning[is_member].any() else by_chance
+            )
+            if pair.value.imag > least * standard_error(pair.values.imag):
                 yield pair
             else:
                 yield from (mode(*real) for real in _unpaired(left, right, start, end))

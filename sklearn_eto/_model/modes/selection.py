@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.jackknife import CLEAR, critical_value
+from ..._utils.jackknife import CLEAR, critical_value, standard_error
 from ..._utils.weighted import OUTLIER_SHARE, participation
 from ..tuning import TUNING
 from .covariances import LaggedSums
@@ -62,7 +62,9 @@ def _at_its_lag(decay: Decay) -> Selected:
         if support >= OUTLIER_SHARE
     ]
     fitted = (Curve.of(mode, decay).fitted() for mode in widespread if _is_determined(mode))
-    modes = [_with_window_bias(mode, decay) for mode in fitted if mode is not None]
+    modes = [
+        _with_window_bias(_sharpened(mode, decay), decay) for mode in fitted if mode is not None
+    ]
     return Selected(modes, len(candidates) - len(widespread))
 
 
@@ -111,6 +113,25 @@ def _is_determined(mode: Mode) -> bool:
         return False  # The correction outweighs the decay, so the mode is lost in a crowd.
     lasts = modulus**TUNING.lasting_lags > 1 / np.e
     return bool(error < CLEAR * ideal or (lasts and (mode.turns or error < (1 - modulus) / 4)))
+
+
+def _sharpened(mode: Mode, decay: Decay) -> Mode:
+    """Move the decay towards Galerkin's estimate, as far as the two agree.
+
+    That one is more precise, but takes noise for decay. The weight is the one with the least
+    squared error, if their difference beyond chance is its bias. The interval keeps its width.
+    """
+    if mode.measured or not mode.is_seen_to_decay or (sums := decay.without_instruments) is None:
+        return mode
+    plain = replace(mode, test=mode.function, sums=sums)
+    changes = np.log(
+        np.maximum(np.abs(plain.values), 1e-300) / np.maximum(np.abs(mode.values), 1e-300)
+    )
+    variance = float(standard_error(changes)) ** 2
+    if not 0 < variance < np.inf or changes[0] ** 2 > 4 * variance:
+        return mode
+    shift = changes[0] * variance / max(changes[0] ** 2, variance)
+    return replace(mode, measured=Measured(decay.lag, mode.values * np.exp(shift)))
 
 
 def _with_window_bias(mode: Mode, decay: Decay) -> Mode:

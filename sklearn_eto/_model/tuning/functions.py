@@ -54,9 +54,8 @@ class FunctionTuning:
     """A damped cycle shows best in a window of this many half-lives of the signal. Such a window is
     thinned to at most this many rows."""
     least_turn: float = 0.5
-    """The radians that a mode must turn before it decays, to be worth a window. That is less than
-    ``Mode.is_cycle`` asks, but it only proposes a window, which the full model must then
-    confirm."""
+    """The radians that a mode must turn before it decays, to be worth a window or to pass for a
+    cycle on weak evidence. Chance turns like features by under half as much."""
     most_signals: int = 3
     """The directions whose past is tried: two of a travelling wave, and one more."""
     least_states: float = 0.45
