@@ -72,6 +72,8 @@ class SlowDynamics(
         What is a function of the time alone, and is taken out before the chain is fitted.
         ``"auto"`` finds a trend and steady cycles, and None takes nothing out. A list gives
         periods in the unit of ``dt``, and ``"trend"``. Their harmonics are found in either case.
+        Where cycles are all there is and ``n_sets`` asks for sets, they stay in, to be cut into
+        phases.
     dt : float, default=None
         The time between rows, or from a state to its image in ``y``. By default the step of
         the time index, in its unit, or else one row.
@@ -238,7 +240,7 @@ class SlowDynamics(
             check_choice("glitches", self.glitches, ("skip", "keep"))
             settings = Settings(
                 skip_glitches=self.glitches == "skip",
-                forcing=ForcingChoice.of(self.forcing),
+                forcing=ForcingChoice.of(self.forcing, choices.n_sets),
                 operator=self.operator,
                 n_modes=count_or_auto("n_modes", self.n_modes),
                 confidence=self.confidence,

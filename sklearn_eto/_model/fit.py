@@ -82,7 +82,8 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     operator, about_operator = chains.operator_at(lag.rows)
 
     progress.begin("Finding the sets")
-    sets = fit_sets(observed, linear, chains.cells, system, choices.n_sets, settings.confidence)
+    n_sets = choices.n_sets or (1 if parted.is_clockwork else None)
+    sets = fit_sets(observed, linear, chains.cells, system, n_sets, settings.confidence)
     system = listed(system, sets.labels, parted.forcing, settings.n_modes)
 
     progress.begin("Fitting the forecasts")

@@ -241,3 +241,20 @@ def test_forcing_is_found_among_many_features_with_holes():
         )
         X[rng.random(X.shape) < 0.2] = np.nan
         assert_allclose(1 / forcing_in(X).lines.fundamentals, [18 * np.pi], rtol=0.002)
+
+
+@pytest.mark.parametrize(
+    "record", [records.travelling_wave(0), records.settled_wake()], ids=["wave", "wake"]
+)
+def test_n_sets_cuts_a_wave_into_phases(record):
+    assert SlowDynamics().fit(record).n_sets_ == 1
+    labels = SlowDynamics(n_sets=4).fit(record).labels_
+    visited = labels[np.flatnonzero(np.diff(labels))]
+    assert_array_equal(visited[4:], visited[:-4])
+    assert_allclose(np.bincount(labels) / len(labels), 1 / 4, atol=0.08)
+
+
+def test_n_sets_finds_the_sets_behind_a_larger_cycle():
+    frames, states = records.two_states(0)
+    model = SlowDynamics(n_sets=2).fit(frames + SEASON)
+    assert abs(np.corrcoef(model.labels_, states)[0, 1]) > 0.95

@@ -9,8 +9,11 @@ import numpy as np
 
 from ..._record import Record
 from ..._utils.causes import Message
+from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Complexes, Floats
+from ..._utils.weighted import OUTLIER_SHARE
 from ..observations import Observations
+from ..tuning import TUNING
 from .chunks import Chunk
 from .clocks import Fingerprints, Untimed, measured_clock
 from .digest import Digest
@@ -33,12 +36,14 @@ class ForcingChoice(NamedTuple):
 
     periods: Floats | None
     has_trend: bool | None
+    wants_sets: bool = False
+    """Whether several sets were asked for. In a wave or a wake, those are its phases."""
 
     @classmethod
-    def of(cls, forcing: object) -> Self:
+    def of(cls, forcing: object, n_sets: int | None = None) -> Self:
         """From "auto", None, or some periods and "trend"."""
         if isinstance(forcing, str) and forcing == "auto":
-            return cls(None, None)
+            return cls(None, None, (n_sets or 1) > 1)
         is_list = isinstance(forcing, Iterable) and not isinstance(forcing, str)
         items = list(forcing) if is_list else [] if forcing is None else [forcing]  # type: ignore[call-overload]
         periods = [item for item in items if not (isinstance(item, str) and item == "trend")]
@@ -95,6 +100,8 @@ def find_forcing(
     given = None if choice.periods is None else _frequencies(choice.periods, record, digest)
     calendar = [1 / period for period in record.schema.calendar_periods.values()]
     steady = find_steady_cycles(digest, given, calendar)
+    if choice.wants_sets and len(steady.lines) and _is_all_there_is(steady, digest):
+        return None
     degree = trend_degree(steady.rest) if has_one_time and choice.has_trend is not False else 0
     degree = max(degree, bool(choice.has_trend))
     if not (degree or len(steady.lines)):
@@ -149,6 +156,17 @@ def _applies(observed: Observations, choice: ForcingChoice) -> bool:
     if choice.periods is not None:
         return choice.is_given
     return observed.images is None and observed.bias is None
+
+
+def _is_all_there_is(steady: SteadyCycles, digest: Digest) -> bool:
+    """Whether the cycles leave next to nothing, or only noise without memory, in value or in size."""
+    rest = np.nan_to_num(standardised(steady.rest)[0])
+    sizes = np.nan_to_num(standardised(np.where(np.isnan(steady.rest), np.nan, np.abs(rest)))[0])
+    memory = max(np.mean(own[1:] * own[:-1], axis=0).max() for own in (rest, sizes))
+    left = np.nansum(steady.rest**2, axis=0) / (np.nansum(digest.values**2, axis=0) + 1e-300)
+    return bool(
+        np.median(left) < OUTLIER_SHARE or memory < TUNING.least_memory + CLEAR / np.sqrt(len(rest))
+    )
 
 
 def _own_clocks(record: Record) -> tuple[list[Clock], bool]:

@@ -72,3 +72,5 @@ class RawTuning:
     clockwork: float = 1e-4
     """A record is clockwork if its steady cycles leave less than this share of its variance. What
     is left of a simulated wake holds 2e-7, and of Mauna Loa's seasons 0.05."""
+    least_memory: float = 0.1
+    """What the cycles leave is mere noise if it is correlated by less than this from row to row."""
