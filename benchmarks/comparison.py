@@ -27,6 +27,7 @@ WITH_SETS = [
     if system in ("triple well", "Lorenz", "alanine backbone", "alanine heavy atoms")
 ]
 COLORS = {
+    "SlowDynamics": "#882255",
     OURS: "#D55E00",
     "chain": "#E69F00",
     "TICA": "#56B4E9",
@@ -34,6 +35,7 @@ COLORS = {
     "VAMP + MSM": "#332288",
     "EDMD": "#009E73",
     "kooplearn": "#CC79A7",
+    "xeofs POP": "#999933",
 }
 """Variants of a method, whose names go on after a comma, share its colour."""
 NEARLY_REAL = 0.03
@@ -128,7 +130,7 @@ def measure():
     )
     report("comparison.md", "timescales", timescale_table(results[..., 0]))
     report("comparison.md", "sets", sets_table(results))
-    report("comparison.md", "machine", machine("deeptime", *sized(["kooplearn"], [])))
+    report("comparison.md", "machine", machine("deeptime", *sized(["kooplearn", "xeofs"], [])))
 
 
 def picture():

@@ -42,14 +42,12 @@ def crowds():
         ("ten of 20, 5,000 rows", partial(records.relaxation, timescales=10 * [20]), 20, [1]),
     ]:
         for lag in lags:
-            cells = []
-            for settings in ALGORITHMS.values():
+            for algorithm, settings in ALGORITHMS.items():
                 results = over_seeds(partial(modes_of, record, lag=lag, **settings), SEEDS)
                 slowest = median([modes.timescales[0] for modes in results if len(modes)])
                 n_cycles = sum(np.isfinite(modes.periods).any() for modes in results)
-                cells.append(f"{slowest}; {n_held(results, exact)}; {n_cycles}")
-            rows.append([name, lag, *cells])
-    header = [f"{name}: median; intervals held; false cycles" for name in ALGORITHMS]
+                rows.append([name, lag, algorithm, slowest, n_held(results, exact), n_cycles])
+    header = ["algorithm", "median", "intervals held", "false cycles"]
     show("crowds", table(["timescales of the features", "lag", *header], rows))
 
 

@@ -15,7 +15,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import GridSearchCV
 from systems import SYSTEMS, remembered
 
-from sklearn_eto import EntropicTransferOperator, lagged_pairs
+from sklearn_eto import EntropicTransferOperator, SlowDynamics, lagged_pairs
 from sklearn_eto.kinetics import slow_modes
 
 N_MODES, N_CELLS, RIDGE = 5, sized(100, 15), 0.1
@@ -46,6 +46,11 @@ def default_operator(system, seed):
 
 def corrected(case, operator):
     modes = slow_modes(operator, *data_of(case))
+    return Model(np.exp(-1 / modes.timescales + 2j * np.pi / modes.periods))
+
+
+def whole_fit(case, _):
+    modes = SlowDynamics(lag=1).fit(*data_of(case)).modes_
     return Model(np.exp(-1 / modes.timescales + 2j * np.pi / modes.periods))
 
 
@@ -159,8 +164,32 @@ def kooplearn(case, _):
     return from_eigenfunctions(model.eig(), lambda points: model.eig(eval_right_on=points)[1])
 
 
+def pop_eigenvalues(frames, n_components=10):
+    """Those of xeofs' principal oscillation patterns, a linear model of the leading components."""
+    if TINY:
+        raise CannotRun("is not installed with the tests")
+    import xarray as xr
+    from xeofs.single import POP
+
+    count = min(n_components, frames.shape[1])
+    field = xr.DataArray(frames, {"time": np.arange(len(frames)), "x": np.arange(frames.shape[1])})
+    return (
+        POP(count, n_pca_modes=count, use_pca=count < frames.shape[1], random_state=0)
+        .fit(field, "time")
+        .eigenvalues()
+        .values.astype(complex)
+    )
+
+
+def pop(case, _):
+    if not case.period:
+        raise CannotRun("is a peer on the cycles")
+    return Model(pop_eigenvalues(case.runs[0]))
+
+
 OURS, TUNED, BASINS = "slow_modes", "chain, tuned", "true basins"
 METHODS = {
+    "SlowDynamics": whole_fit,
     OURS: corrected,
     "chain": chain,
     TUNED: tuned_chain,
@@ -170,5 +199,6 @@ METHODS = {
     "VAMP + MSM": partial(recipe, reversible=False),
     "EDMD": edmd,
     "kooplearn": kooplearn,
+    "xeofs POP": pop,
     BASINS: true_basins,
 }

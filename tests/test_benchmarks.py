@@ -14,6 +14,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 MODULES = sorted((ROOT / "benchmarks").glob("*.py"))
 SCRIPTS = [path for path in MODULES if "__main__" in path.read_text(encoding="utf-8")]
+SCRIPTS.remove(SWEEP := ROOT / "benchmarks" / "sweep.py")
 
 
 @pytest.fixture
@@ -52,6 +53,11 @@ def test_pictures_are_drawn_from_the_tables_of_the_manual(name, run):
     run(ROOT / "benchmarks" / f"{name}.py", "picture")
     assert not sys.modules["harness"].reported
     assert Path(f"{name}.png").exists()
+
+
+def test_a_sweep_changes_what_the_stages_do(run, capsys):
+    run(SWEEP, "false_mode", "0.02", "1e-300", "--tiny")
+    assert "| slowest timescale within 1.5× | 100 % | 0 % |" in capsys.readouterr().out
 
 
 def test_a_tiny_run_never_writes_to_the_manual(run):

@@ -244,7 +244,7 @@ def test_forcing_is_found_among_many_features_with_holes():
 
 
 @pytest.mark.parametrize(
-    "record", [records.travelling_wave(0), records.settled_wake()], ids=["wave", "wake"]
+    "record", [records.travelling_wave(0), records.settled_wake()[:, :8]], ids=["wave", "wake"]
 )
 def test_n_sets_cuts_a_wave_into_phases(record):
     assert SlowDynamics().fit(record).n_sets_ == 1

@@ -159,7 +159,7 @@ def _applies(observed: Observations, choice: ForcingChoice) -> bool:
 
 
 def _is_all_there_is(steady: SteadyCycles, digest: Digest) -> bool:
-    """Whether the cycles leave next to nothing, or only noise without memory, in value or in size."""
+    """Whether the cycles leave next to nothing, or noise with no memory in value or in size."""
     rest = np.nan_to_num(standardised(steady.rest)[0])
     sizes = np.nan_to_num(standardised(np.where(np.isnan(steady.rest), np.nan, np.abs(rest)))[0])
     memory = max(np.mean(own[1:] * own[:-1], axis=0).max() for own in (rest, sizes))
