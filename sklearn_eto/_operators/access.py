@@ -6,6 +6,7 @@ Scorers, kinetics, displays and the path over epsilon use it, and touch no priva
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from .._features.preprocessor import preprocess
 from .._record import Pairing, Snapshots, Table, Trajectory, check_features, is_list_of_tables
 from .._solver.geometry.costs import Cost
 from .._solver.spectrum import real_columns
-from .._utils.extras import require
 from .._utils.threads import all_cores
 from .._utils.typing import Data, Floats, Indices
 from .base import SpectralEstimator
@@ -180,5 +180,5 @@ def _as_fitted(values: Data, step: Any) -> Data:
     names = getattr(step, "feature_names_in_", None)
     if names is None or hasattr(values, "columns"):
         return values
-    library = sys.modules.get("polars") or require("pandas", "cli")
+    library = sys.modules.get("polars") or import_module("pandas")
     return library.DataFrame(dict(zip(names, values.T, strict=True)))

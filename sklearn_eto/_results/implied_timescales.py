@@ -61,7 +61,7 @@ class ImpliedTimescales(Report):
     reweighted: bool
 
     def to_frame(self) -> Any:
-        """The table as a DataFrame. It needs pandas.
+        """The table as a DataFrame.
 
         Returns
         -------

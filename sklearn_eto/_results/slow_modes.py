@@ -97,7 +97,7 @@ class SlowModes(Report):
         return len(self.eigenvalues)
 
     def to_frame(self) -> Any:
-        """The table as a DataFrame. It needs pandas.
+        """The table as a DataFrame.
 
         Returns
         -------

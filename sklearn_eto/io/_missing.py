@@ -6,13 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .._utils.fill_values import is_fill_value
 from .._utils.typing import Floats
 from ._cells import number
 from ._faults import advice
 from ._raw import RawTable
-
-_USUAL_MARKER = re.compile(r"-99(\.0)?|-?9{2,}\.9+|-?9{3,}\.0|-?[\d.]+e\+[23]\d")
-"""Numbers that often mark a missing value, such as -99, -999.9, 9999 and 1e+20."""
 
 _SHORT_MARKER = re.compile(r"99\.0|-9\.9+")
 """Markers that are also ordinary values: 99 and -9.9."""
@@ -51,7 +49,7 @@ def _guessed(table: RawTable, position: int, values: Floats) -> list[float]:
         is_short = _SHORT_MARKER.fullmatch(spelling)
         if is_short and len(values) < _LEAST_ROWS_FOR_A_SHORT_MARKER:
             continue
-        if not (is_short or _USUAL_MARKER.fullmatch(spelling)):
+        if not (is_short or is_fill_value(np.array(extreme))):
             continue
         others = values[np.isfinite(values) & ~np.isin(values, [extreme, *markers])]
         # The likelier a marker is as an ordinary number, the further off it must lie: the range

@@ -62,14 +62,18 @@ class Curve:
 
     def fitted(self) -> Mode | None:
         """The mode with the line's eigenvalue and its misfit; None if it is no eigenfunction."""
-        mode, lag, best = self.mode, self.mode.sums.lag, self.slopes[self.best_lag]
-        if self.best_lag != lag:
-            values = np.exp(lag * best)
+        mode, lag, chosen = self.mode, self.mode.sums.lag, self.best_lag
+        changes = lag * (self.slopes[max(self.slopes)] - self.slopes[chosen])
+        misfit = complex(_excess(changes.real), _excess(changes.imag))
+        if changes[0].real < 0 and misfit.real > -lag * self.slopes[chosen][0].real:
+            # It only starts slowly, as smooth motion does. The longest lag says how long it lasts.
+            chosen = max(self.slopes)
+        if chosen != lag:
+            values = np.exp(lag * self.slopes[chosen])
             mode = replace(
-                mode, measured=Measured(self.best_lag, values if mode.turns else values.real + 0j)
+                mode, measured=Measured(chosen, values if mode.turns else values.real + 0j)
             )
-        changes = lag * (self.slopes[max(self.slopes)] - best)
-        mode = replace(mode, misfit=complex(_excess(changes.real), _excess(changes.imag)))
+        mode = replace(mode, misfit=misfit)
         if mode.is_seen_to_decay or self.after is None:
             return mode
         # A mode that shows no decay must still be there at the next lag.

@@ -24,69 +24,38 @@ class LagChoice(NamedTuple):
 
 def choose_lag(system: System, given: int | None) -> LagChoice:
     """``system`` is the model at the ``given`` lag, or else at the shortest."""
-    level = level_lag(system)
+    decay, shortest = system.decay, system.decay.lag
+    rates = log_rates(decay, system.modes[0], sorted(decay.sums)) if system.modes else {}
+    level, can_compare = first_level(rates), len(rates) > 1 and max(rates) > shortest
     if not system.frames.in_time:
         return LagChoice(1, level, [])
-    if given is None:
-        lag, note = _best_lag(system)
-        return LagChoice(lag, level, [note])
-    if level is None:
-        return LagChoice(given, level, never_level(system))
-    if level <= given:
-        return LagChoice(given, level, [])
-    finding = (
-        f"The slowest timescale still depends on the lag, and is level only from {level} rows on."
-    )
-    return LagChoice(given, level, [Message("short_lag", finding, f"Set lag={level}.", lag=level)])
+    if given is not None:
+        return LagChoice(given, level, _about_a_given_lag(given, level, can_compare))
+    if not can_compare:
+        why = "the shortest there is, since no slow mode's decay is clear at a longer one"
+        return LagChoice(shortest, level, [_chosen(shortest, why)])
 
-
-def level_lag(system: System) -> int | None:
-    """The first lag from which the slowest timescale is level, among those that were measured."""
-    if not system.modes:
-        return None
-    return first_level(system.decay, system.modes[0], sorted(system.decay.sums))
-
-
-def _best_lag(system: System) -> tuple[int, Message]:
-    """The lag, and a note with the reason. ``system`` is the model at the shortest lag."""
-    shortest, modes = system.decay.lag, system.modes
-    periods = [shortest * mode.period()[0] for mode in modes if mode.turns]
+    periods = [shortest * mode.period()[0] for mode in system.modes[: TUNING.n_slowest] if mode.turns]
     longest = max(min(periods, default=np.inf) / TUNING.lags_per_period, shortest)
-    rates = log_rates(system.decay, modes[0], sorted(system.decay.sums)) if modes else {}
-    if len(rates) < 2:
-        return shortest, _chosen(shortest, f"the shortest there is, since {_why_no_other(system)}")
-    if (level := level_lag(system)) is not None and level <= longest:
-        return level, _chosen(level, "the shortest from which the slowest timescale is level")
-    lags = [lag for lag in rates if lag <= longest] or [shortest]
-    if len(lags) < len(rates):
-        return lags[-1], _chosen(lags[-1], "since a longer one could alias a cycle")
-    if rates[lags[-1]][0] > rates[lags[0]][0]:
-        why = f"Chose a lag of {shortest} row(s), since the timescale only falls at longer ones. "
-        return shortest, _not_level(shortest, why)
-    # The longer the lag, the less the faster processes matter, and the larger the error.
-    best = max(
-        (lag for lag in lags if standard_error(rates[lag]) < TUNING.rough_error), default=shortest
-    )
-    why = f"Chose a lag of {best} row(s), the longest that still measures it well. "
-    return best, _not_level(best, why)
+    if level is not None and level <= longest:
+        why = "the shortest from which the slowest timescale is level"
+        return LagChoice(level, level, [_chosen(level, why)])
+    # Faster processes can only shorten a timescale, so the longest one is nearest to the truth.
+    usable = (lag for lag in rates if lag <= longest and standard_error(rates[lag]) < TUNING.rough_error)
+    best = min(usable, key=lambda lag: rates[lag][0], default=shortest)
+    if max(rates) > longest:
+        return LagChoice(best, level, [_chosen(best, "since a longer one could alias a cycle")])
+    why = f"Chose a lag of {best} row(s), at which it is longest and still measured well. "
+    return LagChoice(best, level, [_not_level(best, why)])
 
 
-def _why_no_other(system: System) -> str:
-    """Why the slowest timescale is known at fewer than two lags."""
-    decay = system.decay
-    if not system.modes:
-        return "the record shows no mode to compare lags by"
-    longer = [lag for lag in decay.sums if lag > decay.lag]
-    if not longer or decay.at_lag(system.modes[0], min(longer)) is None:
-        return "the runs or the gaps let only this one be measured"
-    return "the slowest mode's decay is clear at too few lags to compare them"
-
-
-def never_level(system: System) -> list[Message]:
-    """For a model without a level lag: a note, unless it had no longer lag to compare with."""
-    lag, modes = system.decay.lag, system.modes
-    rates = log_rates(system.decay, modes[0], sorted(system.decay.sums)) if modes else {}
-    return [_not_level(lag)] if len(rates) > 1 and max(rates) > lag else []
+def _about_a_given_lag(lag: int, level: int | None, can_compare: bool) -> list[Message]:
+    if level is None:
+        return [_not_level(lag)] if can_compare else []
+    if level <= lag:
+        return []
+    finding = f"The slowest timescale still depends on the lag, and is level only from {level} rows on."
+    return [Message("short_lag", finding, f"Set lag={level}.", lag=level)]
 
 
 def _not_level(lag: int, choice: str = "") -> Message:
@@ -112,9 +81,8 @@ def log_rates(decay: Decay, mode: Mode, lags: list[int]) -> dict[int, Floats]:
     }
 
 
-def first_level(decay: Decay, mode: Mode, lags: list[int]) -> int | None:
-    """The first lag from which a mode's timescale is level, if there is one."""
-    rates = log_rates(decay, mode, lags)
+def first_level(rates: dict[int, Floats]) -> int | None:
+    """The first lag from which a mode's timescale is level, if there is one, from its rates."""
     has_moved = False
     for lag, rate in rates.items():
         changes = [

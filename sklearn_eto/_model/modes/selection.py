@@ -50,7 +50,7 @@ def _at_its_lag(decay: Decay) -> Selected:
     candidates = [
         mode
         for plain, mode in _solutions(decay, sums)
-        if _is_clear(plain, decay) and _is_there_sooner(plain, decay)
+        if _is_clear(plain, decay) and not _is_lost_in_a_crowd(mode)
     ]
     if not candidates:
         return Selected([], 0)
@@ -61,7 +61,7 @@ def _at_its_lag(decay: Decay) -> Selected:
         for mode, support in zip(candidates, supports, strict=True)
         if support >= OUTLIER_SHARE
     ]
-    fitted = (Curve.of(mode, decay).fitted() for mode in widespread if _is_determined(mode))
+    fitted = (Curve.of(mode, decay).fitted() for mode in widespread)
     modes = [
         _with_window_bias(_sharpened(mode, decay), decay) for mode in fitted if mode is not None
     ]
@@ -94,25 +94,10 @@ def _is_clear(mode: Mode, decay: Decay) -> bool:
     return bool(min(modulus, 1) > level * mode.first_order_error)
 
 
-def _is_there_sooner(mode: Mode, decay: Decay) -> bool:
-    """Whether the mode also shows at half the lag, as a real one must."""
-    sooner = decay.at_lag(mode, decay.lag // 2) if decay.lag // 2 in decay.sums else None
-    return sooner is None or (_is_clear(sooner, decay) and sooner.survives(mode))
-
-
-def _is_determined(mode: Mode) -> bool:
-    """Whether the decay is measured well enough to report.
-
-    Its error must be near the ``ideal`` one, which a record of this length would give without
-    measurement noise. A noisier mode passes only if it lasts for several lags, and either turns or
-    has its decay known to a quarter.
-    """
-    modulus, error = abs(mode.value), mode.first_order_error
-    ideal = np.sqrt(max(1 - modulus**2, 2 / mode.n_lags) / (mode.n_lags * mode.share))
-    if abs(mode.optimism_per_step * mode.sums.lag) > max(1 - modulus, error):
-        return False  # The correction outweighs the decay, so the mode is lost in a crowd.
-    lasts = modulus**TUNING.lasting_lags > 1 / np.e
-    return bool(error < CLEAR * ideal or (lasts and (mode.turns or error < (1 - modulus) / 4)))
+def _is_lost_in_a_crowd(mode: Mode) -> bool:
+    """Whether the correction for its optimism outweighs its decay, and so cannot be trusted."""
+    optimism = abs(mode.optimism_per_step * mode.sums.lag)
+    return optimism > max(1 - abs(mode.value), mode.first_order_error)
 
 
 def _sharpened(mode: Mode, decay: Decay) -> Mode:

@@ -33,8 +33,6 @@ class ModeTuning:
     window_bias: float = 0.25
     """The relative error that a window of delays adds to a rate. A damped cycle with a timescale of
     12 read 6.6, 9.9 and 9.7 in windows of 6, 12 and 24 rows."""
-    lasting_lags: float = 3.0
-    """A mode whose timescale exceeds this many lags can be followed over several of them."""
     most_growth: float = 1.25
     """A mode that lasts may exceed |λ| = 1 by its error. One far above has no test function."""
     ample_pairs: int = 20_000
