@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model.modes.eigenproblem import Mode
-from .._model.modes.lags import first_level
+from .._model.modes.lags import first_level, log_rates
 from .._model.modes.reports import _notes, report_lags, report_modes
 from .._model.modes.system import System
 from .._operators.access import OperatorAccess
@@ -192,7 +192,7 @@ def implied_timescales(
     system = System.of_operator(access, frames, steps)
     if not system.modes and steps[0] < frames.lag:
         system = system.moved_to(steps[0])
-    level = first_level(system.decay, system.modes[0], steps) if system.modes else None
+    level = first_level(log_rates(system.decay, system.modes[0], steps)) if system.modes else None
     return report_lags(system, steps, level, float(dt), confidence)
 
 

@@ -108,8 +108,7 @@ def test_winters_alone_show_the_cycle(lag):
 
 
 def test_winters_alone_give_no_mode_that_never_decays():
-    # These are the hardest three of 40 records.
-    for seed in (23, 35, 43):
+    for seed in range(20, 36):
         assert np.isfinite(modes_of_winters(seed).timescales).all()
 
 

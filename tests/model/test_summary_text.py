@@ -79,7 +79,7 @@ def test_a_notebook_gets_tables_with_names_as_text(well):
 
 def test_harmonics_are_called_so_and_one_set_has_no_table():
     text = SlowDynamics().fit(records.settled_wake()).summary()
-    assert "Chose one set" in text
+    assert "one set" in text
     assert "harmonic of mode 0" in text
     assert "passage" not in text
 
@@ -119,4 +119,4 @@ def test_winters_alone_are_said_to_allow_one_lag():
         lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=1440)), months
     )
     model = SlowDynamics().fit(frame[months.month.isin([12, 1, 2])])
-    assert any("the gaps let only this one be measured" in note for note in model.notes_)
+    assert any("the shortest there is" in note for note in model.notes_)

@@ -87,7 +87,9 @@ def _slowest(values: Complexes) -> complex:
 
 
 def _turns(value: complex) -> bool:
-    return bool(value.imag != 0 and abs(np.angle(value)) > -TUNING.least_turn * np.log(abs(value)))
+    return bool(
+        value.imag != 0 and abs(np.angle(value)) > -TUNING.least_hidden_turn * np.log(abs(value))
+    )
 
 
 def _window(signal: Floats, n_frames: int, half_life: float) -> Indices:

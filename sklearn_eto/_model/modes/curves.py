@@ -74,7 +74,11 @@ class Curve:
                 mode, measured=Measured(chosen, values if mode.turns else values.real + 0j)
             )
         mode = replace(mode, misfit=misfit)
-        if mode.is_seen_to_decay or self.after is None:
+        if mode.is_seen_to_decay:
+            return mode
+        if mode.timescale()[1] < TUNING.lasting_lags:
+            return None  # So rough a value would fit a fast decay just as well.
+        if self.after is None:
             return mode
         # A mode that shows no decay must still be there at the next lag.
         expected = abs(mode.value) ** (self.after.sums.lag / lag)

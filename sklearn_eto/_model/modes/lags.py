@@ -35,16 +35,19 @@ def choose_lag(system: System, given: int | None) -> LagChoice:
         why = "the shortest there is, since no slow mode's decay is clear at a longer one"
         return LagChoice(shortest, level, [_chosen(shortest, why)])
 
-    periods = [shortest * mode.period()[0] for mode in system.modes[: TUNING.n_slowest] if mode.turns]
+    periods = [
+        shortest * mode.period()[0] for mode in system.modes[: TUNING.n_slowest] if mode.turns
+    ]
     longest = max(min(periods, default=np.inf) / TUNING.lags_per_period, shortest)
     if level is not None and level <= longest:
         why = "the shortest from which the slowest timescale is level"
         return LagChoice(level, level, [_chosen(level, why)])
-    # Faster processes can only shorten a timescale, so the longest one is nearest to the truth.
-    usable = (lag for lag in rates if lag <= longest and standard_error(rates[lag]) < TUNING.rough_error)
-    best = min(usable, key=lambda lag: rates[lag][0], default=shortest)
     if max(rates) > longest:
+        best = max((lag for lag in rates if lag <= longest), default=shortest)
         return LagChoice(best, level, [_chosen(best, "since a longer one could alias a cycle")])
+    # Faster processes can only shorten a timescale, so the longest one is nearest to the truth.
+    usable = (lag for lag in rates if standard_error(rates[lag]) < TUNING.rough_error)
+    best = min(usable, key=lambda lag: rates[lag][0], default=shortest)
     why = f"Chose a lag of {best} row(s), at which it is longest and still measured well. "
     return LagChoice(best, level, [_not_level(best, why)])
 
@@ -54,7 +57,9 @@ def _about_a_given_lag(lag: int, level: int | None, can_compare: bool) -> list[M
         return [_not_level(lag)] if can_compare else []
     if level <= lag:
         return []
-    finding = f"The slowest timescale still depends on the lag, and is level only from {level} rows on."
+    finding = (
+        f"The slowest timescale still depends on the lag, and is level only from {level} rows on."
+    )
     return [Message("short_lag", finding, f"Set lag={level}.", lag=level)]
 
 

@@ -86,6 +86,8 @@ class ForcedShares:
         if (fainter := order[_MOST_LISTED:]).size:
             parts.append(f"{len(fainter)} fainter cycle(s) ({shares[fainter].sum():.1%})")
         finding = f"Took out as forcing, with its share of the variance: {'; '.join(parts)}."
-        if forcing.swells is not None:
+        if self.is_clockwork:
+            finding += " Next to nothing is left, so there is one set."
+        elif forcing.swells is not None:
             finding += " The size of what is left follows a cycle too, and was evened out."
         return Message("forcing", finding, "To take nothing out, set forcing=None.")

@@ -84,3 +84,5 @@ class ModeTuning:
     more."""
     twin_correlation: float = 0.9
     """Two cycles at one frequency are the same if they are correlated by this much."""
+    lasting_lags: float = 3.0
+    """A mode without a clear decay is kept only if it is known to last this many lags."""
