@@ -35,7 +35,7 @@ def test_the_fundamental_of_an_undamped_signal_comes_first():
 
 
 def test_a_precise_mode_outranks_those_that_a_transient_leaves_undetermined():
-    for seed in (0, 1, 41):
+    for seed in range(6):
         modes = modes_of(records.damped_oscillation(seed))
         assert_allclose([modes.timescales[0], modes.periods[0]], [100, records.PERIOD], rtol=0.01)
 

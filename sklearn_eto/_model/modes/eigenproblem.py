@@ -80,7 +80,7 @@ class Mode:
     @cached_property
     def first_order_error(self) -> float:
         """The delta-method error, which stays stable if one block holds all visits to a state."""
-        if self.measured is not None:
+        if self.measured is not None and self.measured.lag != self.sums.lag:
             return self.error
         start, end = self.covariances
         changes = (end - end[0] / (start[0] or 1) * start) / (start[0] or 1)

@@ -116,7 +116,8 @@ def _sharpened(mode: Mode, decay: Decay) -> Mode:
     if not 0 < variance < np.inf or changes[0] ** 2 > 4 * variance:
         return mode
     shift = changes[0] * variance / max(changes[0] ** 2, variance)
-    return replace(mode, measured=Measured(decay.lag, mode.values * np.exp(shift)))
+    sharpened = replace(mode, measured=Measured(decay.lag, mode.values * np.exp(shift)))
+    return sharpened if sharpened.is_seen_to_decay else mode
 
 
 def _with_window_bias(mode: Mode, decay: Decay) -> Mode:
