@@ -1,31 +1,52 @@
-"""The usual forecasts of a table of series, with which ``forecast_skill`` compares its own."""
+"""The usual forecast of a series: an autoregression of the rows as given, by least squares.
 
+``forecast_skill`` compares with it, and a forecast leans on it where a trend is in doubt. Only those
+queries need it, so it is fitted then, to the rows that the model has kept.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._features.angles import on_circles, source_columns
+from ..._features.angles import off_circles, on_circles, source_columns
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices
 from ..functions.linear import some_of
 from .autoregression import applied, completed, weights_ahead
 from .excerpt import Excerpt
 from .forced import Forced
+from .forecaster import Forecaster
 
 ORDER = 30
 """That of the autoregression, unless the runs of the fit were too short for it."""
 _N_WINDOWS, _ENTRIES = 20_000, 2**21
 """The most windows that it is fitted to, and the most numbers in those at a time."""
+_N_COMPARED = 400
+"""The rows from which its distance to the forecaster is measured."""
 
 
-def recent_rows(excerpt: Excerpt, rows: Indices, forced: Forced, length: int) -> Floats:
-    """Windows of the rows as given, newest first. A hole repeats the value before it."""
+def recent_rows(
+    excerpt: Excerpt, rows: Indices, forced: Forced, length: int, with_cycles: bool = True
+) -> Floats:
+    """Windows of the rows as given, newest first.
+
+    A hole between two values is interpolated, and one at the end repeats the last value.
+    """
     members = excerpt.shifted(rows[:, None], -np.arange(length))
     distinct, places = np.unique(members, return_inverse=True)
     values = forced.added_to(excerpt.load(distinct), excerpt.moments(distinct))
+    if not with_cycles:
+        values = values - forced.cycles(excerpt.moments(distinct))
     windows: Floats = values[places.reshape(members.shape)]
-    for age in range(length - 2, -1, -1):
-        np.copyto(windows[:, age], windows[:, age + 1], where=np.isnan(windows[:, age]))
+    if (is_hole := np.isnan(windows)).any():
+        ages = np.arange(length)[:, None]
+        older = np.minimum.accumulate(np.where(is_hole, length - 1, ages)[:, ::-1], axis=1)[:, ::-1]
+        newer = np.maximum.accumulate(np.where(is_hole, -1, ages), axis=1)
+        newer = np.where(newer < 0, older, newer)
+        before, after = (np.take_along_axis(windows, own, axis=1) for own in (older, newer))
+        windows = before + (after - before) * (older - ages) / np.maximum(older - newer, 1)
     return windows
 
 
@@ -53,8 +74,10 @@ class LeastSquares(NamedTuple):
         centre = on_circles(excerpt.least, periods)
         for part in spans(len(rows), 1 + _ENTRIES // (n_features * (order + 1))):
             windows = on_circles(recent_rows(excerpt, rows[part], forced, order + 1), periods)
-            is_target = ~np.isnan(on_circles(excerpt.load(rows[part]), periods))
-            is_used = is_target & ~np.isnan(windows).any(axis=1)
+            # A newest value that was interpolated would give the target away.
+            latest = excerpt.load(excerpt.shifted(rows[part, None], -np.arange(2)))
+            is_used = ~np.isnan(on_circles(latest, periods)).any(axis=1)
+            is_used &= ~np.isnan(windows).any(axis=1)
             design = np.ones((n_features, len(windows), order + 2))
             design[..., :-1] = (windows - centre).transpose(2, 0, 1)
             design[~is_used.T] = 0
@@ -78,3 +101,48 @@ class LeastSquares(NamedTuple):
         constants = (echoes[n_rows - 1] * self.constants)[:, None]
         later: Floats = applied(weights_ahead(self.coefficients, n_rows), windows) + constants
         return later
+
+
+@dataclass(frozen=True)
+class Rival:
+    """The autoregression of a fitted model. Results have the shape (n_leads, n_rows, n_columns)."""
+
+    forecaster: Forecaster
+    library: Excerpt
+    forced: Forced
+    lag: int
+    _distances: dict[int, Floats] = field(default_factory=dict)
+
+    def __call__(self, windows: Floats, n_rows: Indices) -> Floats:
+        """From windows as ``recent_rows`` gives them."""
+        periods = self.forecaster.coordinates.periods
+        return off_circles(self._fitted(on_circles(windows, periods), n_rows), periods)
+
+    def between_cycles(self, excerpt: Excerpt, rows: Indices, n_rows: Indices) -> Floats:
+        """With the steady cycles carried on exactly, and only the rest left to it.
+
+        It has learnt to carry cycles on, so it also follows one whose height is changing.
+        """
+        windows = recent_rows(excerpt, rows, self.forced, ORDER, with_cycles=False)
+        return self(windows, n_rows) + self.forced.cycles(excerpt.moments(rows, n_rows[:, None]))
+
+    def distances(self, leads: Indices) -> Floats:
+        """How far that is from the forecaster within the fit, as a mean square for each lead."""
+        if (new := np.setdiff1d(leads, list(self._distances))).size:
+            every, forecaster = np.arange(len(self.library)), replace(self.forecaster, drift=None)
+            has_past = self.library.shifted(every, -ORDER) >= 0
+            rows = some_of(every[has_past] if has_past.any() else every, _N_COMPARED)
+            starts = forecaster.starts(self.library, rows, self.forced)
+            for part in spans(len(new), 1 + _ENTRIES // (len(rows) * len(forecaster.mean))):
+                n_rows = self.lag * new[part]
+                moments = self.library.moments(rows, n_rows[:, None])
+                own = self.forced.added_to(forecaster.expected(starts, new[part]), moments)
+                squares = np.mean(
+                    (self.between_cycles(self.library, rows, n_rows) - own) ** 2, axis=1
+                )
+                self._distances.update(zip(new[part].tolist(), squares, strict=True))
+        return np.array([self._distances[lead] for lead in leads.tolist()])
+
+    @cached_property
+    def _fitted(self) -> LeastSquares:
+        return LeastSquares.of(self.library, self.forced, self.forecaster.coordinates.periods)

@@ -1,8 +1,8 @@
 """How far the record has left the trend since the fit ended.
 
-The forcing carries the trend on along a straight line, and no trend keeps to that. Its slope is
-taken to wander from then on, as fast as it changed within the fit. The rows before a forecast then
-say where its level and its slope have got to, and that line is carried on instead.
+The forcing carries the trend on along a straight line, and no trend keeps to that. From then on its
+slope is expected to follow its level, as it did within the fit, and to wander besides. The
+rows before a forecast say where they have got to, and that straight line is carried on instead.
 """
 
 from dataclasses import dataclass
@@ -50,12 +50,15 @@ class Drift:
 
     span: tuple[float, float]
     """The first and the last time of the fit."""
+    bend: Floats
     wander: Floats
-    """The variance that the slope gains with each row."""
+    """What the slope is expected to gain with each row, and the variance that it gains."""
     mean: Floats
     variances: Floats
     memory: Floats
     """Those of the system's part, and the rows of it that are worth one independent value."""
+    caution: float
+    """As in ``Tuning``."""
 
     @classmethod
     def of(cls, forced: Forced, mean: Floats, variances: Floats, memory: Floats) -> Self | None:
@@ -64,10 +67,14 @@ class Drift:
             return None
         span = forced.forcing.span
         length = span[1] - span[0] + 1
-        slopes = np.diff(forced.trend(Moments(np.linspace(*span, 9))), axis=0) * 8 / length
-        # A random walk's variance about its own mean is a sixth of what it gains in all.
-        change = 6 * slopes.var(axis=0) + TUNING.least_wander * slopes.mean(axis=0) ** 2
-        return cls(span, change / length, mean, variances, np.clip(memory, 1, length / 8))
+        levels = forced.trend(Moments(np.linspace(*span, 17)))
+        slopes, levels = np.diff(levels, axis=0) * 16 / length, (levels[1:] + levels[:-1]) / 2
+        levels -= levels.mean(axis=0)
+        growth = np.sum(levels * slopes, axis=0) / (np.sum(levels**2, axis=0) + 1e-300)
+        unforeseen = np.var(slopes - growth * levels, axis=0)
+        change = TUNING.wander * unforeseen + TUNING.least_wander * np.mean(slopes**2, axis=0)
+        bend, memory = growth * slopes[-4:].mean(axis=0), np.clip(memory, 1, length / 8)
+        return cls(span, bend, change / length, mean, variances, memory, TUNING.caution)
 
     @property
     def reach(self) -> int:
@@ -80,8 +87,11 @@ class Drift:
         moments = excerpt.moments(rows[:, None], -ages)
         values = excerpt.load(excerpt.shifted(rows[:, None], -ages))
         spread = forced.spread(moments)
-        values = (values - self.mean) * spread
-        is_seen = ~np.isnan(values) & (moments.times > self.span[1])[..., None]
+        after_fit = np.maximum(moments.times - self.span[1], 0)[..., None]
+        old = _HEAD_START * (self.span[1] - self.span[0])
+        bent = self.bend * after_fit * (old + after_fit / 2)
+        values = (values - self.mean) * spread - bent
+        is_seen = ~np.isnan(values) & (after_fit > 0)
 
         # An old row has strayed from today's line. Rows that are close share that error, and the
         # system's as well, so each counts for less.
@@ -93,15 +103,16 @@ class Drift:
         seen = [np.sum(weights * (-back) ** power, axis=1) for power in range(3)]
         pulls = [np.sum(weights * values * (-back) ** power, axis=1) for power in range(2)]
 
-        since = np.maximum(moments.times[:, :1] - self.span[1], 0)
-        old = _HEAD_START * (self.span[1] - self.span[0])
+        since = after_fit[:, 0]
         prior = [self.wander * since**k * (old + since / (k + 1)) for k in (2, 1, 0)]
         prior_matrix, seen_matrix = _symmetric(*prior), _symmetric(*seen)
         posterior = np.linalg.solve(np.eye(2) + prior_matrix @ seen_matrix, prior_matrix)
         level, slope = np.einsum("...ij,j...->i...", posterior, np.array(pulls))
         # Within the fit the trend is known.
         is_later = moments.times[:, :1] >= self.span[1]
-        return Line(level, slope, posterior[..., 1, 1].clip(0) * is_later, self.wander * is_later)
+        slope = (slope + self.bend * (old + since)) * is_later
+        slope_variance = posterior[..., 1, 1].clip(0) * is_later
+        return Line(level + bent[:, 0], slope, slope_variance, self.wander * is_later)
 
 
 def _symmetric(first: Floats, mixed: Floats, second: Floats) -> Floats:

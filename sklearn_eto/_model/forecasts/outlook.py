@@ -8,6 +8,7 @@ import numpy as np
 from ..._utils.typing import Floats, Indices
 from ..raw.forcing import Moments
 from .bands import Bands
+from .baseline import Rival
 from .excerpt import Excerpt
 from .forced import Forced
 from .forecaster import Forecaster, Starts
@@ -18,11 +19,12 @@ _NEAR_A_WALL = 0.01
 
 @dataclass(frozen=True)
 class Model:
-    """All of a fitted ``SlowDynamics`` that looks ahead. Format 3 has no ``bands``."""
+    """All of a fitted ``SlowDynamics`` that looks ahead. Format 3 has no bands and no rival."""
 
     forecaster: Forecaster
     forced: Forced
     bands: Bands | None
+    rival: Rival | None
     lag: int
     confidence: float
 
@@ -49,10 +51,13 @@ class Outlook:
     @cached_property
     def mean(self) -> Floats:
         """The expected rows."""
-        system = self.model.forecaster.expected(self.starts, self.leads)
-        rows = self.model.forced.added_to(system, self.moments)
-        if self.starts.drift is not None:
-            rows = rows + self.starts.drift.after(self._n_rows)
+        model, drift = self.model, self.starts.drift
+        system = model.forecaster.expected(self.starts, self.leads)
+        rows = model.forced.added_to(system, self.moments)
+        if drift is not None and model.rival is not None:
+            rows = rows + drift.after(self._n_rows)
+            other = model.rival.between_cycles(self.excerpt, self.rows, self._n_rows)
+            rows += self._hedge[0] * (other - rows)
         return rows.clip(*self._walls)
 
     def band(self) -> Floats:
@@ -105,7 +110,22 @@ class Outlook:
         doubts = self.model.forecaster.doubt(self.starts, self.leads)
         if self.starts.drift is None:
             return doubts
-        return doubts + self.starts.drift.doubt(self._n_rows) / self._spread**2
+        return doubts + self._hedge[1] / self._spread**2
+
+    @cached_property
+    def _hedge(self) -> tuple[Floats, Floats]:
+        """The rival's share in a forecast with a trend, and the variance that the trend adds.
+
+        The rival needs no trend, and so takes over as far as that is in doubt.
+        """
+        model, line = self.model, self.starts.drift
+        assert line is not None
+        assert model.rival is not None
+        assert model.forecaster.drift is not None
+        doubt, distance = line.doubt(self._n_rows), model.rival.distances(self.leads)[:, None]
+        cautious = model.forecaster.drift.caution * doubt
+        shares = cautious / (cautious + distance + 1e-300)
+        return shares, (1 - shares) * doubt + shares * distance
 
     @cached_property
     def _walls(self) -> tuple[Floats | float, Floats | float]:

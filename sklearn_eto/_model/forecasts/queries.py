@@ -15,6 +15,7 @@ from ..functions.basis import Basis
 from ..queries import Queries
 from .analogs import Analogs
 from .bands import Bands
+from .baseline import Rival
 from .forced import Forced
 from .forecaster import Forecaster
 from .forecasting import forecast_from, paths_from
@@ -113,12 +114,15 @@ class ForecastQueries(Queries):
 
     def _looking_ahead(self) -> Model:
         forecaster, forced = self._forecaster, Forced(self._cleaning.forcing, self._schema)
-        bands, confidence = None, self.modes_.confidence
-        if (library := forecaster.library) is not None:
-            modes = partial(_modes, self._basis, self._readout[0])
-            analogs = Analogs(Keys(forecaster, library.probes, forced, modes), library, self.lag_)
-            bands = library.cache.setdefault("bands", Bands(analogs, confidence))
-        return Model(forecaster, forced, bands, self.lag_, confidence)
+        lag, confidence = self.lag_, self.modes_.confidence
+        if (library := forecaster.library) is None:
+            return Model(forecaster, forced, None, None, lag, confidence)
+        modes = partial(_modes, self._basis, self._readout[0])
+        analogs = Analogs(Keys(forecaster, library.probes, forced, modes), library, lag)
+        rival = Rival(forecaster, library.excerpt, forced, lag)
+        model = Model(forecaster, forced, Bands(analogs, confidence), rival, lag, confidence)
+        kept: Model = library.cache.setdefault("model", model)
+        return kept
 
 
 def _modes(basis: Basis, slopes: Floats, states: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import some_of
 from ..raw.cleaning import Cleaning
 from .analogs import ENTRIES
-from .baseline import ORDER, LeastSquares, recent_rows
+from .baseline import ORDER, recent_rows
 from .excerpt import Excerpt, pieces_of, with_holes
 from .forecasting import runs_of
 from .outlook import Model, Outlook
@@ -30,8 +30,6 @@ def skill_on(
     periods, n_rows = model.forecaster.coordinates.periods, model.lag * given.rows_per_pair * leads
     excerpt = _excerpt(model, given, cleaning, int(n_rows[-1]))
     rows = _starts(model, excerpt)
-    library = model.forecaster.library
-    usual = LeastSquares.of(library.excerpt, model.forced, periods) if library else None
 
     squares: dict[str, Floats] = {}
     sums, inside = np.zeros((6, n_steps, len(periods))), np.zeros(n_steps)
@@ -39,7 +37,7 @@ def skill_on(
         outlook = Outlook(model, excerpt, rows[part], leads)
         actual = _as_given(model, excerpt, excerpt.shifted(rows[part], n_rows[:, None]))
         is_known = ~np.isnan(actual)
-        forecasts = _forecasts(outlook, usual)
+        forecasts = _forecasts(outlook)
         for name, own in forecasts.items():
             errors = np.where(is_known, wrapped(own - actual, periods), 0)
             squares[name] = squares.get(name, 0) + np.einsum("lnf,lnf->lf", errors, errors)
@@ -110,11 +108,10 @@ def _as_given(model: Model, excerpt: Excerpt, rows: Indices) -> Floats:
     return values[places.reshape(rows.shape)]
 
 
-def _forecasts(outlook: Outlook, usual: LeastSquares | None) -> dict[str, Floats]:
+def _forecasts(outlook: Outlook) -> dict[str, Floats]:
     """Ours, and those of the baselines."""
     model, leads = outlook.model, outlook.leads
     forecaster, forced = model.forecaster, model.forced
-    periods = forecaster.coordinates.periods
     mean = forecaster.mean
     recent = recent_rows(outlook.excerpt, outlook.rows, forced, ORDER)
     linear = forced.added_to(forecaster.linear(outlook.starts, leads), outlook.moments)
@@ -126,9 +123,8 @@ def _forecasts(outlook: Outlook, usual: LeastSquares | None) -> dict[str, Floats
         "linear": linear,
         "climatology": mean + forced.cycles(outlook.moments),
     }
-    if usual is not None:
-        features = usual(on_circles(recent, periods), model.lag * leads)
-        forecasts["autoregression"] = off_circles(features, periods)
+    if model.rival is not None:
+        forecasts["autoregression"] = model.rival(recent, model.lag * leads)
     return forecasts
 
 

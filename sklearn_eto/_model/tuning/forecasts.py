@@ -37,9 +37,14 @@ class ForecastTuning:
     to a quarter, and then a lower order."""
     autoregression_rows: int = 4096
     """The rows that they are fitted to. An order then costs 1 / 4,096 of the squared error."""
-    least_wander: float = 0.1
-    """Even a straight trend may bend. Over as long a time again, the square of its slope's change
-    is expected to be this share of the square of its slope."""
+    wander: float = 60.0
+    """Over as long a time as the fit, the slope of a trend gains this many times the variance that
+    was unforeseen in it. A random walk would gain 6 times, and a polynomial has smoothed it."""
+    least_wander: float = 1.0
+    """Even a straight trend may bend, so its slope also gains this times its own square."""
+    caution: float = 16.0
+    """The doubt about the trend counts this many times, against the distance to an autoregression
+    that needs no trend. The trend was fitted with hindsight, which that distance owes much to."""
 
     library_entries: int = 2**18
     """The numbers of the record that a model keeps for its paths, mostly in one byte each."""
