@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._features.angles import wrapped
+from ..._features.angles import deviations, wrapped
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import some_of
@@ -34,6 +34,8 @@ _MOST_CHANCE = 0.05
 """Even in a small library, a path is handed on at no more than this share of its steps."""
 _LEAST_REACHED = 0.25
 """The candidates' futures are handed on too, if under this share of them reach a lead."""
+_CLEARLY = 2
+"""In standard errors."""
 ENTRIES = 2**21
 """The most values that are worked on at a time, which bounds the memory."""
 
@@ -42,6 +44,8 @@ class Errors(NamedTuple):
     """Those of some analogs at one lead, with NaN where they are unknown."""
 
     values: Floats
+    expected: Floats
+    """The forecasts that they are the errors of."""
     doubt: Floats
     """The part of each column's variance that the analogs owe to their own holes."""
 
@@ -51,8 +55,12 @@ class Analogs:
     """The library, ready to be searched. All that it works out is kept for later queries."""
 
     keys: Keys
-    library: Library
     lag: int
+
+    @property
+    def library(self) -> Library:
+        """The one that is searched."""
+        return self.keys.library
 
     @property
     def forecaster(self) -> Forecaster:
@@ -61,11 +69,14 @@ class Analogs:
 
     @cached_property
     def candidates(self) -> Indices:
-        """Rows that have another a lag later, and a whole state if there are any such."""
-        later = self.library.excerpt.shifted(np.arange(len(self._filled)), self.lag)
-        goes_on, has_state = self._is_whole[later], self._is_whole[self._members].all(axis=1)
-        choices = goes_on & has_state, goes_on, np.ones(len(later), dtype=bool)
-        return some_of(np.flatnonzero(next(own for own in choices if own.any())), _N_CANDIDATES)
+        """Rows that have another a lag later, and a whole state if enough of them do."""
+        excerpt, every = self.library.excerpt, np.arange(len(self._filled))
+        goes_on = self._is_whole[excerpt.shifted(every, self.lag)]
+        is_there = np.append(~np.isnan(excerpt.filled(every)).any(axis=1), False)
+        has_state = goes_on & is_there[self._members].all(axis=1)
+        if has_state.sum() >= min(self.library.fewest_analogs, len(every) / 8):
+            return some_of(every[has_state], _N_CANDIDATES)
+        return some_of(every[goes_on] if goes_on.any() else every, _N_CANDIDATES)
 
     @cached_property
     def likeness(self) -> Likeness:
@@ -79,7 +90,7 @@ class Analogs:
         variances = forecaster.mixture.autoregression.variances
         sizes = errors**2 @ (1 / np.where(variances > 0, variances, np.inf))
         told = np.column_stack([*(errors @ self.library.probes), *sizes])
-        return Likeness.of(self._all_keys[rows], told, excerpt.phases.shape[1])
+        return Likeness.of(self._all_keys[rows], told, self.keys.turns(excerpt, rows).shape[1])
 
     @cached_property
     def points(self) -> Floats:
@@ -106,21 +117,58 @@ class Analogs:
             yield distances <= np.maximum(ordered[:, count - 1, None], self.library.likeness)
 
     def paths(
-        self, point: Floats, leads: Indices, n_paths: int, rng: np.random.RandomState
+        self,
+        point: Floats,
+        expected: Floats,
+        leads: Indices,
+        n_paths: int,
+        rng: np.random.RandomState,
     ) -> Iterator[Errors]:
-        """For each lead, the errors of some paths from one point."""
-        analogs = self.candidates[next(self.near(point[None], leads[:1]))[0]]
-        rows = np.resize(rng.permutation(analogs), n_paths)
+        """For each lead, the errors of some paths from a start with this point and forecast."""
+        is_analog = next(self.near(point[None], leads[:1]))[0]
+        rows = np.resize(rng.permutation(self.candidates[is_analog]), n_paths)
         chance = min(self.library.n_pieces * self.lag / len(self._filled), _MOST_CHANCE)
-        return self._errors(self._starts(rows), leads, self._walk(rows, leads, chance, rng))
+        each_lead = self._errors(self._starts(rows), leads, self._walk(rows, leads, chance, rng))
+        idle, periods = self._idle_share(is_analog), self.forecaster.coordinates.periods
+        for errors, own in zip(each_lead, expected, strict=True):
+            difference = wrapped(own - errors.expected, periods)
+            yield errors._replace(values=errors.values - idle * difference)
 
     def errors(self, leads: Indices) -> Iterator[Errors]:
         """For each lead, those of all candidates."""
         return self._errors(self._starts_of_candidates, leads, self._futures(leads))
 
+    def _idle_share(self, is_analog: Mask) -> Floats:
+        """For each column, how much of a difference between these analogs' forecasts is clearly idle.
+
+        Within one level of a record that jumps, a linear forecast follows the noise, and the next
+        row does not. Such a difference must not move a path off that level.
+        """
+        errors = next(self.errors(np.array([1])))
+        values, expected = errors.values[is_analog], errors.expected[is_analog]
+        is_known = ~np.isnan(values)
+        expected = deviations(expected, self.forecaster.coordinates.periods) * is_known
+        products = np.nan_to_num(values) * expected
+        total, noise = products.sum(axis=0), np.sum(products**2, axis=0)
+        clear = np.maximum(1 - _CLEARLY**2 * noise / (total**2 + 1e-300), 0)
+        share: Floats = -clear * total / (np.sum(expected**2, axis=0) + 1e-300)
+        return share.clip(0, 1)
+
     @cached_property
     def _filled(self) -> Floats:
-        return self.library.excerpt.filled(np.arange(len(self.library.excerpt)))
+        """A short hole repeats the value before it, which keeps a level where a mean would not."""
+        excerpt, width = self.library.excerpt, len(self.forecaster.mean)
+        every = np.arange(len(excerpt))
+        rows = excerpt.load(every)
+        if (is_hole := np.isnan(rows)).any():
+            assert self.forecaster.mixture is not None
+            short = np.maximum(self.forecaster.mixture.autoregression.memory[:width] / 4, 2)
+            latest = np.maximum.accumulate(np.where(is_hole, 0, every[:, None]))
+            is_short = excerpt.steps[:, None] - excerpt.steps[latest] <= short
+            rows = np.where(is_short, np.take_along_axis(rows, latest, axis=0), rows)
+            if excerpt.factors is not None:
+                excerpt.factors.fill(rows)
+        return rows
 
     @cached_property
     def _is_whole(self) -> Mask:
@@ -165,7 +213,7 @@ class Analogs:
             doubts = self.forecaster.doubt(usual, leads[part])[:, 0]
             inflation = between_doublings(self.library.inflation, leads[part])[:, : len(periods)]
             for mean, doubt, factor in zip(expected, doubts, inflation, strict=True):
-                yield Errors(factor * wrapped(next(futures) - mean, periods), doubt)
+                yield Errors(factor * wrapped(next(futures) - mean, periods), mean, doubt)
 
     def _futures(self, leads: Indices) -> Iterator[Floats]:
         """The candidates' own later rows while the pieces are long enough, and then paths."""

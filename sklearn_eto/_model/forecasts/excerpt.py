@@ -11,7 +11,7 @@ from ..._record.trajectories import rows_at
 from ..._storage.format import record
 from ..._utils.typing import Array, Floats, Indices
 from ..raw.cleaning import Cleaned, Cleaning
-from ..raw.forcing import Moments
+from ..raw.forcing import Clock, Moments
 from ..raw.holes import Factors
 
 _APART = 2**36
@@ -35,24 +35,28 @@ class Excerpt:
     first_steps: Indices
     times: Floats
     phases: Floats
-    """For the first row of each stretch: its step, and its moment in the forcing."""
+    """For the first row of each stretch: its step, and its moment. A time may be NaN."""
     factors: Factors | None
 
     @classmethod
     def of(cls, unfilled: Cleaned, rows: list[Indices], factors: Factors | None) -> Self:
         """Some rows of each trajectory."""
         system, clocks = unfilled
+        if clocks is None:  # The calendar has seasons even where there is no forcing.
+            firsts = (
+                np.nan if own is None or not own.size else np.nanmin(own) for own in system.clock()
+            )
+            clocks = [Clock(*run, np.zeros(0)) for run in zip(firsts, system.steps, strict=True)]
         values, steps, times, phases = [], [], [], []
         for number, (run, own) in enumerate(zip(system.trajectories(), rows, strict=True)):
             if not len(own):
                 continue
             values.append(run.table.load(own, keep_nan=True))
             steps.append(number * _APART + (own if run.steps is None else run.steps[own]))
-            if clocks is not None:
-                timed = clocks[number].at(own if run.order is None else run.order.sources[own])
-                times.append(timed.times)
-                phases.append(np.atleast_2d(timed.phases) + np.zeros((len(own), 1)))
-        moments = Moments(np.concatenate(times), np.concatenate(phases)) if times else None
+            moments = clocks[number].at(own if run.order is None else run.order.sources[own])
+            times.append(moments.times)
+            phases.append(np.atleast_2d(moments.phases) + np.zeros((len(own), 1)))
+        moments = Moments(np.concatenate(times), np.concatenate(phases))
         return cls._of_rows(np.concatenate(values), np.concatenate(steps), moments, factors)
 
     @classmethod
@@ -60,14 +64,13 @@ class Excerpt:
         """Each pair is a run of two rows."""
         rows = np.stack([states, images], axis=1).reshape(-1, states.shape[1])
         steps = np.add.outer(_APART * np.arange(len(states)), [0, 1]).ravel()
-        return cls._of_rows(rows, steps, None, None)
+        untimed = Moments(np.full(len(rows), np.nan), np.zeros((len(rows), 0)))
+        return cls._of_rows(rows, steps, untimed, None)
 
     @classmethod
     def _of_rows(
-        cls, rows: Floats, steps: Indices, moments: Moments | None, factors: Factors | None
+        cls, rows: Floats, steps: Indices, moments: Moments, factors: Factors | None
     ) -> Self:
-        if moments is None:
-            moments = Moments(np.zeros(len(rows)), np.zeros((len(rows), 0)))
         phases, width = np.asarray(moments.phases), rows.shape[1]
         is_new = (np.diff(steps) != 1) | np.diff(phases, axis=0).any(axis=1)
         firsts = np.flatnonzero(np.r_[True, is_new])

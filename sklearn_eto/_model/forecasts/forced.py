@@ -33,12 +33,19 @@ class Forced(NamedTuple):
             return np.ones((*moments.times.shape, 1))
         return self._shaped(self.forcing.spread(_flat(moments)), moments)
 
-    def turns(self, moments: Moments) -> Floats:
-        """The phase of each fundamental cycle, in radians."""
-        if self.forcing is None:
-            return np.zeros((*moments.times.shape, 0))
-        turns = moments.times[..., None] * self.forcing.lines.fundamentals
-        return 2 * np.pi * turns + moments.phases
+    def turns(self, moments: Moments, length: float) -> Floats:
+        """The phase, in radians, of each fundamental cycle and of the calendar's other periods.
+
+        Those count if a record of this ``length`` holds two of them.
+        """
+        own = np.zeros(0) if self.forcing is None else self.forcing.lines.fundamentals
+        others = [
+            1 / period
+            for period in self.schema.calendar_periods.values()
+            if 2 * period <= length and not np.isclose(own * period, 1, rtol=0.02).any()
+        ]
+        times = 2 * np.pi * moments.times[..., None]
+        return np.concatenate([times * own + moments.phases, times * others], axis=-1)
 
     def added_to(self, system: Floats, moments: Moments) -> Floats:
         """The rows that have this part of the system."""

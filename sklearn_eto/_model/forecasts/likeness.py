@@ -14,13 +14,14 @@ from ..._utils.typing import Floats, Indices
 from .excerpt import Excerpt
 from .forced import Forced
 from .forecaster import Forecaster
+from .library import Library
 
 _N_RECENT = 12
 """The latest changes from row to row whose size says how lively the record is."""
 _N_BINS = 8
 """The levels into which a key is cut, to see whether the errors differ between them."""
-_TAIL = 0.1
-"""The share of the errors that makes up a tail."""
+_TAILS = np.array([0.03, 0.1])
+"""The shares of the errors that make up a tail: about that beyond a band, and one less noisy."""
 _N_SHIFTS = 4
 """The shifts in time by which the errors are moved against the keys, to see what chance gives."""
 _BEYOND_CHANCE = 3
@@ -31,7 +32,7 @@ class Keys(NamedTuple):
     """Reads the keys: the probes first, and the cosines and sines of the seasons last."""
 
     forecaster: Forecaster
-    probes: Floats
+    library: Library
     forced: Forced
     modes: Callable[[Floats], Floats]
     """Gives the values of the modes at some states."""
@@ -39,11 +40,18 @@ class Keys(NamedTuple):
     def __call__(self, excerpt: Excerpt, rows: Indices, states: Floats) -> Floats:
         """Those of some rows, which have these states."""
         newest = self.forecaster.features(self.forecaster.coordinates.rows(states)[0])
-        turns = self.forced.turns(excerpt.moments(rows))
-        slow = newest @ self.probes, self.modes(states)
+        turns = self.turns(excerpt, rows)
+        slow = newest @ self.library.probes, self.modes(states)
         return np.column_stack(
             [*slow, self._liveliness(excerpt, rows), np.cos(turns), np.sin(turns)]
         )
+
+    def turns(self, excerpt: Excerpt, rows: Indices) -> Floats:
+        """The phase of each season."""
+        kept = self.library.excerpt
+        times = kept.moments(np.r_[kept.firsts, len(kept) - 1]).times
+        length = np.fmax.reduce(times) - np.fmin.reduce(times)
+        return self.forced.turns(excerpt.moments(rows), float(length))
 
     def _liveliness(self, excerpt: Excerpt, rows: Indices) -> Floats:
         """The logarithm of the mean size of the latest changes; NaN where the past is too short."""
@@ -94,8 +102,8 @@ def _relevance(keys: Floats, errors: Floats) -> Floats:
     errors = errors[:, np.mean(np.isnan(errors), axis=0) < 0.75]
     if not errors.size:
         return np.zeros(keys.shape[1])
-    low, high = np.nanquantile(errors, [_TAIL, 1 - _TAIL], axis=0)
-    tails = np.c_[errors < low, errors > high].astype(float)
+    low, high = np.nanquantile(errors, np.array([_TAILS, 1 - _TAILS]), axis=0)[:, :, None]
+    tails = np.hstack([*(errors < low), *(errors > high)]).astype(float)
     tails = (tails - tails.mean(axis=0)) / np.maximum(tails.std(axis=0), 1e-6)
 
     least, most = np.quantile(keys, [0.01, 0.99], axis=0)

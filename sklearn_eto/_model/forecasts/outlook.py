@@ -52,8 +52,7 @@ class Outlook:
     def mean(self) -> Floats:
         """The expected rows."""
         model, drift = self.model, self.starts.drift
-        system = model.forecaster.expected(self.starts, self.leads)
-        rows = model.forced.added_to(system, self.moments)
+        rows = model.forced.added_to(self._system, self.moments)
         if drift is not None and model.rival is not None:
             rows = rows + drift.after(self._n_rows)
             other = model.rival.between_cycles(self.excerpt, self.rows, self._n_rows)
@@ -81,7 +80,9 @@ class Outlook:
     def paths(self, n_paths: int, rng: np.random.RandomState) -> Floats:
         """From a single row, with the paths where the rows would stand."""
         assert self.model.bands is not None
-        each_lead = self.model.bands.analogs.paths(self._points[0], self.leads, n_paths, rng)
+        each_lead = self.model.bands.analogs.paths(
+            self._points[0], self._system, self.leads, n_paths, rng
+        )
         shocks = rng.normal(size=(n_paths, self.mean.shape[-1]))
         errors = [
             own.values + shocks * np.sqrt(np.maximum(doubt - own.doubt, 0))
@@ -93,6 +94,10 @@ class Outlook:
     @property
     def _n_rows(self) -> Indices:
         return self.model.lag * self.leads
+
+    @cached_property
+    def _system(self) -> Floats:
+        return self.model.forecaster.expected(self.starts, self.leads)
 
     @cached_property
     def _spread(self) -> Floats:

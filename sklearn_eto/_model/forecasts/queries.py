@@ -118,7 +118,7 @@ class ForecastQueries(Queries):
         if (library := forecaster.library) is None:
             return Model(forecaster, forced, None, None, lag, confidence)
         modes = partial(_modes, self._basis, self._readout[0])
-        analogs = Analogs(Keys(forecaster, library.probes, forced, modes), library, lag)
+        analogs = Analogs(Keys(forecaster, library, forced, modes), lag)
         rival = Rival(forecaster, library.excerpt, forced, lag)
         model = Model(forecaster, forced, Bands(analogs, confidence), rival, lag, confidence)
         kept: Model = library.cache.setdefault("model", model)

@@ -57,6 +57,6 @@ class ForecastTuning:
     a path handed on to another analog while it runs through as many rows as were kept."""
     fewest_analogs: int = 150
     """A band at the first lead rests on at least this many analogs. Later leads take more."""
-    likeness: float = 0.05
+    likeness: float = 0.03
     """Beyond those, a row is an analog if it lies within this squared distance. That is about the
     share of the variance of an error's tails which the difference between the two explains."""
