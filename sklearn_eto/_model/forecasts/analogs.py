@@ -146,9 +146,11 @@ class Analogs:
         """
         errors = next(self.errors(np.array([1])))
         values, expected = errors.values[is_analog], errors.expected[is_analog]
-        is_known = ~np.isnan(values)
-        expected = deviations(expected, self.forecaster.coordinates.periods) * is_known
-        products = np.nan_to_num(values) * expected
+        expected = deviations(expected, self.forecaster.coordinates.periods) * ~np.isnan(values)
+        values = np.nan_to_num(values)
+        scales = np.abs(expected).max(axis=0) + np.abs(values).max(axis=0)
+        values, expected = (own / np.where(scales > 0, scales, 1) for own in (values, expected))
+        products = values * expected
         total, noise = products.sum(axis=0), np.sum(products**2, axis=0)
         clear = np.maximum(1 - _CLEARLY**2 * noise / (total**2 + 1e-300), 0)
         share: Floats = -clear * total / (np.sum(expected**2, axis=0) + 1e-300)

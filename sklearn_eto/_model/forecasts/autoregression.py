@@ -17,6 +17,8 @@ from ..._utils.typing import Floats, Indices
 
 _LEAST_ERROR = 1e-10
 """No value is taken to be foretold more closely than this share of the variance."""
+_SHORTEST_WINDOW = 8
+"""Even the low order of a field bridges holes of this many rows."""
 _ENTRIES = 2**21
 """The most numbers in the matrices that are solved at a time."""
 
@@ -32,6 +34,8 @@ class Autoregression:
     reflections: Floats
     """The partial autocorrelations, with a row for each feature. Beyond its order they are 0."""
     variances: Floats
+    length: int
+    """That of a window. It exceeds the order, since a hole is bridged from the values before."""
 
     @classmethod
     def of(cls, series: Floats, highest: int) -> Self:
@@ -63,15 +67,11 @@ class Autoregression:
             )
         orders = costs.argmin(axis=1)
         reflections *= np.arange(highest + 1) <= orders[:, None]
-        return cls(reflections[:, 1 : max(orders.max(), 1) + 1].copy(), variances)
+        length = max(highest, _SHORTEST_WINDOW)
+        return cls(reflections[:, 1 : orders.max() + 1].copy(), variances, length)
 
     def __getitem__(self, features: Indices) -> Self:
-        return type(self)(self.reflections[features], self.variances[features])
-
-    @property
-    def order(self) -> int:
-        """The highest, which is the length of a window."""
-        return int(self.reflections.shape[1])
+        return type(self)(self.reflections[features], self.variances[features], self.length)
 
     @property
     def coefficients(self) -> Floats:
@@ -99,20 +99,24 @@ class Autoregression:
         return windows, doubts * self.variances
 
     @cached_property
+    def _padded(self) -> Floats:
+        return np.pad(self.reflections, [(0, 0), (0, self.length - self.reflections.shape[1])])
+
+    @cached_property
     def _shares_left(self) -> Floats:
         """The share of the variance that each order from 0 on leaves."""
-        kept: Floats = np.c_[np.ones(len(self.variances)), 1 - self.reflections**2]
+        kept: Floats = np.c_[np.ones(len(self.variances)), 1 - self._padded**2]
         return np.cumprod(kept, axis=1)
 
     @cached_property
     def _filters(self) -> Floats:
         """Row k takes k + 1 values to the error of the last, by Levinson's recursion."""
-        filters = np.zeros((len(self.variances), self.order + 1, self.order + 1))
+        filters = np.zeros((len(self.variances), self.length + 1, self.length + 1))
         filters[:, 0, 0] = 1
-        for order in range(1, self.order + 1):
+        for order in range(1, self.length + 1):
             lower = filters[:, order - 1, :order]
             filters[:, order, 1 : order + 1] = lower
-            filters[:, order, :order] -= self.reflections[:, order - 1, None] * lower[:, ::-1]
+            filters[:, order, :order] -= self._padded[:, order - 1, None] * lower[:, ::-1]
         return filters
 
 
@@ -138,10 +142,12 @@ def completed(windows: Floats, precisions: Floats, weights: Floats) -> tuple[Flo
     """Fill Gaussian windows with the conditional mean, given each feature's inverse covariance.
 
     The second result is the variance that the filled values leave in a sum with these ``weights``.
+    A window whose holes have no weight keeps zeros in them.
     """
     is_hole = np.isnan(windows)
     windows, doubts = np.where(is_hole, 0, windows), np.zeros(windows.shape[:-1])
     pulls, counts = (windows.swapaxes(0, 1) @ precisions).swapaxes(0, 1), is_hole.sum(axis=2)
+    counts *= (is_hole & (weights != 0)).any(axis=2)
     for count in np.unique(counts[counts > 0]).tolist():
         all_rows, all_features = np.nonzero(counts == count)
         for part in spans(len(all_rows), _ENTRIES // count**2):

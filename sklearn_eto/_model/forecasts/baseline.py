@@ -61,8 +61,8 @@ class LeastSquares(NamedTuple):
     constants: Floats
 
     @classmethod
-    def of(cls, excerpt: Excerpt, forced: Forced, periods: Floats) -> Self:
-        """From the rows that a model has kept."""
+    def of(cls, excerpt: Excerpt, forced: Forced, periods: Floats, centre: Floats) -> Self:
+        """From the rows that a model has kept, whose features have about this ``centre``."""
         every = np.arange(len(excerpt))
         depths = np.arange(1, max(min(ORDER, len(excerpt) // 4), 1) + 1)
         is_deep = np.mean(excerpt.shifted(some_of(every)[:, None], -depths) >= 0, axis=0) >= 0.25
@@ -71,7 +71,6 @@ class LeastSquares(NamedTuple):
 
         n_features = len(source_columns(periods))
         grams = np.zeros((n_features, order + 2, order + 2))
-        centre = on_circles(excerpt.least, periods)
         for part in spans(len(rows), 1 + _ENTRIES // (n_features * (order + 1))):
             windows = on_circles(recent_rows(excerpt, rows[part], forced, order + 1), periods)
             # A newest value that was interpolated would give the target away.
@@ -145,4 +144,5 @@ class Rival:
 
     @cached_property
     def _fitted(self) -> LeastSquares:
-        return LeastSquares.of(self.library, self.forced, self.forecaster.coordinates.periods)
+        coordinates = self.forecaster.coordinates
+        return LeastSquares.of(self.library, self.forced, coordinates.periods, coordinates.centre)

@@ -69,8 +69,8 @@ class Forecaster:
     @property
     def reach(self) -> int:
         """How many steps a forecast reads back."""
-        order = self.mixture.autoregression.order if self.mixture else 0
-        return max(*self.coordinates.offsets, order, self.drift.reach if self.drift else 0)
+        length = self.mixture.autoregression.length if self.mixture else 0
+        return max(*self.coordinates.offsets, length, self.drift.reach if self.drift else 0)
 
     @property
     def mean(self) -> Floats:
@@ -96,10 +96,10 @@ class Forecaster:
         doubts = windows
         if self.mixture is not None:
             own = self.mixture.autoregression
-            windows = self.features(earlier(np.arange(own.order), filled=False)).swapaxes(1, 2)
+            windows = self.features(earlier(np.arange(own.length), filled=False)).swapaxes(1, 2)
             windows, doubts = own.completed(windows)
             if not is_whole.all():
-                guesses = windows[..., np.minimum(offsets, own.order - 1)] * (offsets < own.order)
+                guesses = windows[..., np.minimum(offsets, own.length - 1)] * (offsets < own.length)
                 members = np.where(np.isnan(members), self.rows(guesses.swapaxes(1, 2)), members)
         return Starts(members.reshape(len(rows), -1), is_whole, windows, doubts, line)
 

@@ -50,7 +50,7 @@ def weigh(
     blended = forecaster.blend(X, leads) @ forecaster.loadings[:, chosen]
     blended += rest[:, chosen] * forecaster.persistence[chosen] ** leads[:, None, None]
     padded = np.vstack([features[:, chosen], np.full(len(chosen), np.nan)])
-    windows = padded[excerpt.shifted(rows[:, None], -np.arange(own.order))].swapaxes(1, 2)
+    windows = padded[excerpt.shifted(rows[:, None], -np.arange(own.length))].swapaxes(1, 2)
     regressed = applied(weights_ahead(own.coefficients, lag * leads), own.completed(windows)[0])
     misses = padded[later] - blended
     is_known = ~np.isnan(misses)

@@ -130,7 +130,7 @@ class Outlook:
         doubt, distance = line.doubt(self._n_rows), model.rival.distances(self.leads)[:, None]
         cautious = model.forecaster.drift.caution * doubt
         shares = cautious / (cautious + distance + 1e-300)
-        return shares, (1 - shares) * doubt + shares * distance
+        return shares, (1 - shares) ** 2 * doubt + shares**2 * distance
 
     @cached_property
     def _walls(self) -> tuple[Floats | float, Floats | float]:
