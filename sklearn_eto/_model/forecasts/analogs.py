@@ -89,7 +89,7 @@ class Analogs:
         errors = forecaster.features(actual) - forecaster.features(expected)
         variances = forecaster.mixture.autoregression.variances
         sizes = errors**2 @ (1 / np.where(variances > 0, variances, np.inf))
-        told = np.column_stack([*(errors @ self.library.probes), *sizes])
+        told = list(map(np.column_stack, zip(errors @ self.library.probes, sizes, strict=True)))
         return Likeness.of(self._all_keys[rows], told, self.keys.turns(excerpt, rows).shape[1])
 
     @cached_property
@@ -110,9 +110,12 @@ class Analogs:
         Analogs that are close in time share their errors, the more so the longer the lead. So
         their least number grows with it.
         """
-        distances = cdist(points, self.points, "sqeuclidean")
-        ordered = np.sort(distances, axis=1)
-        for overlap in self.overlaps(leads):
+        nearest = np.abs(np.log(leads[:, None] / _TELLING_LEADS)).argmin(axis=1)
+        sizes = [np.sqrt(own) for own in self.likeness.by_lead]
+        all_distances = [cdist(points * own, self.points * own, "sqeuclidean") for own in sizes]
+        all_ordered = np.sort(all_distances, axis=2)
+        for k, overlap in zip(nearest, self.overlaps(leads), strict=True):
+            distances, ordered = all_distances[k], all_ordered[k]
             count = min(round(self.library.fewest_analogs * np.sqrt(overlap)), ordered.shape[1])
             yield distances <= np.maximum(ordered[:, count - 1, None], self.library.likeness)
 

@@ -76,25 +76,26 @@ class Likeness(NamedTuple):
     means: Floats
     spreads: Floats
     weights: Floats
+    by_lead: Floats
+    """For each of some leads, the share of each weight that holds there."""
 
     @classmethod
-    def of(cls, keys: Floats, errors: Floats, n_cycles: int) -> Self:
-        """Both have a row for each start, in the order of time, and NaN for what is unknown."""
+    def of(cls, keys: Floats, errors: list[Floats], n_cycles: int) -> Self:
+        """The keys, and the errors at each lead, have a row for each start in the order of time."""
         known = np.ma.masked_invalid(keys)
         means, spreads = known.mean(axis=0).filled(0), known.std(axis=0).filled(0)
-        plain = cls(means, np.where(spreads > 1e-9, spreads, np.inf), np.ones(len(means)))
-        weights = _relevance(plain.standard(keys), errors)
+        spreads = np.where(spreads > 1e-9, spreads, np.inf)
+        standard = np.nan_to_num((keys - means) / spreads)
+        by_lead = np.array([_relevance(standard, own) for own in errors])
         if n_cycles:  # A season's cosine and sine count alike.
-            weights[-2 * n_cycles :] = np.tile(weights[-2 * n_cycles :].reshape(2, -1).max(0), 2)
-        return plain._replace(weights=weights)
-
-    def standard(self, keys: Floats) -> Floats:
-        """With mean 0 and variance 1. A key that is unknown gets its mean."""
-        return np.nan_to_num((keys - self.means) / self.spreads)
+            cosines, sines = np.split(by_lead[:, -2 * n_cycles :], 2, axis=1)
+            cosines[:] = sines[:] = np.maximum(cosines, sines)
+        weights = by_lead.max(axis=0)
+        return cls(means, spreads, weights, by_lead / np.where(weights > 0, weights, 1))
 
     def points(self, keys: Floats) -> Floats:
-        """In the space in which the distance is Euclid's."""
-        return self.standard(keys) * np.sqrt(self.weights)
+        """In the space in which the distance is Euclid's. A key that is unknown gets its mean."""
+        return np.nan_to_num((keys - self.means) / self.spreads) * np.sqrt(self.weights)
 
 
 def _relevance(keys: Floats, errors: Floats) -> Floats:
