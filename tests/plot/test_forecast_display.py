@@ -76,3 +76,18 @@ def test_plain_values():
         ForecastDisplay(*values, history=[1, 2, 3]).plot()
     with pytest.raises(ValueError, match="one Axes for each"):
         ForecastDisplay(*values).plot(plt.subplots(2)[1])
+
+
+def test_some_paths_of_a_field(ocean):
+    (model, X), place = ocean, {"lat": 10, "lon": 300}
+    display = ForecastDisplay.from_estimator(model, X, 4, features=place, n_paths=3, random_state=0)
+    drawn = [line.get_ydata() for line in display.path_lines_[0]]
+    assert_allclose(drawn, model.simulate(X, 4, 3, 0).sel(place))
+    assert [text.get_text() for text in display.ax_.get_legend().texts].count("paths") == 1
+
+
+def test_the_paths_of_each_column_of_a_frame(three_wells):
+    model, X = three_wells
+    display = ForecastDisplay.from_estimator(model, X, 5, n_paths=2, random_state=0)
+    assert_allclose(display.path_lines_[1][1].get_ydata(), model.simulate(X, 5, 2, 0).loc[1].y)
+    assert ForecastDisplay.from_estimator(model, X, 5).path_lines_ == [[], []]

@@ -27,7 +27,7 @@ _N_CANDIDATES = 4000
 _TELLING_LEADS = np.array([1, 4, 16])
 """The leads at which the errors show which keys matter."""
 _POOL = 512
-"""A path is handed on to the nearest of this many candidates, which are drawn afresh each time."""
+"""A path is handed on to the nearest of this many rows, which are drawn afresh each time."""
 _LEAST_WEIGHT = 0.01
 """There every key counts at least this much, since it costs nothing to match it."""
 _MOST_CHANCE = 0.05
@@ -69,14 +69,19 @@ class Analogs:
 
     @cached_property
     def candidates(self) -> Indices:
+        """The rows among which the analogs of a start are sought."""
+        return some_of(self._eligible, _N_CANDIDATES)
+
+    @cached_property
+    def _eligible(self) -> Indices:
         """Rows that have another a lag later, and a whole state if enough of them do."""
         excerpt, every = self.library.excerpt, np.arange(len(self._filled))
         goes_on = self._is_whole[excerpt.shifted(every, self.lag)]
         is_there = np.append(~np.isnan(excerpt.filled(every)).any(axis=1), False)
         has_state = goes_on & is_there[self._members].all(axis=1)
         if has_state.sum() >= min(self.library.fewest_analogs, len(every) / 8):
-            return some_of(every[has_state], _N_CANDIDATES)
-        return some_of(every[goes_on] if goes_on.any() else every, _N_CANDIDATES)
+            return every[has_state]
+        return every[goes_on] if goes_on.any() else every
 
     @cached_property
     def likeness(self) -> Likeness:
@@ -142,7 +147,7 @@ class Analogs:
         return self._errors(self._starts_of_candidates, leads, self._futures(leads))
 
     def _idle_share(self, is_analog: Mask) -> Floats:
-        """For each column, how much of a difference between these analogs' forecasts is clearly idle.
+        """For each column, the clearly idle share of what these analogs' forecasts differ by.
 
         Within one level of a record that jumps, a linear forecast follows the noise, and the next
         row does not. Such a difference must not move a path off that level.
@@ -256,8 +261,8 @@ class Analogs:
                 yield forecaster.rows(forecaster.features(self._filled[rows]) + moved)
 
     def _successors(self, rows: Indices, moved: Floats, rng: np.random.RandomState) -> Indices:
-        """A like candidate for each of some rows, whose features have been ``moved`` by so much."""
-        pool, keys = rng.choice(self.candidates, _POOL), self._all_keys[rows]
+        """A like row for each of some rows, whose features have been ``moved`` by so much."""
+        pool, keys = rng.choice(self._eligible, _POOL), self._all_keys[rows]
         keys[:, : self.library.probes.shape[1]] += moved @ self.library.probes
         likeness = self.likeness._replace(weights=self.likeness.weights + _LEAST_WEIGHT)
         costs = cdist(likeness.points(keys), likeness.points(self._all_keys[pool]), "sqeuclidean")

@@ -1,6 +1,6 @@
 """The usual forecast of a series: an autoregression of the rows as given, by least squares.
 
-``forecast_skill`` compares with it, and a forecast leans on it where a trend is in doubt. Only those
+``forecast_skill`` compares with it, and a forecast leans on it where a trend is in doubt. Only
 queries need it, so it is fitted then, to the rows that the model has kept.
 """
 
