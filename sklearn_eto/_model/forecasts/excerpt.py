@@ -43,10 +43,14 @@ class Excerpt:
         """Some rows of each trajectory."""
         system, clocks = unfilled
         if clocks is None:  # The calendar has seasons even where there is no forcing.
-            firsts = (
-                np.nan if own is None or not own.size else np.nanmin(own) for own in system.clock()
-            )
-            clocks = [Clock(*run, np.zeros(0)) for run in zip(firsts, system.steps, strict=True)]
+            clocks = [
+                Clock(
+                    np.nan if own is None else float(np.fmin.reduce(own, initial=np.nan)),
+                    placed,
+                    np.zeros(0),
+                )
+                for own, placed in zip(system.clock(), system.steps, strict=True)
+            ]
         values, steps, times, phases = [], [], [], []
         for number, (run, own) in enumerate(zip(system.trajectories(), rows, strict=True)):
             if not len(own):
