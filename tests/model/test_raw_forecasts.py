@@ -156,7 +156,8 @@ def test_rain_is_never_negative_and_dry_days_lie_in_the_band():
     forecast = model.forecast(X, 365)
     assert forecast.low.min() == model.simulate(X, 365, 20, 0).min() == 0
     assert (forecast.high - forecast.mean > 2 * (forecast.mean - forecast.low)).mean() > 0.9
-    assert_allclose(model.forecast_skill(X[3000:], 5).coverage, 0.955, atol=0.025)
+    coverage = model.forecast_skill(X[3000:], 5).coverage
+    assert 0.92 < coverage.min() <= coverage.max() < 0.97
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")
