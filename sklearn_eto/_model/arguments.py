@@ -15,6 +15,7 @@ from .._utils.causes import Message
 from .._utils.checks import check_choice
 from .._utils.jackknife import check_confidence
 from .._utils.typing import Data, Floats
+from .observations import Bias
 
 _SHORTEST_SIGNAL = 25
 """A shorter 1-D array shows no dynamics."""
@@ -123,6 +124,33 @@ def row_weights(record: Record, sample_weight: Data) -> Floats:
     if sample_weight is not None and not np.isscalar(sample_weight):
         sample_weight = record.per_row(sample_weight, "sample_weight")
     return read_weights(sample_weight, record.lengths)
+
+
+def row_bias(record: Record, bias: Data) -> Bias | None:
+    """One number for each row or, for umbrella windows, one for each row and each run."""
+    if bias is None:
+        return None
+    by_run = isinstance(bias, list | tuple) and len(bias) > 0 and np.ndim(bias[0]) == 2
+    if not by_run and isinstance(bias, list | tuple):
+        return record.per_row(bias, "bias")
+    parts = [as_floats(part, "bias") for part in (bias if by_run else [bias])]
+    lengths, n_rows = record.lengths, sum(record.lengths)
+    if sum(part.size for part in parts) <= n_rows or min(part.ndim for part in parts) < 2:
+        return record.per_row(bias, "bias")
+    if len(parts) == 1 and parts[0].ndim == 3:
+        parts = list(parts[0])
+    elif len(parts) == 1 and len(parts[0]) == n_rows:
+        parts = np.split(parts[0], np.cumsum(lengths)[:-1])
+    # A window may hold several of the record's runs, if it was restarted.
+    ends = np.cumsum([len(part) for part in parts])
+    is_aligned = ends[-1] == n_rows and np.isin(ends, np.cumsum([0, *lengths])).all()
+    if not (is_aligned and all(part.shape[1:] == (len(parts),) for part in parts)):
+        raise ValueError(
+            f"bias has the shape {parts[0].shape} for the first of {len(parts):,} run(s), but X "
+            f"has {n_rows:,} rows in {len(lengths):,} run(s). Give one value for each row or, for "
+            "umbrella windows, an array of the shape (n_rows, n_runs) for each run."
+        )
+    return parts
 
 
 def bias_among_features(record: Record) -> list[Warning]:

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeAlias
 
 from .._record import Pairing, Record, Table, Trajectory
 from .._record.columns import in_used_columns
 from .._record.frames import Frames
 from .._utils.typing import Floats, Mask
+
+Bias: TypeAlias = Floats | list[Floats]
+"""In kT: the bias potential at each of the stacked rows or, for each of some umbrella windows, the
+energy of its rows in the bias of every window."""
 
 
 @dataclass(frozen=True)
@@ -18,8 +22,7 @@ class Observations:
     images: list[Table] | None
     weights: Floats
     """The weight of the pair that starts at each of the stacked rows."""
-    bias: Floats | None
-    """The bias potential at each of those rows."""
+    bias: Bias | None
     by_area: bool
     """Whether a field on latitudes is weighted by area."""
     _runs: dict[tuple[int, ...], list[Trajectory]] = field(default_factory=dict, init=False)

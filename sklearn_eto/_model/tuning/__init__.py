@@ -6,6 +6,7 @@ measurement is a judgement. ``benchmarks/sweep.py`` shows how the accuracy depen
 
 from dataclasses import dataclass
 
+from .energies import EnergyTuning
 from .forecasts import ForecastTuning
 from .functions import FunctionTuning
 from .modes import ModeTuning
@@ -14,7 +15,7 @@ from .sets import SetTuning
 
 
 @dataclass
-class Tuning(ForecastTuning, SetTuning, ModeTuning, FunctionTuning, RawTuning):
+class Tuning(ForecastTuning, EnergyTuning, SetTuning, ModeTuning, FunctionTuning, RawTuning):
     """The stages read their fields when they run, so a benchmark may assign to them."""
 
 
