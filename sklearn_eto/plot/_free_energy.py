@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._record import Record, read_tables, stacked
 from .._record.tables import CHUNK_ENTRIES
+from .._results.replicates import Replicates
 from .._utils.causes import as_text
+from .._utils.jackknife import check_confidence, interval
 from .._utils.threads import spans
 from .._utils.typing import Data, Floats
 from ._columns import column_numbers
@@ -21,7 +23,10 @@ _LABEL = "free energy (kT)"
 class FreeEnergyDisplay:
     r"""The free energy :math:`F = -\log p`, in kT above its minimum, from a weighted histogram.
 
-    A bin that no row has visited stays blank.
+    A bin that no row has visited stays blank. A profile has a band for its interval, from a
+    jackknife over 20 blocks of the rows, which must be in the order of time. With
+    :meth:`from_estimator`, that includes the error of the populations, or of the free energies of
+    umbrella windows.
 
     Parameters
     ----------
@@ -33,16 +38,24 @@ class FreeEnergyDisplay:
     names : sequence of str, default=None
         Labels of the coordinates.
     bins : int or sequence, default=None
-        As in :func:`numpy.histogramdd`. By default, their number grows with that of the rows.
+        As in :func:`numpy.histogramdd`, or the edges of a profile. By default, their number grows
+        with that of the rows.
+    confidence : float, default=0.95
+        The level of the intervals.
 
     Attributes
     ----------
     free_energy_ : ndarray of shape (n_bins,) or (n_x_bins, n_y_bins)
         In kT, and NaN for an empty bin.
+    intervals_ : ndarray of shape (n_bins, 2) or (n_x_bins, n_y_bins, 2)
+        The ends of the interval of each bin's height above the lowest bin. They are infinite for
+        a bin that only one block has visited.
     edges_ : list of ndarray
         The bins' edges along each coordinate.
     ax_, figure_, artist_ : matplotlib objects
         The axes, their figure, and the line of a profile or the mesh of a surface.
+    band_ : matplotlib PolyCollection or None
+        The interval of a profile.
 
     See Also
     --------
@@ -65,8 +78,11 @@ class FreeEnergyDisplay:
         *,
         names: Sequence[str] | None = None,
         bins: Any = None,
+        confidence: float = 0.95,
     ) -> None:
         self.coordinates, self.weights, self.names, self.bins = coordinates, weights, names, bins
+        self.confidence = confidence
+        self._replicates: Replicates | None = None
 
     @classmethod
     def from_estimator(
@@ -127,7 +143,9 @@ class FreeEnergyDisplay:
             columns = _columns_of(model, modes)
             coordinates = np.asarray(model.transform(X)).reshape(len(weights), -1)[:, columns]
             own_names = [mode_names(model)[column] for column in columns]
-        display = cls(coordinates, weights, names=own_names if names is None else names, bins=bins)
+        names = own_names if names is None else names
+        display = cls(coordinates, weights, names=names, bins=bins, confidence=model.confidence)
+        display._replicates = getattr(model, "_replicates", None)
         return display.plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
@@ -158,17 +176,23 @@ class FreeEnergyDisplay:
                 "The weights must be finite and not negative, and some row with a positive weight "
                 "must have coordinates that are not NaN."
             )
-        self.free_energy_, self.edges_ = _free_energy(points[is_used], weights[is_used], self.bins)
+        check_confidence(self.confidence)
+        replicates = self._replicates or Replicates.of_one_run(len(points))
+        stack, self.edges_ = _free_energies(points, weights * is_used, self.bins, replicates)
+        self.free_energy_ = np.where(np.isinf(stack[0]), np.nan, stack[0])
+        self.intervals_ = interval(stack, self.confidence)
+        self.intervals_[np.isnan(self.free_energy_)] = np.nan
         names = self.names
         if names is None:
             names = getattr(self.coordinates, "columns", ["coordinate 0", "coordinate 1"])
             names = [getattr(self.coordinates, "name", None) or names[0], *names[1:]]
             names = list(map(as_text, names))
-        ax = axes(ax)
+        ax, self.band_ = axes(ax), None
         if points.shape[1] == 1:
             centres = (self.edges_[0][1:] + self.edges_[0][:-1]) / 2
             style = line_style({"color": mode_colors(1)[0], "marker": "."}, kwargs)
             (self.artist_,) = ax.plot(centres, self.free_energy_, **style)
+            self.band_ = _draw_band(ax, centres, self.intervals_, self.artist_.get_color())
             ax.set(xlabel=names[0], ylabel=_LABEL)
         else:
             style = {"cmap": "viridis", "rasterized": True, **kwargs}
@@ -181,12 +205,34 @@ class FreeEnergyDisplay:
         return self
 
 
-def _free_energy(points: Floats, weights: Floats, bins: Any) -> tuple[Floats, list[Floats]]:
+def _free_energies(
+    points: Floats, weights: Floats, bins: Any, replicates: Replicates
+) -> tuple[Floats, list[Floats]]:
+    """The jackknife stack of each bin's height above the lowest bin, and the bins' edges."""
     if bins is None:
         # Rice's rule for a profile. On a surface it still leaves several rows for each bin.
-        bins = int(np.clip(2 * len(points) ** (1 / 3), 5, 100))
-    density, edges = np.histogramdd(points, bins, weights=weights, density=True)
-    return np.log(density.max() / np.where(density > 0, density, np.nan)), list(edges)
+        bins = int(np.clip(2 * np.count_nonzero(weights) ** (1 / 3), 5, 100))
+    elif points.shape[1] == 1 and np.ndim(bins) == 1 and len(bins) > 1:
+        bins = [bins]
+    edges = list(np.histogramdd(points[weights > 0], bins)[1])
+    shape = tuple(len(own) - 1 for own in edges)
+    # As in a histogram, the last bin holds its upper edge too.
+    places = [np.digitize(x, own[1:-1]) for x, own in zip(points.T, edges, strict=True)]
+    is_inside = (points >= [own[0] for own in edges]) & (points <= [own[-1] for own in edges])
+    numbers = np.where(is_inside.all(axis=1), np.ravel_multi_index(places, shape), -1)
+    sizes = np.prod(np.meshgrid(*map(np.diff, edges), indexing="ij"), axis=0)
+    densities = replicates.sums(weights, numbers, sizes.size) / sizes.ravel()
+    if not densities[0].any():
+        raise ValueError("No row lies in the bins. Give edges within the coordinates' range.")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        heights = np.log(densities[:, [densities[0].argmax()]] / densities)
+    return heights.reshape(-1, *shape), edges
+
+
+def _draw_band(ax: Any, centres: Floats, intervals: Floats, color: Any) -> Any:
+    """Where an interval has no ends, the band has a gap."""
+    low, high = np.where(np.isfinite(intervals), intervals, np.nan).T
+    return ax.fill_between(centres, low, high, color=color, alpha=0.2, linewidth=0)
 
 
 def _columns_of(model: Any, modes: Any) -> list[int]:

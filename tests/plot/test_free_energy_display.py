@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import records
@@ -70,3 +71,22 @@ def test_another_record_and_no_mode_are_refused(white_noise):
         FreeEnergyDisplay.from_estimator(model, X[:100], features=0)
     with pytest.raises(ValueError, match="Give features or coordinates"):
         FreeEnergyDisplay.from_estimator(model, X)
+
+
+def test_the_band_is_as_wide_as_the_scatter_between_records():
+    def profile(seed):
+        x = records.autoregression(0.8, np.random.default_rng(seed).normal(0, 0.6, 4000))
+        return FreeEnergyDisplay(x, bins=[-2, -1.2, -0.4, 0.4, 1.2, 2]).plot(ax)
+
+    ax = plt.subplot()
+    displays = [profile(seed) for seed in range(60)]
+    scatter = np.std([display.free_energy_ for display in displays], axis=0)
+    widths = np.mean([np.ptp(display.intervals_, axis=1) for display in displays], axis=0)
+    assert_allclose(widths, 2 * 2.09 * scatter, rtol=0.25)
+    heights = displays[0].band_.get_paths()[0].vertices[:, 1]
+    assert_allclose(np.unique(heights), np.unique(displays[0].intervals_))
+
+
+def test_a_bin_that_one_block_has_visited_has_no_ends():
+    display = FreeEnergyDisplay([0.5] * 99 + [2.5], bins=[0, 1, 2, 3]).plot()
+    assert_allclose(display.intervals_, [[0, 0], [np.nan, np.nan], [-np.inf, np.inf]])
