@@ -1,6 +1,7 @@
 """Pictures, as scikit-learn Display objects. They need matplotlib, the extra ``plot``."""
 
 from ._embedding import EmbeddingDisplay
+from ._flux import FluxDisplay
 from ._forecast import ForecastDisplay
 from ._free_energy import FreeEnergyDisplay
 from ._kinetics import ChapmanKolmogorovDisplay, ImpliedTimescalesDisplay
@@ -13,6 +14,7 @@ __all__ = [
     "ChapmanKolmogorovDisplay",
     "EmbeddingDisplay",
     "EpsilonPathDisplay",
+    "FluxDisplay",
     "ForecastDisplay",
     "FreeEnergyDisplay",
     "ImpliedTimescalesDisplay",
