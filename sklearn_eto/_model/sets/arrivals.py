@@ -110,7 +110,7 @@ class Arrivals:
         return is_core
 
 
-class _Pairs(NamedTuple):
+class _SampledPairs(NamedTuple):
     """Some frames, and pairs of their numbers."""
 
     slots: Indices
@@ -160,7 +160,7 @@ def count_arrivals(
     )
 
 
-def _some_pairs(timeline: Timeline, labels: Indices, lag: int) -> _Pairs:
+def _some_pairs(timeline: Timeline, labels: Indices, lag: int) -> _SampledPairs:
     """The pairs of a short record. Of a long one, a sample and those around its moves.
 
     Moves are rare, so the sample alone would miss most of them. Each stratum is weighted to stand
@@ -178,7 +178,7 @@ def _some_pairs(timeline: Timeline, labels: Indices, lag: int) -> _Pairs:
         starts = np.r_[near, far]
         weights = np.r_[timeline.weights[near], thinning * timeline.weights[far]]
     slots, numbers = np.unique(np.r_[starts, starts + lag], return_inverse=True)
-    return _Pairs(slots, numbers[: len(starts)], numbers[len(starts) :], weights)
+    return _SampledPairs(slots, numbers[: len(starts)], numbers[len(starts) :], weights)
 
 
 def _telling_axes(values: Floats, labels: Indices, n_sets: int) -> Floats:

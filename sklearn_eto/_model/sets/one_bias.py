@@ -28,7 +28,7 @@ _TELLING_GAP, _WIDEST_GAP = 2.0, 5.0
 """The means of two runs are best so many standard deviations apart, and at most so many."""
 
 
-class _Run(NamedTuple):
+class _BiasedRun(NamedTuple):
     """Some frames in the order of time."""
 
     points: Floats
@@ -67,7 +67,7 @@ def check_one_bias(frames: Frames, bias: Floats) -> None:
         )
 
 
-def _some_runs(frames: Frames, bias: Floats) -> list[_Run]:
+def _some_runs(frames: Frames, bias: Floats) -> list[_BiasedRun]:
     states, origins = frames.pilot
     slots = np.flatnonzero(np.isfinite(bias[origins]))
     by_run = np.split(slots, 1 + np.flatnonzero(np.diff(frames.timeline.runs[origins[slots]])))
@@ -75,10 +75,10 @@ def _some_runs(frames: Frames, bias: Floats) -> list[_Run]:
     if len(by_run) < 2:
         return []
     picked = {k: some_of(by_run[k], _MOST_FRAMES) for k in evenly(len(by_run), _MOST_RUNS).tolist()}
-    return [_Run(states[own], bias[origins[own]], k) for k, own in picked.items()]
+    return [_BiasedRun(states[own], bias[origins[own]], k) for k, own in picked.items()]
 
 
-def _candidate_axes(runs: list[_Run], means: Floats) -> Iterator[Floats]:
+def _candidate_axes(runs: list[_BiasedRun], means: Floats) -> Iterator[Floats]:
     """Single features, a few together, and the combinations that best tell the runs apart."""
     means = means - means.mean(axis=0)
     leading = np.argsort(-means.var(axis=0), kind="stable")[: 10 * _MOST_FEATURES]
@@ -103,22 +103,22 @@ def _pairs(places: Floats, chosen: Indices) -> Iterator[tuple[int, int]]:
             yield one, other
 
 
-def _nearest(run: _Run, known: _Run, axes: Floats) -> tuple[Floats, Floats]:
+def _nearest(run: _BiasedRun, known: _BiasedRun, axes: Floats) -> tuple[Floats, Floats]:
     """For each frame, the distance to the nearest known one, and the difference in the bias."""
     distances, nearest = KDTree(known.points @ axes).query(run.points @ axes)
     return distances, run.bias - known.bias[nearest]
 
 
-def _within(run: _Run, axes: Floats) -> tuple[Floats, Floats]:
+def _within(run: _BiasedRun, axes: Floats) -> tuple[Floats, Floats]:
     """The same for the other half of each frame's run."""
-    first, second = map(_Run, np.array_split(run.points, 2), np.array_split(run.bias, 2))
+    first, second = map(_BiasedRun, np.array_split(run.points, 2), np.array_split(run.bias, 2))
     distances, mismatches = np.hstack(
         [_nearest(first, second, axes), _nearest(second, first, axes)]
     )
     return distances, mismatches
 
 
-def _differ(one: _Run, other: _Run, axes: Floats) -> bool | None:
+def _differ(one: _BiasedRun, other: _BiasedRun, axes: Floats) -> bool | None:
     """None if they hardly overlap. A constant difference is only another zero of the energy."""
     near, own = np.hstack([_within(one, axes), _within(other, axes)])
     there, back = _nearest(one, other, axes), _nearest(other, one, axes)
