@@ -16,10 +16,10 @@ from ..._utils.jackknife import CLEAR, N_BLOCKS
 from ..._utils.typing import Floats
 from ..._utils.weighted import OUTLIER_SHARE
 from ..tuning import TUNING
-from .traces import Dip, Trace, dips
+from .traces import FEWEST_STEPS, Dip, Trace, dips
 
-_FEWEST_STEPS = 30
-"""A profile needs this many steps."""
+_JITTER = 1e-9 * np.random.default_rng(0).random(4099)
+"""Equal values are ranked at random, so that a level without noise counts as a well."""
 _N_DIPS = 3
 """So many of a profile's deepest dips are examined."""
 
@@ -39,8 +39,7 @@ class Profile:
     def __init__(self, trace: Trace, width: int) -> None:
         self.trace, self.width = trace.means(width), width
         values, runs, step = self.trace.values, self.trace.runs, self.trace.step
-        # Equal values are ranked at random, so that a level without noise counts as a well.
-        order = np.argsort(values + 1e-9 * np.random.default_rng(0).random(len(values)))
+        order = np.argsort(values + np.resize(_JITTER, len(values)))
         self.levels, ranks = values[order], np.empty_like(order)
         ranks[order] = np.arange(len(order))
         weights = self.trace.weights[:-step] * (runs[step:] == runs[:-step])
@@ -107,10 +106,10 @@ class Profile:
 class Profiles:
     """The profiles of a coordinate's running means, over doubling widths."""
 
-    def __init__(self, trace: Trace, widest: float, n_frames: int) -> None:
+    def __init__(self, trace: Trace, n_frames: int) -> None:
         self._n_frames, self._profiles = n_frames, list[Profile]()
-        width = 1
-        while (profile := Profile(trace, width)).n_steps >= _FEWEST_STEPS:
+        width, widest = 1, trace.widest_mean()
+        while (profile := Profile(trace, width)).n_steps >= FEWEST_STEPS:
             self._profiles.append(profile)
             if (width := 2 * width) > widest:
                 break
@@ -141,7 +140,8 @@ class Profiles:
     def _is_bottleneck(self, profile: Profile, dip: Dip) -> bool:
         levels, ladder = profile.levels_of(dip), list(self._within_wells(profile, dip))
         widest, there = ladder[-1]
-        if widest.trace.n_passages(levels[0], levels[2]) < TUNING.recurrent_passages:
+        halfway = (levels[::2] + levels[1]) / 2
+        if widest.trace.n_passages(*halfway) < TUNING.recurrent_passages:
             rows = self._profiles[0]
             dip = dip if profile is rows else rows.around(levels)
             n_beyond = min(dip.bottom + 1, len(rows.levels) - dip.bottom - 1)

@@ -7,14 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._features.linear import whitening
-from ..._record.series import Series
-from ..._record.timeline import Timeline
 from ..._storage.format import record
 from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Indices, Mask
-from ..functions.directions import Directions
 from ..tuning import TUNING
-from .traces import Trace, starts_of
+from .traces import Trace, doubling_means, starts_of
 
 _N_TURNS = 4
 """The rounds in which a direction is turned. Each takes out most of what is left of the others."""
@@ -67,26 +64,22 @@ class Candidate(NamedTuple):
     """A coordinate at the frames of a sample."""
 
     trace: Trace
-    widest: float
-    """The widest running mean that leaves most of it."""
     radius: Radius | None = None
     """Its definition in the sample's wide coordinates, if it is a radius."""
 
 
 def linear_candidates(sample: Sample) -> Iterator[Candidate]:
-    """The slowest linear directions, as they are and turned to where their two halves lie.
+    """The slowest linear directions, turned to where their two halves lie, and as they are.
 
     Directions of like speed come out mixed, and a mixture blurs the gap that one of them has.
     """
-    values, half_lives = _slow_directions(sample, sample.functions[:, : sample.n_linear])
-    tried = np.empty((0, len(half_lives)))
-    for slow, half_life in zip(
-        np.eye(len(half_lives)), half_lives[: TUNING.tried_directions], strict=False
-    ):
-        for axis in _turned(values, slow, sample, max(int(half_life / 4), 1)), slow:
+    values = _slow_directions(sample.functions[:, : sample.n_linear], sample.runs)
+    tried = np.empty((0, len(values)))
+    for slow in np.eye(len(values))[: TUNING.tried_directions]:
+        for axis in _turned(values, slow, sample), slow:
             if np.abs(tried @ axis).max(initial=0) < _ALIKE:
                 tried = np.vstack([tried, axis])
-                yield Candidate(sample.trace(values @ axis), half_life / 2)
+                yield Candidate(sample.trace(axis @ values))
 
 
 def radial_candidates(sample: Sample) -> Iterator[Candidate]:
@@ -118,9 +111,7 @@ def radial_candidates(sample: Sample) -> Iterator[Candidate]:
     axes = white @ axes[:, is_strong] * np.sqrt(strengths[is_strong])
     axes /= np.linalg.norm(wide @ axes) / np.sqrt(len(wide))
     radius = Radius(axes, mean @ axes)
-    values = radius(sample.wide)
-    for half_life in _slow_directions(sample, values[:, None])[1]:
-        yield Candidate(sample.trace(values), half_life / 2, radius)
+    yield Candidate(sample.trace(radius(sample.wide)), radius)
 
 
 def curved_candidates(sample: Sample) -> Iterator[Candidate]:
@@ -128,35 +119,52 @@ def curved_candidates(sample: Sample) -> Iterator[Candidate]:
 
     They are not turned: a function that folds over would gain a dip where the record has none.
     """
-    values, half_lives = _slow_directions(sample, sample.functions)
-    for column, half_life in zip(values.T, half_lives[: TUNING.tried_directions], strict=False):
-        yield Candidate(sample.trace(np.ascontiguousarray(column)), half_life / 2)
+    for values in _slow_directions(sample.functions, sample.runs)[: TUNING.tried_curves]:
+        yield Candidate(sample.trace(values))
 
 
-def _slow_directions(sample: Sample, functions: Floats) -> tuple[Floats, Floats]:
-    """Their uncorrelated values, slowest first, and their half-lives."""
-    if not functions.size:
-        return functions, np.zeros(0)
-    timeline = Timeline.of(sample.runs, sample.weights)
-    found = Directions.of(Series(timeline, functions.shape[1], np.ascontiguousarray(functions)), 1)
-    return (functions - found.mean) @ found.axes, found.half_lives
+def _slow_directions(functions: Floats, runs: Indices) -> Floats:
+    """The uncorrelated combinations that predict anything, slowest first, one in each row.
+
+    They are ranked by the covariances of successive means over doubling widths, which white noise
+    does not enter.
+    """
+    functions = functions - functions.mean(axis=0)
+    values = whitening(functions.T @ functions / len(runs), least=1e-8).T @ functions.T
+    lagged = []
+    for before, after in doubling_means(values, runs):
+        covariance = before @ after.T / before.shape[1]
+        lagged.append((covariance + covariance.T) / 2)
+        if np.linalg.norm(lagged[-1]) <= np.linalg.norm(lagged[0]) / 2:
+            break
+    if not (lagged and values.size):
+        return values[:0]
+    # The largest eigenvalue of a symmetric m × m matrix of noise is about √(2m) standard errors.
+    strengths, axes = np.linalg.eigh(lagged[0])
+    axes = axes[:, strengths > (np.sqrt(2 * len(values)) + 2) / np.sqrt(len(runs))]
+    lagged = [axes.T @ each @ axes for each in lagged]
+    turn = np.linalg.eigh(np.sum([each @ each for each in lagged], axis=0))[1]
+    directions: Floats = (axes @ turn[:, ::-1]).T @ values
+    return directions
 
 
-def _turned(values: Floats, axis: Floats, sample: Sample, width: int) -> Floats:
+def _turned(values: Floats, axis: Floats, sample: Sample) -> Floats:
     """The axis from one half of the frames to the other, by Lloyd's iteration for two clusters."""
-    for _ in range(_N_TURNS if len(axis) > 1 else 0):
-        means = sample.trace(values @ axis).centred_means(width)
-        is_high = means > halving_level(means)
-        towards = (is_high - is_high.mean()) @ values
+    if len(axis) == 1:
+        return axis
+    width = max(sample.trace(axis @ values).widest_mean() // 4, 1)
+    for _ in range(_N_TURNS):
+        means = sample.trace(axis @ values).centred_means(width)
+        towards = values @ (means > _halving_level(means))
         if not (length := np.linalg.norm(towards)):
             break
         axis, before = towards / length, axis
-        if axis @ before > _ALIKE:
+        if axis @ before > 1 - (1 - _ALIKE) / 4:
             break
     return axis
 
 
-def halving_level(values: Floats) -> float:
+def _halving_level(values: Floats) -> float:
     """The level that leaves the most variance between the two sides (Otsu, 1979)."""
     n_bins, low = 64, values.min()
     bin_width = max(values.max() - low, 1e-300) / (n_bins - 1e-6)

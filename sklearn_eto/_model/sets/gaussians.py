@@ -30,8 +30,8 @@ class Gaussians:
     """The inverse of the Cholesky factor of each covariance."""
 
     @classmethod
-    def of(cls, points: Floats, shares: Floats) -> Self:
-        """One for each row of ``shares``, which weight the points."""
+    def of(cls, points: Floats, shares: Floats, are_alike: bool = False) -> Self:
+        """One for each row of ``shares``, which weight the points. Alike ones have one shape."""
         sizes, n_dimensions = shares.sum(axis=1) + 1e-300, len(points)
         means = shares @ points.T / sizes[:, None]
         scatters = np.empty((len(means), n_dimensions, n_dimensions))
@@ -39,8 +39,10 @@ class Gaussians:
             offsets = points - mean[:, None]
             scatters[k] = (offsets * own) @ offsets.T
         # A small state borrows the mean shape, with the weight of one frame for each dimension.
-        borrowed = n_dimensions * scatters.sum(axis=0) / sizes.sum()
-        covariances = (scatters + borrowed) / (sizes + n_dimensions)[:, None, None]
+        pooled = scatters.sum(axis=0) / sizes.sum()
+        covariances = (scatters + n_dimensions * pooled) / (sizes + n_dimensions)[:, None, None]
+        if are_alike:
+            covariances[:] = pooled
         covariances += np.diag(_LEAST_VARIANCE * points.var(axis=1) + 1e-100)
         return cls(means, np.linalg.inv(np.linalg.cholesky(covariances)))
 
@@ -62,6 +64,18 @@ class Gaussians:
         logs *= -1 / 2
         logs += self.log_peaks[:, None]
         return logs
+
+    def distances(self) -> Floats:
+        """Bhattacharyya's distance between each two. Of alike ones it is an eighth of the square
+        of Mahalanobis'."""
+        roots = np.linalg.inv(self.whiteners)
+        covariances = roots @ roots.swapaxes(1, 2)
+        mixed = (covariances[:, None] + covariances) / 2
+        offsets = (self.means[:, None] - self.means)[..., None]
+        squares = np.sum(offsets * np.linalg.solve(mixed, offsets), axis=(2, 3))
+        shapes = np.linalg.slogdet(mixed)[1] + np.add.outer(self.log_peaks, self.log_peaks)
+        distances: Floats = squares / 8 + shapes / 2
+        return distances
 
     def rough_committors(self, points: Floats) -> Floats:
         """A step that rises smoothly from one to the other of each point's two likeliest states."""

@@ -5,9 +5,10 @@ where it was until it has arrived somewhere else. A recrossing on a barrier is t
 an outlier no visit. That is milestoning (Schütte et al., J. Chem. Phys. 134, 2011, 204105).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -17,6 +18,8 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..tuning import TUNING
 from .gaussians import Gaussians, members_of
 from .markov_path import HiddenChain, Posterior, Steps
+
+_CoreFit: TypeAlias = Callable[[Floats, Floats], Gaussians]
 
 _MOST_ROUNDS, _SETTLED = 12, 0.02
 """Expectation and maximisation stop after so many rounds, or once no state's number of exits
@@ -56,17 +59,16 @@ class HiddenModel:
     def __len__(self) -> int:
         return len(self.shares)
 
-    def refined(self, points: Floats, steps: Steps, moves_cores: bool = True) -> Self:
-        """The likeliest model near this one, by Baum and Welch's iteration."""
-        model, n_frames = self, points.shape[1]
-        for _ in range(_MOST_ROUNDS):
-            model, before = model._likelier(Inference(model, points, steps), moves_cores), model
-            changes = np.log((1 + model.n_exits(n_frames)) / (1 + before.n_exits(n_frames)))
-            if np.abs(changes).max() < _SETTLED and model.passing < before.passing * (
-                1 + 5 * _SETTLED
-            ):
-                break
-        return model
+    def refined(self, points: Floats, steps: Steps, moves_cores: bool) -> Self:
+        """The likeliest model near this one, by Baum and Welch's iteration.
+
+        Cores that move first share one shape. Else one of them could widen to hold a whole burst of
+        flickers between two levels.
+        """
+        if not moves_cores:
+            return self._iterated(points, steps, None)
+        alike = self._iterated(points, steps, partial(Gaussians.of, are_alike=True), n_rounds=4)
+        return alike._iterated(points, steps, Gaussians.of)
 
     def n_exits(self, n_frames: int) -> Floats:
         """How often each state is left within so many frames."""
@@ -88,17 +90,27 @@ class HiddenModel:
         chances: Floats = softmax(logs, axis=0)
         return chances
 
-    def _likelier(self, found: "Inference", moves_cores: bool) -> Self:
+    def _iterated(
+        self, points: Floats, steps: Steps, fit_cores: _CoreFit | None, n_rounds: int = _MOST_ROUNDS
+    ) -> Self:
+        model, n_frames = self, points.shape[1]
+        for _ in range(n_rounds):
+            model, before = model._likelier(Inference(model, points, steps), fit_cores), model
+            changes = np.log((1 + model.n_exits(n_frames)) / (1 + before.n_exits(n_frames)))
+            if np.abs(changes).max() < _SETTLED and model.passing < 1.1 * before.passing:
+                break
+        return model
+
+    def _likelier(self, found: "Inference", fit_cores: _CoreFit | None) -> Self:
         posterior, n_frames = found.posterior, found.points.shape[1]
         moves = found.moves(np.ones(n_frames), np.array([0, n_frames]))[0]
         chain = HiddenChain.of_counts(moves, posterior.chances[:, posterior.is_start].sum(axis=1))
-        model = replace(self, matrix=chain.matrix, initial=chain.initial)
-        if not moves_cores:
-            return model
-        in_cores = found.chances * found.core_chances
         passing = np.clip(1 - found.core_chances.mean(), _LEAST_PASSING, TUNING.most_passing)
-        cores, shares = Gaussians.of(found.points, in_cores), found.chances.mean(axis=1)
-        return replace(model, cores=cores, passing=float(passing), shares=shares)
+        model = replace(self, matrix=chain.matrix, initial=chain.initial, passing=float(passing))
+        if fit_cores is None:
+            return model
+        cores = fit_cores(found.points, found.chances * found.core_chances)
+        return replace(model, cores=cores, shares=found.chances.mean(axis=1))
 
 
 class Inference:

@@ -61,7 +61,7 @@ def path_between(access: OperatorAccess, frames: Frames, labels: Indices) -> Pat
     pilot = Pilot(frames, basis, basis.along(frames))
     owners, states = np.unique(labels[pilot.slots], return_inverse=True)
     space, points, hidden = pilot.model(states, [])
-    path = pilot.path(space, hidden.refined(points, pilot.steps))
+    path = pilot.path(space, pilot.refined(hidden, space, points))
     return path.grouped(owners, access.clusterer.n_clusters)
 
 

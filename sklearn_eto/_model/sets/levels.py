@@ -12,7 +12,6 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
-from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import totals_by
 from ..tuning import TUNING
@@ -96,7 +95,7 @@ def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     # Vuong's test, with Akaike's allowance for the chain's further parameters.
     allowance = max(posterior.chain.matrix.size - _N_MEMORIES, 0) / 2
     evidence = min((each.sum() - allowance) / (np.sqrt(len(each)) * each.std()) for each in gains)
-    return Cut(cuts, width, evidence) if evidence > CLEAR else None
+    return Cut(cuts, width, evidence) if evidence > TUNING.least_evidence else None
 
 
 def _fitted(histogram: _Histogram, labels: Indices, n_levels: int, is_start: Mask) -> Posterior:

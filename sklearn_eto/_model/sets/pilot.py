@@ -8,7 +8,7 @@ import numpy as np
 from ..._record.frames import Frames
 from ..._record.series import Series
 from ..._utils.jackknife import N_BLOCKS
-from ..._utils.typing import Floats, Indices
+from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE
 from ..functions.basis import Basis
 from ..functions.evaluation import evaluate
@@ -78,18 +78,21 @@ class Pilot:
         points = np.vstack([space.slopes.T @ self.functions.T, sizes.T])
         return space, points, HiddenModel.of_labels(points, labels, self.steps)
 
-    def lasting(self, hidden: HiddenModel, points: Floats) -> HiddenModel:
-        """The likeliest model, without states that are mere moments or a few stray frames."""
-        while len(hidden := hidden.refined(points, self.steps)) > 1:
-            stays = self.frames.fitting_lag / (1 - hidden.matrix.diagonal())
-            recurs = hidden.n_exits(points.shape[1]) >= TUNING.recurrent_passages
-            is_set = (stays > TUNING.shortest_stay) & (recurs | (hidden.shares > OUTLIER_SHARE))
-            if is_set.all():
+    def refined(self, hidden: HiddenModel, space: Space, points: Floats) -> HiddenModel:
+        """The likeliest model near this one.
+
+        The chains' functions pile up at their ends. Gaussians that were free to move would fit
+        those piles and not the sets.
+        """
+        return hidden.refined(points, self.steps, space.is_linear(self.basis.linear.shape[1]))
+
+    def lasting(self, hidden: HiddenModel, space: Space, points: Floats) -> HiddenModel:
+        """That model, with only those states that are sets."""
+        while len(hidden) > 1:
+            hidden = self.refined(hidden, space, points)
+            if (is_set := _are_sets(hidden, points.shape[1])).all():
                 break
-            is_set[hidden.shares.argmax()] = True
-            if is_set.all():
-                is_set = np.arange(len(hidden)) == hidden.shares.argmax()
-            hidden = hidden.among(is_set)
+            hidden = hidden.among(is_set if is_set.any() else np.arange(len(hidden)) == 0)
         return hidden
 
     def path(self, space: Space, hidden: HiddenModel) -> Path:
@@ -106,6 +109,21 @@ class Pilot:
         return follow(
             hidden, self.frames, lambda slots: np.c_[self.series[slots] @ slopes, sizes[slots]]
         )
+
+
+def _are_sets(hidden: HiddenModel, n_frames: int) -> Mask:
+    """A state is none if it is a mere moment, a few stray frames, or another one on a shifted gauge."""
+    is_lasting = TUNING.shortest_stay * (1 - hidden.matrix.diagonal()) < 1
+    is_stray = (hidden.n_exits(n_frames) < TUNING.recurrent_passages) & (
+        hidden.shares < OUTLIER_SHARE
+    )
+    states = np.arange(len(hidden))
+    distances = hidden.cores.distances() + np.diag(np.full(len(states), np.inf))
+    nearest, moves = distances.argmin(axis=1), n_frames * hidden.shares[:, None] * hidden.matrix
+    is_twin = (nearest[nearest] == states) & (distances.min(axis=1) < TUNING.least_distance)
+    is_shifted = is_twin & ((moves + moves.T)[states, nearest] < TUNING.recurrent_passages)
+    are_sets: Mask = is_lasting & ~is_stray & ~(is_shifted & (nearest < states))
+    return are_sets
 
 
 def _resolutions(states: Floats) -> Floats:

@@ -57,7 +57,7 @@ def find_parts(sample: Sample) -> Parts:
 def _best_cut(sample: Sample, n_frames: int) -> tuple[Candidate, Cut] | None:
     """The simplest kind of coordinate that has a cut gives it."""
     for propose in linear_candidates, radial_candidates, curved_candidates:
-        tried = [(each, Profiles(each.trace, each.widest, n_frames)) for each in propose(sample)]
+        tried = [(each, Profiles(each.trace, n_frames)) for each in propose(sample)]
         found = [(each, cut) for each, profiles in tried if (cut := profiles.bottleneck())]
         if found:
             return max(found, key=lambda pair: pair[1].evidence)
@@ -78,9 +78,10 @@ def _best_levels(tried: list[tuple[Candidate, Profiles]]) -> tuple[Candidate, Cu
     proposals.sort(key=lambda pair: -pair[1].evidence)
     for candidate, (cuts, width, _) in proposals[:_N_TRIED_AS_LEVELS]:
         # Noise that lasts for some rows is white only in their means, and a radius Gaussian.
-        for own_width in sorted({1, width} if candidate.radius is None else {width}):
+        widths = {width, min(4 * width, candidate.trace.widest_mean())}
+        for own_width in sorted(widths | {1} if candidate.radius is None else widths):
             if cut := as_levels(candidate.trace, cuts, own_width):
-                return candidate, cut._replace(width=width)
+                return candidate, cut._replace(width=max(width, own_width))
     return None
 
 

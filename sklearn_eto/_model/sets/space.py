@@ -46,7 +46,7 @@ class Space:
                 _misjudged(np.vstack([slopes.T @ functions.T, sizes.T]), labels, is_start)
                 for slopes in (linear, curved)
             )
-            if np.any(plain > 1.5 * rich + _FEW_MISJUDGED) or not linear.size + sizes.size:
+            if plain.mean() > 2 * rich.mean() + _FEW_MISJUDGED or not linear.size + sizes.size:
                 return cls(curved, radii)
         return cls(linear, radii)
 
@@ -55,9 +55,13 @@ class Space:
         """The number of coordinates."""
         return int(self.slopes.shape[1]) + len(self.radii)
 
+    def is_linear(self, n_linear: int) -> bool:
+        """Whether it uses only the first functions of the basis, which are linear."""
+        return not self.slopes[n_linear:].any()
+
     def points(self, basis: Basis, states: Floats) -> Floats:
         """One row for each state."""
-        if not self.slopes[basis.linear.shape[1] :].any():  # which saves the charts' kernels
+        if self.is_linear(basis.linear.shape[1]):  # which saves the charts' kernels
             coordinates = basis.coordinates(states)
             slopes = basis.linear @ self.slopes[: basis.linear.shape[1]]
             return np.hstack([coordinates @ slopes, sizes_of(self.radii, coordinates)])

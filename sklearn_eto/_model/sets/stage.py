@@ -131,8 +131,7 @@ def _states(
         labels, radii = find_parts(pilot.sample(linear.values, axes))
         radii = [replace(radius, axes=axes @ radius.axes) for radius in radii]
     space, points, hidden = pilot.model(labels, radii)
-    if len(hidden) > 1:
-        hidden = pilot.lasting(hidden, points)
+    hidden = pilot.lasting(hidden, space, points)
     if n_sets is None:
         return _States(space, points, hidden, _about_the_number(len(hidden), system))
     if n_sets <= len(hidden):

@@ -9,6 +9,11 @@ import numpy as np
 
 from ..._utils.typing import Floats, Indices, Mask
 
+FEWEST_STEPS = 30
+"""A correlation or a profile needs this many steps."""
+_KEPT = 0.6
+"""Successive means of a relaxation have this correlation at about its timescale."""
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -30,17 +35,30 @@ class Trace:
         """Whether each frame is the first of its run."""
         return starts_of(self.runs)
 
+    @cached_property
+    def _totals(self) -> Floats:
+        return np.concatenate([[0], self.values.cumsum()])
+
     def means(self, width: int, step: int = 2) -> Self:
         """The means over ``width`` frames of one run. ``step`` of them start within each width."""
         if width == 1:
             return self
-        totals, stride = np.r_[0, self.values.cumsum()], width // step
+        totals, stride = self._totals, width // step
         firsts = np.arange(0, len(self) - width + 1, stride)
         firsts = firsts[self.runs[firsts] == self.runs[firsts + width - 1]]
         means = (totals[firsts + width] - totals[firsts]) / width
         return type(self)(
             means, self.runs[firsts], self.weights[firsts], self.sources[firsts], step
         )
+
+    def widest_mean(self) -> int:
+        """The widest running mean that keeps most of the slow part."""
+        correlations = [
+            before @ after / max(np.linalg.norm(before) * np.linalg.norm(after), 1e-300)
+            for before, after in doubling_means(self.values - self.values.mean(), self.runs)
+        ]
+        are_kept = np.greater_equal(correlations, _KEPT * max(correlations, default=0))
+        return int(2 ** np.flatnonzero(are_kept).max(initial=0))
 
     def centred_means(self, width: int) -> Floats:
         """For each frame, the mean of about ``width`` frames of its run around it."""
@@ -50,14 +68,22 @@ class Trace:
         lengths = np.diff(firsts, append=len(self))
         low = np.maximum(places - width // 2, firsts.repeat(lengths))
         high = np.minimum(places + width // 2 + 1, (firsts + lengths).repeat(lengths))
-        totals = np.r_[0, self.values.cumsum()]
-        means: Floats = (totals[high] - totals[low]) / (high - low)
+        means: Floats = (self._totals[high] - self._totals[low]) / (high - low)
         return means
 
     def n_passages(self, low: float, high: float) -> int:
         """How often a run gets from one of two levels to the other."""
         is_beyond = (self.values <= low) | (self.values >= high)
         return n_changes(self.values[is_beyond] >= high, self.sources[is_beyond])
+
+
+def doubling_means(values: Floats, runs: Indices) -> Iterator[tuple[Floats, Floats]]:
+    """Successive means within a run along the last axis, over 1, 2, 4 and so on frames."""
+    while np.count_nonzero(is_pair := (runs[1:] == runs[:-1]) & (runs[1:] >= 0)) >= FEWEST_STEPS:
+        before, after = values[..., :-1], values[..., 1:]
+        yield (before, after) if is_pair.all() else (before[..., is_pair], after[..., is_pair])
+        values = (before[..., ::2] + after[..., ::2]) / 2
+        runs = np.where(is_pair[::2], runs[:-1:2], -1)
 
 
 def n_changes(labels: Indices | Mask, runs: Indices) -> int:

@@ -11,7 +11,9 @@ class SetTuning:
     """The most sets that can be asked for, or found. The intervals of all passage times take a time
     that grows with the fourth power of their number."""
     tried_directions: int = 6
-    """Within a set, a bottleneck is sought along this many of the slowest directions."""
+    """Within a set, a bottleneck is sought along this many of the slowest linear directions."""
+    tried_curves: int = 4
+    """And along this many of the slowest among all functions."""
     least_depth: float = 1.5
     """A bottleneck is crossed at most 1 / 1.5 times as often as the wells beside it, in steps as
     long as those wells. Noise on a circle, and the dry days of rain, give up to 1.4."""
@@ -21,8 +23,13 @@ class SetTuning:
     recurrent_passages: int = 8
     """From this many passages on, a change is taken to recur. With fewer it may be a shift of the
     gauge, or a random walk's chance, so single rows must show it."""
+    least_distance: float = 2.0
+    """Bhattacharyya's distance at which single rows tell two states apart: four standard deviations."""
     faint_dip: float = 1.3
     """A dip of this many standard errors is worth the test for levels."""
+    least_evidence: float = 5.0
+    """Levels must beat a relaxation by this many standard errors. Their cuts are the best of many,
+    and records without levels give up to 3.2."""
     shortest_stay: float = 1.4
     """The mean number of rows for which a set must last. Rarely open channels in a patch reach 1.6,
     and the ramps of a running mean have 1."""
