@@ -16,6 +16,7 @@ from .._utils.checks import check_choice
 from .._utils.jackknife import check_confidence
 from .._utils.typing import Data, Floats
 from .observations import Bias
+from .tuning import TUNING
 
 _SHORTEST_SIGNAL = 25
 """A shorter 1-D array shows no dynamics."""
@@ -57,6 +58,9 @@ class Choices(NamedTuple):
             finding = (
                 f"The record's {n_rows:,} rows hold too few distinct states for {n_sets} sets."
             )
+            raise ValueError(Message("too_many_sets", finding, "Lower n_sets.", n_sets=n_sets))
+        if n_sets is not None and n_sets > TUNING.most_sets:
+            finding = f"n_sets={n_sets} is beyond the limit of {TUNING.most_sets} sets."
             raise ValueError(Message("too_many_sets", finding, "Lower n_sets.", n_sets=n_sets))
         return cls(lag, n_sets, offsets)
 

@@ -24,6 +24,7 @@ from .arguments import (
     row_weights,
     with_periods_of,
 )
+from .discrete import StateNames
 from .fit import Answer, Settings, fit
 from .forecasts.queries import ForecastQueries
 from .modes.queries import ModeQueries
@@ -58,7 +59,8 @@ class SlowDynamics(
         still measures that timescale well, with a note. Where a given lag outlasts every mode, the
         modes are measured at half of it.
     n_sets : int or "auto", default="auto"
-        ``"auto"`` takes as many as the slow modes separate: 1 for a plain relaxation or a cycle.
+        ``"auto"`` takes as many as bottlenecks or jumps part: 1 for a relaxation or a cycle. Fewer
+        are parted at the slowest splits of ``set_tree_``. More, up to 64, are slices or phases.
     delays : int, sequence of int, None or "auto", default="auto"
         As in :class:`EntropicTransferOperator`. ``"auto"`` uses a window only where it shows a
         cycle that the rows alone hide, and never for a signal that jumps between levels.
@@ -73,7 +75,12 @@ class SlowDynamics(
         ``"auto"`` finds a trend and steady cycles, and None takes nothing out. A list gives
         periods in the unit of ``dt``, and ``"trend"``. Their harmonics are found in either case.
         Where cycles are all there is and ``n_sets`` asks for sets, they stay in, to be cut into
-        phases.
+        phases. ``"auto"`` also takes out offsets between the runs that never relax.
+    discrete : bool or "auto", default="auto"
+        Whether X is one column that names a state in each row. ``"auto"`` takes text and
+        categories so, and whole numbers where they predict better as names than as sizes. Up to
+        twelve states each become a feature, and more are reduced to their slowest eigenvectors.
+        Nothing is taken out of such a record.
     dt : float, default=None
         The time between rows, or from a state to its image in ``y``. By default the step of
         the time index, in its unit, or else one row.
@@ -99,13 +106,16 @@ class SlowDynamics(
     modes_ : SlowModes
         Timescales and periods in the unit of ``dt_``, slowest first. Steady cycles lead.
     sets_ : SetKinetics or None
-        Populations and passage times. None if there is one set.
+        Populations, passage times, rates, lifetimes and free energies. None if there is one set.
+    set_tree_ : SetTree
+        How the sets split, with the timescale and the barrier of each split.
     implied_timescales_ : ImpliedTimescales or None
         The timescales at other lags. None for pairs, and if there is no mode.
     chapman_kolmogorov_ : ChapmanKolmogorov or None
         The test of the sets' chain. None for pairs, one set, or runs shorter than two lags.
     labels_ : ndarray of shape (n_samples,)
-        The set of each row, or −1 if it has no state. Set 0 is the largest.
+        The set of each row as :meth:`decode` gives it, or −1 if it has no state. Set 0
+        is the largest.
     n_sets_, lag_ : int
         As given or chosen. The lag of pairs is 1.
     delays_ : int, tuple of int or None
@@ -158,7 +168,8 @@ class SlowDynamics(
     .. math:: \operatorname{Cov}(\psi, \varphi(y))\, v
               = \lambda \operatorname{Cov}(\psi, \varphi(x))\, v .
 
-    The sets are clusters in the values of the slowest modes that do not turn.
+    The sets are parted at bottlenecks of the slow coordinates, or between levels. They start a
+    hidden Markov model, whose path gives the labels and the rates.
 
     References
     ----------
@@ -188,6 +199,7 @@ class SlowDynamics(
         n_modes: int | str = "auto",
         glitches: str = "skip",
         forcing: str | Sequence[float | str] | None = "auto",
+        discrete: bool | str = "auto",
         dt: float | None = None,
         boxsize: ArrayLike | dict[str, float] | None = None,
         operator: Any = None,
@@ -202,6 +214,7 @@ class SlowDynamics(
         self.n_modes = n_modes
         self.glitches = glitches
         self.forcing = forcing
+        self.discrete = discrete
         self.dt = dt
         self.boxsize = boxsize
         self.operator = operator
@@ -234,13 +247,15 @@ class SlowDynamics(
             The fitted estimator.
         """
         with all_or_nothing(self), Progress(bool(self.verbose)) as progress, all_cores():
+            self._state_names = names = StateNames.of(X, y, self.discrete)
+            X, y = self._as_features(X), self._as_features(y)
             record, images = read_input(X, y, self.dt, self.boxsize)
             choices = Choices.of(self, record, has_images=images is not None)
             record = with_periods_of(self.operator, record, self.boxsize)
             check_choice("glitches", self.glitches, ("skip", "keep"))
             settings = Settings(
-                skip_glitches=self.glitches == "skip",
-                forcing=ForcingChoice.of(self.forcing, choices.n_sets),
+                skip_glitches=self.glitches == "skip" and names is None,
+                forcing=ForcingChoice.of(None if names else self.forcing, choices.n_sets),
                 operator=self.operator,
                 n_modes=count_or_auto("n_modes", self.n_modes),
                 confidence=self.confidence,
@@ -254,6 +269,7 @@ class SlowDynamics(
             system = answer.parted.system
             self._schema, self._areas = system.record.schema, system.areas
             self._cleaning, self._forecaster = answer.parted.cleaning, answer.forecaster
+            self._run_offsets = answer.run_offsets
             self._set_modes(answer)
             self._set_steady_modes(answer.parted.forcing)
             self._set_sets(answer)
@@ -261,7 +277,8 @@ class SlowDynamics(
             warnings = answer.warnings
             if not isinstance(X, Record):  # The command, which passes one, has its own warning.
                 warnings = bias_among_features(record) + warnings
-            self.notes_ = (*record.notes, *answer.notes, *map(message_of, warnings))
+            notes = record.notes if names is None else (*record.notes, names.note)
+            self.notes_ = (*notes, *answer.notes, *map(message_of, warnings))
             for warning in warnings:
                 warn(warning)
         return self

@@ -1,5 +1,6 @@
 """From a record to the whole answer. Each stage reads those before it, and none is called again."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._utils.causes import Message
@@ -19,6 +20,7 @@ from .modes.system import System
 from .observations import Observations
 from .raw.search import ForcingChoice
 from .raw.stage import Parted, take_apart
+from .sets.offsets import FoundOffsets, RunOffsets
 from .sets.stage import FoundSets, fit_sets
 from .tuning import TUNING
 
@@ -38,6 +40,7 @@ class Answer(NamedTuple):
     """What the stages found."""
 
     parted: Parted
+    run_offsets: RunOffsets | None
     linear: LinearStage
     operator: Any
     system: System
@@ -58,6 +61,12 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
 
     progress.begin("Finding linear coordinates")
     linear, notes = LinearStage.of(frames, observed.periods, observed.areas), list(parted.notes)
+    run_offsets = None
+    if settings.forcing.periods is None and (found := FoundOffsets.of(observed, frames, linear)):
+        run_offsets, observed = found.rule, replace(observed, record=found.rule(observed.record))
+        frames = observed.frames(choices.lag)
+        linear = LinearStage.of(frames, observed.periods, observed.areas)
+        notes.append(found.note)
     if choices.offsets is None and frames.in_time and (window := choose_delays(linear)):
         frames = observed.frames(choices.lag, window.offsets)
         linear = LinearStage.of(frames, observed.periods, observed.areas)
@@ -92,5 +101,14 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     )
     notes += [*lag.notes, *sets.notes]
     return Answer(
-        parted, linear, operator, system, lag, sets, forecaster, notes, warnings + about_operator
+        parted,
+        run_offsets,
+        linear,
+        operator,
+        system,
+        lag,
+        sets,
+        forecaster,
+        notes,
+        warnings + about_operator,
     )

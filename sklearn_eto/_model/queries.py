@@ -13,8 +13,10 @@ from .._utils.typing import Data, Floats
 from .arguments import (
     check_signal,
 )
+from .discrete import StateNames
 from .functions.basis import Basis
 from .raw.cleaning import Cleaned, Cleaning
+from .sets.offsets import RunOffsets
 
 
 class Queries:
@@ -23,6 +25,8 @@ class Queries:
     _schema: Schema
     _basis: Basis
     _cleaning: Cleaning
+    _run_offsets: RunOffsets | None
+    _state_names: StateNames | None
     _areas: Floats | None
     delays_: Delays
     lag_: int
@@ -35,13 +39,21 @@ class Queries:
     def _cleaned(self, X: Data, in_time: bool = False) -> Cleaned:
         """The same, with the clocks of its forcing."""
         record = self._as_given(X, in_time)
-        return self._cleaning(record)
+        cleaned = self._cleaning(record)
+        if self._run_offsets is None:
+            return cleaned
+        return cleaned._replace(record=self._run_offsets(cleaned.record))
 
     def _as_given(self, X: Data, in_time: bool = False) -> Record:
         check_is_fitted(self)
+        X = self._as_features(X)
         check_signal(X, self.n_features_in_)
         in_time = in_time or self.delays_ is not None or self._cleaning.forcing is not None
         return self._schema.read(X, in_time=in_time, estimator=self)
+
+    def _as_features(self, X: Data) -> Data:
+        """Later rows of a discrete trajectory get the features of their states."""
+        return X if self._state_names is None or X is None else self._state_names(X)
 
     def _map(self, record: Record, function: Callable[[Floats], Floats], width: int) -> Any:
         """A function of the basis functions, at each row."""

@@ -69,11 +69,14 @@ def _from_format_3(class_name: str, state: State) -> State:
     """
     if class_name == "SlowDynamics":
         state = {**state, "n_modes": "auto", "glitches": "keep", "forcing": None}
+        state["discrete"] = False
         if "modes_" in state:
             state |= {
                 "_cleaning": {"__record__": "cleaning"},
                 "_steady": {"__record__": "steady_modes"},
                 "_splits": None,
+                "_run_offsets": None,
+                "_state_names": None,
             }
     return state
 

@@ -78,7 +78,7 @@ class ModeQueries(Queries):
         """
         check_is_fitted(self)
         modes = partial(of_states, self._basis, partial(_affine, *self._readout))
-        record, images = read_input(X, y, like=self)
+        record, images = read_input(self._as_features(X), self._as_features(y), like=self)
         record, images = (
             self._cleaning(record).record,
             images and self._cleaning.tables(images, None),

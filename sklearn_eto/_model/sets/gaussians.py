@@ -66,8 +66,7 @@ class Gaussians:
         return logs
 
     def distances(self) -> Floats:
-        """Bhattacharyya's distance between each two. Of alike ones it is an eighth of the square
-        of Mahalanobis'."""
+        """Bhattacharyya's distance between each two."""
         roots = np.linalg.inv(self.whiteners)
         covariances = roots @ roots.swapaxes(1, 2)
         mixed = (covariances[:, None] + covariances) / 2

@@ -112,7 +112,7 @@ class Pilot:
 
 
 def _are_sets(hidden: HiddenModel, n_frames: int) -> Mask:
-    """A state is none if it is a mere moment, a few stray frames, or another one on a shifted gauge."""
+    """A state is none if it is a mere moment, a few stray frames, or another on a shifted gauge."""
     is_lasting = TUNING.shortest_stay * (1 - hidden.matrix.diagonal()) < 1
     is_stray = (hidden.n_exits(n_frames) < TUNING.recurrent_passages) & (
         hidden.shares < OUTLIER_SHARE

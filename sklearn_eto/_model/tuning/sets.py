@@ -24,7 +24,8 @@ class SetTuning:
     """From this many passages on, a change is taken to recur. With fewer it may be a shift of the
     gauge, or a random walk's chance, so single rows must show it."""
     least_distance: float = 2.0
-    """Bhattacharyya's distance at which single rows tell two states apart: four standard deviations."""
+    """Bhattacharyya's distance at which single rows tell two states apart. It is that of four
+    standard deviations."""
     faint_dip: float = 1.3
     """A dip of this many standard errors is worth the test for levels."""
     least_evidence: float = 5.0
@@ -44,3 +45,10 @@ class SetTuning:
     well_steps: float = 1.3
     """The depth of a bottleneck is judged at the widest running mean that leaves this many steps
     between it and the middle of each well."""
+    most_indicators: int = 12
+    """Up to this many discrete states each become a feature."""
+    n_state_features: int = 8
+    """More of them are reduced to this many eigenvectors."""
+    names_advantage: float = 1.25
+    """Whole numbers are names if they then predict with this many times the correlation. Rounded
+    measurements give about 1, and numbers in an arbitrary order far over 2."""
