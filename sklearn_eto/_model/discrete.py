@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from .._record import Record, is_list_of_tables
-from .._record.variables import is_list_of_signals
+from .._record.tables import is_list_of_signals
 from .._storage.format import record
 from .._utils.causes import Message
 from .._utils.checks import check_choice
@@ -103,6 +103,11 @@ class StateNames:
             rows = table[np.append(pd.Index(self.names).get_indexer(names), -1)][codes]
             tables.append(pd.DataFrame(rows, run.times, self.columns, copy=False))
         return tables if _is_list_of_runs(X) else tables[0]
+
+    @property
+    def most_sets(self) -> int:
+        """Any state that lasts could pass for a set. But K sets need K − 1 slow eigenvectors."""
+        return len(self.columns) + 1
 
     @property
     def note(self) -> Message:

@@ -35,6 +35,7 @@ from .raw.reports import SteadyModes, with_steady_cycles, with_steady_timescales
 from .raw.search import ForcingChoice, FoundForcing
 from .sets.queries import SetQueries
 from .summary import summarize
+from .tuning import TUNING
 
 
 @public("sklearn_eto")
@@ -258,6 +259,7 @@ class SlowDynamics(
                 forcing=ForcingChoice.of(None if names else self.forcing, choices.n_sets),
                 operator=self.operator,
                 n_modes=count_or_auto("n_modes", self.n_modes),
+                most_sets=TUNING.most_found_sets if names is None else names.most_sets,
                 confidence=self.confidence,
                 seed=self.random_state,
             )

@@ -32,6 +32,7 @@ class Settings(NamedTuple):
     forcing: ForcingChoice
     operator: Any
     n_modes: int | None
+    most_sets: int
     confidence: float
     seed: Seed
 
@@ -92,7 +93,9 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
 
     progress.begin("Finding the sets")
     n_sets = choices.n_sets or (1 if parted.is_clockwork else None)
-    sets = fit_sets(observed, linear, chains.cells, system, n_sets, settings.confidence)
+    sets = fit_sets(
+        observed, linear, chains.cells, system, n_sets, settings.most_sets, settings.confidence
+    )
     system = listed(system, sets.labels, parted.forcing, settings.n_modes)
 
     progress.begin("Fitting the forecasts")

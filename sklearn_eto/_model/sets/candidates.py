@@ -119,6 +119,8 @@ def curved_candidates(sample: Sample) -> Iterator[Candidate]:
 
     They are not turned: a function that folds over would gain a dip where the record has none.
     """
+    if sample.functions.shape[1] == sample.n_linear:
+        return
     for values in _slow_directions(sample.functions, sample.runs)[: TUNING.tried_curves]:
         yield Candidate(sample.trace(values))
 

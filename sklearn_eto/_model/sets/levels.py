@@ -73,19 +73,23 @@ def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     """The cuts, if they part levels in the means over ``width`` rows."""
     trace = trace.means(width, step=1)
     histogram, is_start = _Histogram.of(trace.values), trace.is_start
+    (found, are_empty), order = histogram.valleys(), np.argsort(trace.values)
+    # A value that many rows share exactly, as that of dry days, is a floor and no level in noise.
+    ordered, n_many = trace.values[order], len(trace) // 10 + 1
+    if not are_empty and np.any(ordered[n_many:] - ordered[:-n_many] < 1e-9):
+        return None
     labels = np.searchsorted(cuts, trace.values)
     posterior = _fitted(histogram, labels, len(cuts) + 1, is_start)
     if 1 - posterior.chain.matrix.diagonal().min() > 1 / TUNING.shortest_stay:
         return None
     n_passages = n_changes(posterior.chances.argmax(axis=0), trace.sources)
-    found, are_empty = histogram.valleys()
     if n_passages < TUNING.recurrent_passages * len(cuts) and not (are_empty and width == 1):
         return None
 
     with_past = np.log(np.einsum("kt,kt->t", posterior.predicted, posterior.likelihoods))
     alone = np.log(posterior.chances.mean(axis=1) @ posterior.likelihoods)
     ranks = np.empty(len(trace))
-    ranks[np.argsort(trace.values)] = np.arange(len(trace))
+    ranks[order] = np.arange(len(trace))
     scores = ndtri((ranks + 0.5) / len(trace))
     in_gauge = _relaxation(scores, is_start) - _log_normal(scores, scores.var())
     gains = (

@@ -47,25 +47,35 @@ class Pilot:
         """The basis functions at those frames."""
         return self.series[self.slots][:, self.basis.all_fold_columns]
 
-    def sample(self, coordinates: Series, wide_axes: Floats) -> Sample:
-        """What the search reads, given the pilot's linear coordinates.
+    def sample(self, coordinates: Series, wide_axes: Floats) -> tuple[Sample, Floats]:
+        """What the search reads, and the axes of its wide coordinates among the linear ones."""
+        timeline, slots = self.frames.pilot.states.timeline, self.steps.slots
+        own, n_linear = self.basis.coordinates, self.basis.linear.shape[1]
+        if (shifted := self._unrounded()) is None:
+            functions, values = self.functions, coordinates[slots]
+        else:
+            functions, values = self.basis(shifted), own(shifted)
+        if own.memory is not None and wide_axes.size:
+            # A window remembers a jump for a while, and those frames would pass for a set.
+            wide_axes = np.eye(own.width, n_linear := own.axes.shape[1])[:, : wide_axes.shape[1]]
+            functions = values[:, :n_linear]
+        wide = values @ wide_axes if wide_axes.size else values[:, :0]
+        sources = self.frames.timeline.runs[self.slots]
+        runs, weights = timeline.runs[slots], timeline.weights[slots]
+        return Sample(functions, n_linear, wide, runs, weights, sources), wide_axes
 
-        The values of a rounded feature are no sets. So each stretch of time is shifted by another
-        fraction of the feature's step, which fills the gaps between them.
+    def _unrounded(self) -> Floats | None:
+        """The states with the gaps between the values of any rounded features filled.
+
+        Those values are no sets. So each stretch of time is shifted by another fraction of a step.
         """
-        states, slots = self.frames.pilot.states, self.steps.slots
-        functions, values = self.functions, coordinates[slots]
-        if (resolutions := _resolutions(states[some_of(slots, _N_LOOKED_AT)])).any():
-            stretches = np.arange(len(slots)) * 2 * N_BLOCKS // len(slots)
-            shifts = (
-                np.random.default_rng(0).random((2 * N_BLOCKS, len(resolutions))).argsort(axis=0)
-            )
-            shifted = states[slots] + resolutions * (shifts / (2 * N_BLOCKS) - 1 / 2)[stretches]
-            functions = self.basis(shifted)
-            values = self.basis.coordinates(shifted) if wide_axes.size else values
-        timeline, n_linear = states.timeline, self.basis.linear.shape[1]
-        parts = values @ wide_axes, timeline.runs[slots], timeline.weights[slots]
-        return Sample(functions, n_linear, *parts, self.frames.timeline.runs[self.slots])
+        states, slots, n_stretches = self.frames.pilot.states, self.steps.slots, 2 * N_BLOCKS
+        if not (resolutions := _resolutions(states[some_of(slots, _N_LOOKED_AT)])).any():
+            return None
+        orders = np.random.default_rng(0).random((n_stretches, len(resolutions))).argsort(axis=0)
+        shifts = resolutions * (orders / n_stretches - 1 / 2)
+        shifted: Floats = states[slots] + shifts[np.arange(len(slots)) * n_stretches // len(slots)]
+        return shifted
 
     def model(self, labels: Indices, radii: list[Radius]) -> tuple[Space, Floats, HiddenModel]:
         """The space of some sets, the pilot's points in it, and a first model of those."""

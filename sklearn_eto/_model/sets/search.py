@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils.typing import Indices
-from ..tuning import TUNING
 from .bottlenecks import Cut, Profiles
 from .candidates import (
     Candidate,
@@ -17,7 +16,7 @@ from .candidates import (
 )
 from .levels import as_levels, valleys
 from .markov_path import HiddenChain, Posterior
-from .traces import Trace
+from .traces import Trace, n_changes
 
 _FEWEST_FRAMES = 40
 """Fewer frames show no bottleneck."""
@@ -32,26 +31,40 @@ class Parts(NamedTuple):
     radii: list[Radius]
 
 
-def find_parts(sample: Sample) -> Parts:
-    """Part the frames for as long as that is possible."""
-    n_frames = len(sample.runs)
-    labels, radii, n_parts = np.zeros(n_frames, dtype=np.intp), [], 1
-    waiting = [np.arange(n_frames)]
-    for members in waiting:
-        if len(members) < _FEWEST_FRAMES or n_parts >= TUNING.most_sets:
-            continue
-        if (found := _best_cut(sample.among(members), n_frames)) is None:
-            continue
-        candidate, cut = found
-        sides = _sides(candidate.trace, cut)
-        parts = [members[sides == side] for side in np.unique(sides)]
-        if len(parts) > 1 and n_parts + len(parts) - 1 <= TUNING.most_sets:
-            for part in parts[1:]:
-                labels[part], n_parts = n_parts, n_parts + 1
-            waiting += parts
-            if candidate.radius is not None:
-                radii.append(candidate.radius)
+class _Split(NamedTuple):
+    parts: list[Indices]
+    radius: Radius | None
+    slowness: float
+    """The number of frames outside the largest part, for each change of the part."""
+
+
+def find_parts(sample: Sample, most: int) -> Parts:
+    """Make the slowest split that is left, until there is none or there are ``most`` parts."""
+    labels, radii, n_parts = np.zeros(len(sample.runs), dtype=np.intp), [], 1
+    new, waiting = [np.arange(len(labels))], list[_Split]()
+    while n_parts < most:
+        waiting += filter(None, (_split(sample, members) for members in new))
+        if not waiting:
+            break
+        waiting.sort(key=lambda split: split.slowness)
+        new, radius, _ = waiting.pop()
+        for part in new[1:][: most - n_parts]:
+            labels[part], n_parts = n_parts, n_parts + 1
+        if radius is not None:
+            radii.append(radius)
     return Parts(labels, radii)
+
+
+def _split(sample: Sample, members: Indices) -> _Split | None:
+    if len(members) < _FEWEST_FRAMES:
+        return None
+    if (found := _best_cut(sample.among(members), len(sample.runs))) is None:
+        return None
+    (trace, radius), cut = found
+    sides = _sides(trace, cut)
+    parts = [members[sides == side] for side in np.unique(sides)]
+    slowness = (len(members) - max(map(len, parts))) / (1 + n_changes(sides, trace.sources))
+    return _Split(parts, radius, slowness) if len(parts) > 1 else None
 
 
 def _best_cut(sample: Sample, n_frames: int) -> tuple[Candidate, Cut] | None:

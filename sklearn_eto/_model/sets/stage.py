@@ -76,13 +76,17 @@ def fit_sets(
     cells: list[Cells],
     system: System,
     n_sets: int | None,
+    most: int,
     confidence: float,
 ) -> FoundSets:
-    """Typical frames are judged in the geometry of the first ``cells``. The last are the widest."""
+    """Without ``n_sets``, up to ``most`` are sought.
+
+    Typical frames are judged in the geometry of the first ``cells``. The last are the widest.
+    """
     frames, dt = system.frames, observed.record.schema.dt
     factors = None if observed.bias is None else bias_factors(frames, observed.bias)
     pilot = Pilot(frames, system.basis, system.decay.series)
-    space, points, hidden, note = _states(pilot, linear, cells[-1], system, n_sets)
+    space, points, hidden, note = _states(pilot, linear, cells[-1], system, n_sets, most)
     n_sets = n_sets or len(hidden)
     path, owners = _through_sets(pilot, space, hidden, n_sets)
 
@@ -118,7 +122,7 @@ def fit_sets(
 
 
 def _states(
-    pilot: Pilot, linear: LinearStage, cells: Cells, system: System, n_sets: int | None
+    pilot: Pilot, linear: LinearStage, cells: Cells, system: System, n_sets: int | None, most: int
 ) -> _States:
     """The states that the record has, or slices of those if more sets are asked for."""
     labels: Indices = np.zeros(len(pilot.slots), dtype=np.intp)
@@ -127,8 +131,8 @@ def _states(
         assert cells.axes is not None
         # A given operator may be meant to ignore some features, so only its functions count.
         is_own = system.basis.coordinates is linear.coordinates
-        axes = cells.axes if is_own else cells.axes[:, :0]
-        labels, radii = find_parts(pilot.sample(linear.values, axes))
+        sample, axes = pilot.sample(linear.values, cells.axes if is_own else cells.axes[:, :0])
+        labels, radii = find_parts(sample, max(most, n_sets or 0))
         radii = [replace(radius, axes=axes @ radius.axes) for radius in radii]
     space, points, hidden = pilot.model(labels, radii)
     hidden = pilot.lasting(hidden, space, points)

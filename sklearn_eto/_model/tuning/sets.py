@@ -8,8 +8,10 @@ class SetTuning:
     """A part of ``Tuning``. ``benchmarks/sets.py`` measures these together."""
 
     most_sets: int = 64
-    """The most sets that can be asked for, or found. The intervals of all passage times take a time
-    that grows with the fourth power of their number."""
+    """The most sets that can be asked for. The intervals of all passage times take a time that
+    grows with the fourth power of their number."""
+    most_found_sets: int = 20
+    """The most that are sought unasked. The slowest splits come first."""
     tried_directions: int = 6
     """Within a set, a bottleneck is sought along this many of the slowest linear directions."""
     tried_curves: int = 4
