@@ -200,7 +200,7 @@ def _are_names(numbers: Floats, codes: Indices, runs: Indices) -> bool:
     if not (before.size and own[after].std() and own[before].std() and beside[before].std()):
         return False
     as_name, as_size = (np.corrcoef(each[before], own[after])[0, 1] for each in (own, beside))
-    return bool(as_name - CLEAR / np.sqrt(len(before)) > TUNING.names_advantage * abs(as_size))
+    return bool(as_name - as_size > TUNING.names_advantage + CLEAR / np.sqrt(len(before)))
 
 
 def _pairs(codes: Indices, runs: Indices, lag: int) -> tuple[Indices, Indices]:

@@ -162,7 +162,7 @@ class Inference:
             )
             parts = (left[:, own] * weights[frames[own]]) @ entered[:, own].T
             moves[part] += parts - np.diag(parts.sum(axis=1))
-        return moves
+        return np.maximum(moves, 0)
 
     @cached_property
     def cut_passages(self) -> tuple[Indices, Floats, Floats]:

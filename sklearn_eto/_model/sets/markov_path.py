@@ -15,8 +15,8 @@ import numpy as np
 from ..._record.timeline import ABSENT
 from ..._utils.typing import Floats, Indices, Mask
 
-_FORGOTTEN = 1e-6
-"""Two filters whose chances differ by less than this have merged."""
+_FORGOTTEN = 1e-5
+"""Two filters whose chances differ by less than this share have merged."""
 _UNSEEN = 1e-12
 """The count for a move that was never seen. It is possible, so that any record has a path, but one
 frame is not evidence enough."""
@@ -148,24 +148,39 @@ def _filtered(likelihoods: Floats, is_start: Mask, matrix: Floats, initial: Floa
         return padded.reshape(-1, n_stretches, length).transpose(2, 0, 1).copy()
 
     evidence, restarts = side_by_side(likelihoods), side_by_side(is_start[None]) > 0
-    has_restart = restarts.reshape(length, -1).sum(axis=1).tolist()
-    found, backwards = np.zeros_like(evidence), matrix.T.copy()
-    chances, is_open = np.ones((n_states, n_stretches)), slice(None)
-    while True:
-        for step in range(length):
-            chances = backwards @ chances
-            if has_restart[step]:
-                np.copyto(chances, initial[:, None], where=restarts[step][:, is_open])
-            chances *= evidence[step][:, is_open]
-            chances /= chances.sum(axis=0)
-            if step % 4 == 3 or step == length - 1:
-                # A ratio, since even a tiny chance matters once the evidence turns in its favour.
-                has_changed = np.abs(chances - found[step][:, is_open]) > _FORGOTTEN * chances
-                if not has_changed.any():
-                    break
-            found[step][:, is_open] = chances
-        changed = np.arange(n_stretches)[is_open][has_changed.any(axis=0)]
-        is_open = changed[changed < n_stretches - 1] + 1
-        if not is_open.size:
-            return found.transpose(1, 2, 0).reshape(n_states, -1)[:, :n_steps]
-        chances = found[-1][:, is_open - 1]
+    found, chain = np.zeros_like(evidence), (matrix.T.copy(), initial[:, None])
+    _sweep(found, np.ones((n_states, n_stretches)), evidence, restarts, *chain)
+    changed = np.flatnonzero(
+        _sweep(found, np.roll(found[-1], 1, axis=1), evidence, restarts, *chain)
+    )
+    # Only a stretch without evidence hands a change on to the next.
+    while (again := changed[changed < n_stretches - 1] + 1).size:
+        own, before = found[..., again], found[-1][:, again - 1]
+        changed = again[_sweep(own, before, evidence[..., again], restarts[..., again], *chain)]
+        found[..., again] = own
+    return found.transpose(1, 2, 0).reshape(n_states, -1)[:, :n_steps]
+
+
+def _sweep(
+    found: Floats,
+    chances: Floats,
+    evidence: Floats,
+    restarts: Mask,
+    backwards: Floats,
+    initial: Floats,
+) -> Mask:
+    """Filter some stretches into ``found``, from the chances before them. Tell whose end changed."""
+    has_restart, last = restarts.reshape(len(found), -1).sum(axis=1).tolist(), len(found) - 1
+    for step in range(len(found)):
+        chances = backwards @ chances
+        if has_restart[step]:
+            np.copyto(chances, initial, where=restarts[step])
+        chances *= evidence[step]
+        chances /= np.add.reduce(chances)
+        if step in (3, 7, 15, last):
+            # A ratio, since even a tiny chance matters once the evidence turns in its favour.
+            has_changed: Mask = (np.abs(chances - found[step]) > _FORGOTTEN * chances).any(axis=0)
+            if not has_changed.any():
+                break
+        found[step] = chances
+    return has_changed

@@ -51,6 +51,6 @@ class SetTuning:
     """Up to this many discrete states each become a feature."""
     n_state_features: int = 8
     """More of them are reduced to this many eigenvectors."""
-    names_advantage: float = 1.25
-    """Whole numbers are names if they then predict with this many times the correlation. Rounded
-    measurements give about 1, and numbers in an arbitrary order far over 2."""
+    names_advantage: float = 0.07
+    """Whole numbers are names if they then predict with a correlation that is higher by this.
+    Rounded measurements gain up to 0.04, and villin's states, numbered by their size, 0.16."""
