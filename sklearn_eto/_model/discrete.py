@@ -156,7 +156,8 @@ def _column(run: Data) -> _Column | None:
         return None
     values = np.asarray(run).reshape(-1)
     if np.ma.isMA(run):
-        values = np.where(np.ma.getmaskarray(run).ravel(), None, values)
+        values = values.astype(object)
+        values[np.ma.getmaskarray(run).ravel()] = None
     return _Column(values, run.index if hasattr(run, "iloc") else None)
 
 
@@ -168,7 +169,7 @@ def _is_categorical(X: Data) -> bool:
 
 def _are_whole(values: Array) -> bool:
     if values.dtype.kind == "O":
-        return pd.api.types.infer_dtype(values) == "integer"
+        return bool(pd.api.types.infer_dtype(values) == "integer")
     if values.dtype.kind == "f":
         return bool(np.all((values == values.round()) | np.isnan(values)))
     return values.dtype.kind in "iu"

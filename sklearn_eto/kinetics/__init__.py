@@ -1,6 +1,7 @@
 """The timescales of the system itself, the kinetics between sets, and checks of the lag.
 
-These are functions of a fitted operator, or of a Pipeline that holds one, and of data.
+These are functions of data, and of a fitted operator, a Pipeline that holds one, or a fitted
+``SlowDynamics``.
 """
 
 from .._results.chapman_kolmogorov import ChapmanKolmogorov

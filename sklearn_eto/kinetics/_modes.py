@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
+from .._model.estimator import SlowDynamics
 from .._model.modes.eigenproblem import Mode
 from .._model.modes.lags import first_level, log_rates
 from .._model.modes.reports import _notes, report_lags, report_modes
@@ -13,9 +15,9 @@ from .._model.modes.system import System
 from .._operators.access import OperatorAccess
 from .._results.implied_timescales import ImpliedTimescales
 from .._results.slow_modes import SlowModes
-from .._utils.checks import check_positive
 from .._utils.jackknife import check_confidence
 from .._utils.typing import Data
+from ._dynamics import frames_of, system_of, time_step
 from ._reading import read_frames, read_runs_in_time
 
 
@@ -24,7 +26,7 @@ def slow_modes(
     X: Data,
     y: Data = None,
     *,
-    dt: float = 1.0,
+    dt: float | None = None,
     confidence: float = 0.95,
     sample_weight: Data = None,
 ) -> SlowModes:
@@ -39,12 +41,14 @@ def slow_modes(
     ----------
     estimator : estimator or Pipeline
         A fitted operator or baseline, or a Pipeline that holds one. Its ``n_components``
-        bounds the number of modes.
+        bounds the number of modes. Or a fitted ``SlowDynamics``, in whose functions the record is
+        then measured, at its lag and without its forcing.
     X, y : array-like
         As in the operator's ``fit``: the training data or new data. Keep pairs in time order.
         Every pair is used, whatever ``stride`` is.
-    dt : float, default=1.0
-        With ``lag``, the time between rows. Without, the time from a state to its image.
+    dt : float, default=None
+        With ``lag``, the time between rows. Without, the time from a state to its image. By
+        default 1, or the ``dt_`` of a ``SlowDynamics``.
     confidence : float, default=0.95
         The level of the intervals.
     sample_weight : array-like, default=None
@@ -100,15 +104,19 @@ def slow_modes(
     >>> bool(eto.timescales()[0] < low < 10 < high)
     True
     """
-    check_positive("dt", dt)
+    dt = time_step(estimator, dt)
     check_confidence(confidence)
+    if isinstance(estimator, SlowDynamics):
+        check_is_fitted(estimator)
+        system = system_of(estimator, frames_of(estimator, X, y, sample_weight, estimator.lag_))
+        return report_modes(system, dt, confidence)
     access = OperatorAccess.of(estimator)
     system = System.of_operator(access, read_frames(access, X, y, sample_weight))
     notes = [
         [*notes, *_blur(access, mode)]
         for mode, notes in zip(system.modes, _notes(system), strict=True)
     ]
-    return report_modes(system, float(dt), confidence, notes)
+    return report_modes(system, dt, confidence, notes)
 
 
 def _blur(access: OperatorAccess, mode: Mode) -> Iterator[str]:
@@ -126,7 +134,7 @@ def implied_timescales(
     X: Data,
     lags: ArrayLike,
     *,
-    dt: float = 1.0,
+    dt: float | None = None,
     confidence: float = 0.95,
     sample_weight: Data = None,
 ) -> ImpliedTimescales:
@@ -139,7 +147,7 @@ def implied_timescales(
     Parameters
     ----------
     estimator : estimator or Pipeline
-        An operator fitted with ``lag``, or a Pipeline that holds one.
+        An operator fitted with ``lag``, a Pipeline that holds one, or a fitted ``SlowDynamics``.
     X : array-like of shape (n_samples, n_features), or a list of them
         Trajectories, as in ``fit``.
     lags : sequence of int
@@ -183,17 +191,22 @@ def implied_timescales(
     >>> implied_timescales(eto, X, [1, 2, 4, 8]).suggested_lag
     1
     """
-    check_positive("dt", dt)
+    dt = time_step(estimator, dt)
     check_confidence(confidence)
     steps = _read_lags(lags)
-    access = OperatorAccess.of(estimator)
-    frames = read_runs_in_time(access, X, sample_weight, "implied_timescales")
-    frames.check_reach(steps[-1], "The longest of lags")
-    system = System.of_operator(access, frames, steps)
+    if isinstance(estimator, SlowDynamics):
+        frames = frames_of(estimator, X, None, sample_weight, None)
+        frames.check_reach(steps[-1], "The longest of lags")
+        system = system_of(estimator, frames, steps)
+    else:
+        access = OperatorAccess.of(estimator)
+        frames = read_runs_in_time(access, X, sample_weight, "implied_timescales")
+        frames.check_reach(steps[-1], "The longest of lags")
+        system = System.of_operator(access, frames, steps)
     if not system.modes and steps[0] < frames.lag:
         system = system.moved_to(steps[0])
     level = first_level(log_rates(system.decay, system.modes[0], steps)) if system.modes else None
-    return report_lags(system, steps, level, float(dt), confidence)
+    return report_lags(system, steps, level, dt, confidence)
 
 
 def _read_lags(lags: ArrayLike) -> list[int]:

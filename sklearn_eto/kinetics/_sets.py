@@ -1,18 +1,22 @@
-"""The rates between the sets of a fitted Pipeline, and the test of their chain."""
+"""The rates between the sets of a fitted Pipeline or model, and the test of their chain."""
 
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
+from .._model.estimator import SlowDynamics
 from .._model.sets.bias import bias_factors, read_bias
 from .._model.sets.labels import access_to_sets, label_frames, path_between, representatives
 from .._model.sets.path import lagged_counts, masses_of
 from .._model.sets.reports import report_sets, report_test
+from .._operators.access import OperatorAccess
 from .._results.chapman_kolmogorov import ChapmanKolmogorov
 from .._results.set_kinetics import SetKinetics
-from .._utils.checks import check_count, check_positive
+from .._utils.checks import check_count
 from .._utils.jackknife import check_confidence
 from .._utils.typing import Data
+from ._dynamics import frames_of, path_of, time_step
 from ._reading import read_frames, read_runs_in_time
 
 
@@ -22,20 +26,22 @@ def set_kinetics(
     y: Data = None,
     n_representatives: int = 5,
     *,
-    dt: float = 1.0,
+    dt: float | None = None,
     confidence: float = 0.95,
     sample_weight: Data = None,
     bias: Data = None,
 ) -> SetKinetics:
-    r"""Estimate the populations of a Pipeline's sets, and the passage times between them.
+    r"""Estimate the populations of some fitted sets, and the passage times between them.
 
     A plain count would take each flicker at a border for a crossing. So the sets start a hidden
-    Markov model, and the moves are counted along its path. Where the sets lie apart, the two agree.
+    Markov model, and the moves are counted along its path. Where the sets lie apart, both agree.
 
     Parameters
     ----------
-    pipeline : Pipeline
-        A fitted pipeline that holds an operator and ends in a clusterer, but not in SEBA.
+    pipeline : Pipeline or SlowDynamics
+        A fitted pipeline that holds an operator and ends in a clusterer, but not in SEBA. Or a
+        fitted ``SlowDynamics``, in whose sets the record is then measured, as a mutant in those of
+        the wild type.
     X, y : array-like
         As in the operator's ``fit``: the training data or new data.
     n_representatives : int, default=5
@@ -92,20 +98,24 @@ def set_kinetics(
     True
     """
     check_count("n_representatives", n_representatives)
-    check_positive("dt", dt)
+    dt = time_step(pipeline, dt)
     check_confidence(confidence)
-    access = access_to_sets(pipeline, "set_kinetics")
-    frames = read_frames(access, X, y, sample_weight)
+    if isinstance(pipeline, SlowDynamics):
+        check_is_fitted(pipeline)
+        frames = frames_of(pipeline, X, y, sample_weight, pipeline.sets_ and pipeline.sets_._lag)
+        access, (labels, moves) = OperatorAccess.of(pipeline.operator_), path_of(pipeline, frames)
+    else:
+        access = access_to_sets(pipeline, "set_kinetics")
+        frames = read_frames(access, X, y, sample_weight)
+        labels = label_frames(access, frames)
+        moves = path_between(access, frames, labels).moves
+    n_sets = moves.shape[-1]
     factors = None if bias is None else bias_factors(frames, read_bias(frames, bias))
-    labels, n_sets = label_frames(access, frames), access.clusterer.n_clusters
     typical = representatives(
         frames, labels, n_sets, access.to_points, access.cost, n_representatives
     )
     masses = masses_of(frames.timeline, labels, n_sets, factors)
-    moves = path_between(access, frames, labels).moves
-    return report_sets(
-        frames, moves, masses, typical, float(dt), confidence, biased=bias is not None
-    )
+    return report_sets(frames, moves, masses, typical, dt, confidence, biased=bias is not None)
 
 
 def chapman_kolmogorov(
@@ -113,7 +123,7 @@ def chapman_kolmogorov(
     X: Data,
     n_steps: int = 5,
     *,
-    dt: float = 1.0,
+    dt: float | None = None,
     confidence: float = 0.95,
     sample_weight: Data = None,
 ) -> ChapmanKolmogorov:
@@ -123,8 +133,9 @@ def chapman_kolmogorov(
 
     Parameters
     ----------
-    pipeline : Pipeline
-        A fitted pipeline that holds an operator with ``lag``, and ends in a clusterer.
+    pipeline : Pipeline or SlowDynamics
+        A fitted pipeline that holds an operator with ``lag``, and ends in a clusterer. Or a fitted
+        ``SlowDynamics``.
     X : array-like of shape (n_samples, n_features), or a list of them
         Trajectories, as in ``fit``.
     n_steps : int, default=5
@@ -170,12 +181,17 @@ def chapman_kolmogorov(
     False
     """
     check_count("n_steps", n_steps, least=2)
-    check_positive("dt", dt)
+    dt = time_step(pipeline, dt)
     check_confidence(confidence)
-    access = access_to_sets(pipeline, "chapman_kolmogorov")
-    frames = read_runs_in_time(access, X, sample_weight, "chapman_kolmogorov")
+    if isinstance(pipeline, SlowDynamics):
+        check_is_fitted(pipeline)
+        frames = frames_of(pipeline, X, None, sample_weight, pipeline.lag_)
+        labels, moves = path_of(pipeline, frames)
+    else:
+        access = access_to_sets(pipeline, "chapman_kolmogorov")
+        frames = read_runs_in_time(access, X, sample_weight, "chapman_kolmogorov")
+        labels, moves = path_between(access, frames, label_frames(access, frames))
     frames.check_reach(n_steps * frames.lag, f"n_steps={n_steps} at lag={frames.lag}")
-    labels, moves = path_between(access, frames, label_frames(access, frames))
     lags = [frames.lag * step for step in range(1, n_steps + 1)]
     if np.count_nonzero(moves[0]) == np.count_nonzero(moves[0].diagonal()):
         raise ValueError(
@@ -183,4 +199,4 @@ def chapman_kolmogorov(
             "longer record, or at least two sets that it connects."
         )
     counts = lagged_counts(frames.timeline, labels, len(moves[0]), lags)
-    return report_test(frames, counts, frames.lag, float(dt), confidence)
+    return report_test(frames, counts, frames.lag, dt, confidence)

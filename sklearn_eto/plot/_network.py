@@ -16,8 +16,8 @@ from ._style import axes, rounded, set_colors
 _MOST_SETS_IN_FULL = 3
 """Up to this many sets, every pair gets its arrows. More would cross and hide their labels."""
 
-_MOST_LABELLED_SETS = 12
-"""With more sets, the arrows are too short for labels, and only their width shows the time."""
+_SPOTS = np.array([0.5, 0.38, 0.62, 0.28, 0.72, 0.44, 0.56, 0.33, 0.67])
+"""Where along its arrow a label may stand, best first."""
 
 _BEND = 0.2
 """How far an arrow bends, relative to its length, so that it clears the one that comes back."""
@@ -26,9 +26,9 @@ _BEND = 0.2
 class SetNetworkDisplay:
     """The sets as discs, with arrows for the mean times of passage between them.
 
-    A disc's area grows with its population. One whose population is not known is hollow, and a
-    passage that the record does not show has no arrow. Of more than three sets, only neighbours
-    are joined: two sets with no third that exchanges faster with both.
+    A disc's area grows with its population. One whose population is not known is hollow. There is
+    an arrow for each kind of move that was seen, and for no other. A label that finds no room
+    beside those of the faster passages is hidden.
 
     For a fit with a ``bias``, the discs show the reweighted occupancies, and the label says so.
 
@@ -38,6 +38,10 @@ class SetNetworkDisplay:
         The sets' shares, with NaN where they are not known.
     passage_times : array-like of shape (n_sets, n_sets)
         The times ``[from, to]``, with ``inf`` or NaN for no way.
+    seen : array-like of bool, of shape (n_sets, n_sets), default=None
+        Which direct moves ``[from, to]`` were seen. By default all with a known time are drawn, but
+        of more than three sets only those between neighbours: two sets with no third that
+        exchanges faster with both.
     time_unit : str, default=""
         Their unit.
     biased : bool, default=False
@@ -68,11 +72,12 @@ class SetNetworkDisplay:
         populations: ArrayLike,
         passage_times: ArrayLike,
         *,
+        seen: ArrayLike | None = None,
         time_unit: str = "",
         biased: bool = False,
     ) -> None:
         self.populations, self.passage_times, self.time_unit = populations, passage_times, time_unit
-        self.biased = biased
+        self.seen, self.biased = seen, biased
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None, **kwargs: Any) -> Self:
@@ -97,7 +102,8 @@ class SetNetworkDisplay:
         if sets is None:
             return cls([1], [[0]], time_unit=unit).plot(ax=ax, **kwargs)
         shares = sets.occupancies if sets.biased else sets.populations
-        display = cls(shares, sets.passage_times, time_unit=unit, biased=sets.biased)
+        seen = sets.rate_matrix > 0
+        display = cls(shares, sets.passage_times, seen=seen, time_unit=unit, biased=sets.biased)
         return display.plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
@@ -126,6 +132,8 @@ class SetNetworkDisplay:
         times = np.where(np.isfinite(times) & (times > 0), times, np.inf)
         np.fill_diagonal(times, np.inf)
         is_shown, order = _links(times)
+        if self.seen is not None:
+            is_shown = np.asarray(self.seen, dtype=bool) & ~np.eye(n_sets, dtype=bool)
         # The sets lie on the unit circle, and complex numbers are their places.
         start = np.pi if n_sets == 2 else np.pi / 2
         places = np.exp(1j * (start - 2 * np.pi * np.argsort(order) / n_sets)) * (n_sets > 1)
@@ -133,9 +141,13 @@ class SetNetworkDisplay:
         known = np.nan_to_num(shares)
         radii = largest * np.sqrt(np.maximum(known / (known.max() or 1), 0.15))
         self._draw_discs(ax, places, radii, shares)
-        self._draw_arrows(ax, places, np.where(is_shown, times, np.inf), kwargs)
+        self._draw_arrows(ax, places, times, is_shown, kwargs)
         unit = f" in {as_text(self.time_unit)}" * bool(self.time_unit)
-        some = ",\nbetween neighbours" * bool((np.isfinite(times) & ~is_shown).any())
+        some = ""
+        if (np.isfinite(times) & ~is_shown).any():
+            some = (
+                ",\nbetween neighbours" if self.seen is None else ",\non the moves that were seen"
+            )
         low = min(places.imag.min(), -0.5) - largest - 0.25
         ax.set(xlim=(-1.6, 1.6), ylim=(low, max(places.imag.max(), 0.5) + largest + 0.25))
         ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
@@ -158,16 +170,21 @@ class SetNetworkDisplay:
             text = "?" if np.isnan(share) else f"{100 * share:.{2 if share < 0.99 else 3}g}%"
             ax.text(beside.real, beside.imag, text, ha="center", va="center", size="small")
 
-    def _draw_arrows(self, ax: Any, places: Array, times: Floats, kwargs: dict[str, Any]) -> None:
+    def _draw_arrows(
+        self, ax: Any, places: Array, times: Floats, is_shown: Array, kwargs: dict[str, Any]
+    ) -> None:
         arrow = require("matplotlib.patches", "plot").FancyArrowPatch
-        self.arrows_, self.arrow_labels_ = {}, {}
-        for start, end in np.argwhere(np.isfinite(times)).tolist():
-            a, b = places[start], places[end]
+        from ._room import RoomFinder
+
+        self.arrows_, self.arrow_labels_, spots, others = {}, {}, {}, list(ax.texts)
+        fastest = times.min(initial=np.finfo(float).max)
+        for start, end in sorted(map(tuple, np.argwhere(is_shown).tolist()), key=times.__getitem__):
+            a, b, time = places[start], places[end], times[start, end]
             style = {
                 "arrowstyle": "-|>",
                 "mutation_scale": 11,
                 "color": "0.35",
-                "linewidth": 0.6 + 1.4 * np.sqrt(times.min() / times[start, end]),
+                "linewidth": 0.6 + 1.4 * np.sqrt(fastest / time),
                 "connectionstyle": f"arc3,rad={_BEND}",
                 "patchA": self.discs_[start],
                 "patchB": self.discs_[end],
@@ -177,18 +194,20 @@ class SetNetworkDisplay:
             self.arrows_[start, end] = ax.add_patch(patch)
             right = -1j * (b - a) / abs(b - a)
             # A label would hide a short arrow, so there it stands beside it.
-            beside = (0.08 + 0.09 * abs(right.real)) * (len(places) > 3)
-            middle = (a + b) / 2 + right * (_BEND * abs(b - a) / 2 + beside)
-            self.arrow_labels_[start, end] = ax.text(
-                middle.real,
-                middle.imag,
-                rounded(times[start, end]),
+            beside = 0.08 + 0.09 * abs(right.real) if abs(b - a) < 1.2 else 0
+            bulges = 2 * _SPOTS * (1 - _SPOTS) * _BEND * abs(b - a)
+            along = a + _SPOTS * (b - a) + right * (bulges + beside)
+            self.arrow_labels_[start, end] = label = ax.text(
+                along[0].real,
+                along[0].imag,
+                rounded(time) if np.isfinite(time) else "?",
                 ha="center",
                 va="center",
                 size="small" if len(places) < 6 else "x-small",
                 bbox={"fc": "white", "ec": "none", "pad": 0.5},
-                visible=len(places) <= _MOST_LABELLED_SETS,
             )
+            spots[label] = along.tolist()
+        ax.add_artist(RoomFinder(spots, others))
 
 
 def _links(times: Floats) -> tuple[Array, list[int]]:

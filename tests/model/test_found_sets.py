@@ -171,3 +171,102 @@ def test_three_levels_in_a_row_are_three_sets_despite_the_gap_between_their_time
 def test_a_fast_harmonic_does_not_cut_a_cycle_into_sets():
     phase = np.random.default_rng(0).normal(2 * np.pi / 60, np.sqrt(2 / 33), 16_000).cumsum()
     assert SlowDynamics().fit(np.c_[np.cos(phase), np.sin(phase)]).n_sets_ == 1
+
+
+def flat_box(seed, n=3000):
+    return np.abs((0.1 * np.random.default_rng(seed).normal(size=n).cumsum()) % 2 - 1)
+
+
+CONTINUA = {
+    "flat box": flat_box,
+    "random walk": lambda seed: np.random.default_rng(seed).normal(size=2000).cumsum(),
+    "rain": lambda seed: (records.relaxation(seed, 3000, [3]) + 0.3).clip(0) ** 2,
+    "rounded": lambda seed: np.round(2.5 * records.relaxation(seed, 6000, [150])),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", CONTINUA)
+def test_a_continuum_is_one_set_however_it_lingers(kind):
+    assert [SlowDynamics().fit(CONTINUA[kind](seed)).n_sets_ for seed in range(3)] == [1, 1, 1]
+
+
+def overlapping(states, rng):
+    return rng.normal(states, 0.45)
+
+
+def quiet_and_noisy(states, rng):
+    return rng.normal(0, 1 + 3 * states[:, None], (len(states), 2))
+
+
+def behind_a_slower_feature(states, rng):
+    slower = records.autoregression(np.exp(-1 / 120), rng.normal(size=len(states)))
+    return np.c_[rng.normal(states, 0.15), slower] @ [[1, 0.4], [0.3, 1]]
+
+
+def on_a_gauge_that_shifts_once(states, rng):
+    return rng.normal(states, 0.15) + 0.25 * (np.arange(len(states)) > 2000)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "show", [overlapping, quiet_and_noisy, behind_a_slower_feature, on_a_gauge_that_shifts_once]
+)
+def test_time_reveals_two_sets(show):
+    states = records.two_states(0, 5000)[1]
+    model = SlowDynamics().fit(show(states, np.random.default_rng(1)))
+    assert model.n_sets_ == 2
+    assert adjusted_rand_score(states, model.labels_) > 0.88
+
+
+def test_levels_that_last_a_few_rows_are_sets():
+    rng = np.random.default_rng(0)
+    n_open = sum(records.markov_chain([[0.85, 0.15], [0.15, 0.85]], 6000, rng) for _ in range(3))
+    model = SlowDynamics().fit(rng.normal(n_open, 0.2))
+    assert model.n_sets_ == 4
+    assert adjusted_rand_score(n_open, model.labels_) > 0.9
+
+
+def test_the_tree_splits_at_the_slowest_exchange_first():
+    X = records.four_states(0, 20_000)
+    model = SlowDynamics(dt=2).fit(np.random.default_rng(0).normal(X, 0.15))
+    tree = model.set_tree_
+    assert adjusted_rand_score(X[:, 0] > 1, tree.labels(2)) > 0.99
+    assert_array_equal(tree.labels(4), model.labels_)
+    # Each half leaves with the chance 0.03 / 2, and each state within a half with 0.1.
+    assert_allclose(tree.timescales, -2 / np.log([0.97, 0.8, 0.8]), rtol=0.15)
+    frame = tree.to_frame()
+    assert sorted(frame.left[2] + frame.right[2]) == [0, 1, 2, 3]
+    with pytest.raises(ValueError, match="from 1 to the model's 4"):
+        tree.labels(5)
+
+
+def test_the_barrier_of_a_double_well_is_its_height():
+    tree = SlowDynamics().fit(records.double_well(0, 20_000)).set_tree_
+    assert tree.barriers[0] == pytest.approx(3, abs=0.4)
+
+
+def test_too_many_sets_are_refused():
+    with pytest.raises(ValueError, match="limit of 64"):
+        SlowDynamics(n_sets=65).fit(records.relaxation(0, 500))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_offsets_between_runs_are_neither_a_mode_nor_the_end_of_the_sets():
+    rng = np.random.default_rng(0)
+    states = records.two_states(0, 15_000)[1]
+    runs = list(rng.normal(states.reshape(50, -1, 1) + rng.normal(0, 0.4, (50, 1, 1)), 0.2))
+    model = SlowDynamics().fit(runs)
+    assert "run_offsets" in {note.cause for note in model.notes_}
+    assert model.modes_.timescales[0] == pytest.approx(32.8, rel=0.25)
+    assert adjusted_rand_score(states, model.labels_) > 0.9
+    assert adjusted_rand_score(states[:300], model.decode(runs[0] + 0.5)) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_runs_that_are_trapped_keep_their_sets_and_a_slow_mode_is_no_offset():
+    wells = np.repeat([0, 1, 0, 1, 1, 0], 300)
+    trapped = list((8 * wells + records.relaxation(0, 1800, [3])[:, 0]).reshape(6, -1, 1))
+    assert adjusted_rand_score(wells, SlowDynamics().fit_predict(trapped)) == 1
+    slow = SlowDynamics().fit(list(records.relaxation(0, 12_000, [150]).reshape(-1, 100, 1)))
+    assert slow.modes_.timescales[0] == pytest.approx(150, rel=0.5)

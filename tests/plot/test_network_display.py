@@ -1,3 +1,5 @@
+from itertools import combinations, pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,7 +15,8 @@ def test_a_model_and_its_kinetics_give_the_same_network(three_wells):
     sets = three_wells[0].sets_
     for source in three_wells[0], sets:
         display = SetNetworkDisplay.from_estimator(source)
-        assert len(display.arrows_) == 6
+        seen = {(a, b) for a, b in pairwise(three_wells[0].labels_) if a != b}
+        assert set(display.arrows_) == seen
         for pair, label in display.arrow_labels_.items():
             drawn = float(label.get_text().replace(",", ""))
             assert_allclose(drawn, sets.passage_times[pair], rtol=0.005)
@@ -55,3 +58,16 @@ def test_one_set_and_wrong_shapes(white_noise):
     assert texts(SetNetworkDisplay.from_estimator(white_noise[0])) == {"0", "100%"}
     with pytest.raises(ValueError, match="square matrix"):
         SetNetworkDisplay([0.5, 0.5], [1, 2]).plot()
+
+
+@pytest.mark.parametrize("n_sets", [4, 7])
+def test_only_seen_moves_are_drawn_and_no_labels_overlap(n_sets):
+    rng = np.random.default_rng(0)
+    seen = (rng.random((n_sets, n_sets)) < 0.8) & ~np.eye(n_sets, dtype=bool)
+    times = rng.uniform(1000, 9000, seen.shape)
+    display = SetNetworkDisplay(np.full(n_sets, 1 / n_sets), times, seen=seen).plot()
+    assert set(display.arrows_) == set(map(tuple, np.argwhere(seen)))
+    display.figure_.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in display.ax_.texts if text.get_visible()]
+    assert len(boxes) > 2 * n_sets + 0.7 * seen.sum()
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))

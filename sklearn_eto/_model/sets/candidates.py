@@ -140,7 +140,7 @@ def _slow_directions(functions: Floats, runs: Indices) -> Floats:
         if np.linalg.norm(lagged[-1]) <= np.linalg.norm(lagged[0]) / 2:
             break
     if not (lagged and values.size):
-        return values[:0]
+        return np.empty((0, len(runs)))
     # The largest eigenvalue of a symmetric m × m matrix of noise is about √(2m) standard errors.
     strengths, axes = np.linalg.eigh(lagged[0])
     axes = axes[:, strengths > (np.sqrt(2 * len(values)) + 2) / np.sqrt(len(runs))]

@@ -70,6 +70,11 @@ class HiddenModel:
         alike = self._iterated(points, steps, partial(Gaussians.of, are_alike=True), n_rounds=4)
         return alike._iterated(points, steps, Gaussians.of)
 
+    def open_minded(self) -> Self:
+        """With a fair chance for every move, as a start for a record whose rates may differ."""
+        matrix = 0.99 * self.matrix + 0.01 / len(self)
+        return replace(self, matrix=matrix, initial=np.full(len(self), 1 / len(self)))
+
     def n_exits(self, n_frames: int) -> Floats:
         """How often each state is left within so many frames."""
         n_exits: Floats = n_frames * self.shares * (1 - self.matrix.diagonal())

@@ -169,7 +169,7 @@ def _sweep(
     backwards: Floats,
     initial: Floats,
 ) -> Mask:
-    """Filter some stretches into ``found``, from the chances before them. Tell whose end changed."""
+    """Filter stretches into ``found``, from the chances before them. Tell whose end changed."""
     has_restart, last = restarts.reshape(len(found), -1).sum(axis=1).tolist(), len(found) - 1
     for step in range(len(found)):
         chances = backwards @ chances

@@ -36,6 +36,11 @@ class Path(NamedTuple):
     They count brief visits that the labels miss in noise, but no kind of move that is never seen.
     """
 
+    @classmethod
+    def staying(cls, timeline: Timeline) -> "Path":
+        """The path through a single state."""
+        return cls(np.where(timeline.runs == ABSENT, -1, 0), np.ones((1, 1, 1)))
+
     def grouped(self, owners: Indices, n_sets: int) -> "Path":
         """With each state replaced by the set that owns it."""
         members, relabelled = np.eye(n_sets)[owners], np.r_[owners, -1]
@@ -65,11 +70,17 @@ class SetModel:
         chances = self.hidden.chances_alone(self.space.points(basis, states).T)
         return chances.T @ np.eye(self.n_sets)[self.owners]
 
-    def path(self, basis: Basis, frames: Frames) -> Path:
-        """The path through the sets."""
-        width = self.space.width
+    def path(self, basis: Basis, frames: Frames, learns_rates: bool = False) -> Path:
+        """The path through the sets, by the rates of the fit or by the record's own."""
+        width, hidden = self.space.width, self.hidden
+        if len(hidden) == 1:
+            return Path.staying(frames.timeline)
         points = evaluate(frames, lambda states, _: self.space.points(basis, states), width)
-        return follow(self.hidden, frames, points.__getitem__).grouped(self.owners, self.n_sets)
+        if learns_rates:
+            steps = steps_of(frames.pilot.states.timeline.runs, frames)
+            own = np.ascontiguousarray(points[frames.pilot.origins[steps.slots]].T)
+            hidden = hidden.open_minded().refined(own, steps, moves_cores=False)
+        return follow(hidden, frames, points.__getitem__).grouped(self.owners, self.n_sets)
 
 
 def steps_of(runs: Indices, frames: Frames) -> Steps:

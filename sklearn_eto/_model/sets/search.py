@@ -41,7 +41,8 @@ class _Split(NamedTuple):
 def find_parts(sample: Sample, most: int) -> Parts:
     """Make the slowest split that is left, until there is none or there are ``most`` parts."""
     labels, radii, n_parts = np.zeros(len(sample.runs), dtype=np.intp), [], 1
-    new, waiting = [np.arange(len(labels))], list[_Split]()
+    new: list[Indices] = [np.arange(len(labels))]
+    waiting: list[_Split] = []
     while n_parts < most:
         waiting += filter(None, (_split(sample, members) for members in new))
         if not waiting:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._record.frames import Frames
-from ..._record.timeline import ABSENT
 from ..._results.chapman_kolmogorov import ChapmanKolmogorov
 from ..._results.set_kinetics import SetKinetics
 from ..._results.set_tree import groups_after
@@ -166,8 +165,7 @@ def _through_sets(
     """The path through the sets, of which the heaviest is the first, and the set of each state."""
     timeline = pilot.frames.timeline
     if len(hidden) == 1:
-        labels = np.where(timeline.runs == ABSENT, -1, 0)
-        return Path(labels, np.ones((1, 1, 1))), np.zeros(1, dtype=np.intp)
+        return Path.staying(timeline), np.zeros(1, dtype=np.intp)
     path = pilot.path(space, hidden)
     groups = groups_after(splits_by_speed(path.moves[0])[0][: n_sets - 1])
     masses = np.bincount(groups, masses_of(timeline, path.labels, len(hidden), None)[0])

@@ -54,7 +54,7 @@ class Trace:
     def widest_mean(self) -> int:
         """The widest running mean that keeps most of the slow part."""
         correlations = [
-            before @ after / max(np.linalg.norm(before) * np.linalg.norm(after), 1e-300)
+            before @ after / (np.linalg.norm(before) * np.linalg.norm(after) + 1e-300)
             for before, after in doubling_means(self.values - self.values.mean(), self.runs)
         ]
         are_kept = np.greater_equal(correlations, _KEPT * max(correlations, default=0))
