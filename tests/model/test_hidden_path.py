@@ -58,7 +58,8 @@ def faint():
 def test_the_path_is_as_good_as_that_of_the_true_model_and_better_than_single_rows(faint):
     model, signal, states = faint
     true = HiddenMarkovModel(
-        [[0.98, 0.02], [0.05, 0.95]], GaussianOutputModel(2, np.r_[0.0, 1], np.r_[0.4, 0.4])
+        np.array([[0.98, 0.02], [0.05, 0.95]]),
+        GaussianOutputModel(2, np.r_[0.0, 1], np.r_[0.4, 0.4]),
     )
     best = np.mean(true.compute_viterbi_paths([signal])[0] == states)
     assert np.mean(model.decode(signal) == states) > best - 0.005 > 0.96

@@ -15,7 +15,7 @@ from ..._utils.weighted import systematic_sample
 from ..functions.basis import Basis
 from ..functions.evaluation import evaluate
 from .path import Path
-from .pilot import Pilot
+from .training import Training
 
 _RANKING_ROUNDS = (16, 200), (1000, None)
 """(frames compared with, candidates kept) in each round of the search for central frames. The first
@@ -58,10 +58,10 @@ def label_frames(access: OperatorAccess, frames: Frames) -> Indices:
 def path_between(access: OperatorAccess, frames: Frames, labels: Indices) -> Path:
     """The path of the hidden Markov model that starts from the clusterer's label at each slot."""
     basis = Basis.of_operator(access, frames)
-    pilot = Pilot(frames, basis, basis.along(frames))
-    owners, states = np.unique(labels[pilot.slots], return_inverse=True)
-    space, points, hidden = pilot.model(states, [])
-    path = pilot.path(space, pilot.refined(hidden, space, points))
+    training = Training(frames, basis, basis.along(frames))
+    owners, states = np.unique(labels[training.slots], return_inverse=True)
+    space, points, hidden = training.model(states, [])
+    path = training.path(space, training.refined(hidden, space, points))
     return path.grouped(owners, access.clusterer.n_clusters)
 
 

@@ -17,6 +17,8 @@ from ..._utils.typing import Floats, Indices, Mask
 
 _FORGOTTEN = 1e-5
 """Two filters whose chances differ by less than this share have merged."""
+_FEW_BLIPS = 3
+"""So many visits of a single frame do not yet show that a move is possible."""
 _UNSEEN = 1e-12
 """The count for a move that was never seen. It is possible, so that any record has a path, but one
 frame is not evidence enough."""
@@ -42,9 +44,10 @@ class HiddenChain(NamedTuple):
         kinds = labels[:-1] * n_states + labels[1:]
         moves = 1.0 * np.bincount(kinds[~is_start[1:]], minlength=n_states**2)
         # One frame that noise has thrown into a trap must not pass for a way in and out of it.
-        is_blip = (labels[:-2] == labels[2:]) & ~is_start[1:-1] & ~is_start[2:]
-        of_blips = np.r_[kinds[:-1][is_blip], kinds[1:][is_blip]]
-        moves[of_blips[moves[of_blips] == 1]] = 0
+        is_blip = (labels[:-2] == labels[2:]) & (labels[:-2] != labels[1:-1])
+        is_blip &= ~is_start[1:-1] & ~is_start[2:]
+        of_blips = np.bincount(np.r_[kinds[:-1][is_blip], kinds[1:][is_blip]], minlength=len(moves))
+        moves[(moves <= of_blips) & (moves <= _FEW_BLIPS)] = 0
         starts = 1.0 * np.bincount(labels[is_start], minlength=n_states)
         return cls.of_counts(moves.reshape(n_states, n_states), starts)
 

@@ -29,11 +29,11 @@ from .equilibrium import equilibrium_weights
 from .hidden import HiddenModel, Inference
 from .labels import representatives
 from .path import Path, SetModel, lagged_counts, masses_of
-from .pilot import Pilot
 from .reports import report_sets, report_test
 from .search import find_parts
 from .slices import sliced
 from .space import Space
+from .training import Training
 from .tree import barrier, splits_by_speed
 
 _N_REPRESENTATIVES = 5
@@ -84,16 +84,16 @@ def fit_sets(
     """
     frames, dt = system.frames, observed.record.schema.dt
     factors = None if observed.bias is None else bias_factors(frames, observed.bias)
-    pilot = Pilot(frames, system.basis, system.decay.series)
-    space, points, hidden, note = _states(pilot, linear, cells[-1], system, n_sets, most)
+    training = Training(frames, system.basis, system.decay.series)
+    space, points, hidden, note = _states(training, linear, cells[-1], system, n_sets, most)
     n_sets = n_sets or len(hidden)
-    path, owners = _through_sets(pilot, space, hidden, n_sets)
+    path, owners = _through_sets(training, space, hidden, n_sets)
 
     sides, timescales = splits_by_speed(path.moves[0])
-    shares = np.ones(len(pilot.slots)) if factors is None else factors[pilot.slots]
+    shares = np.ones(len(training.slots)) if factors is None else factors[training.slots]
     if frames.is_reweighted:
-        shares = shares * frames.timeline.weights[pilot.slots]
-    barriers = [barrier(points.T, split[path.labels[pilot.slots]], shares) for split in sides]
+        shares = shares * frames.timeline.weights[training.slots]
+    barriers = [barrier(points.T, split[path.labels[training.slots]], shares) for split in sides]
     splits = sides, dt * timescales, np.array(barriers)
 
     kinetics = test = None
@@ -121,30 +121,35 @@ def fit_sets(
 
 
 def _states(
-    pilot: Pilot, linear: LinearStage, cells: Cells, system: System, n_sets: int | None, most: int
+    training: Training,
+    linear: LinearStage,
+    cells: Cells,
+    system: System,
+    n_sets: int | None,
+    most: int,
 ) -> _States:
     """The states that the record has, or slices of those if more sets are asked for."""
-    labels: Indices = np.zeros(len(pilot.slots), dtype=np.intp)
+    labels: Indices = np.zeros(len(training.slots), dtype=np.intp)
     radii: list[Radius] = []
     if n_sets != 1:
         assert cells.axes is not None
         # A given operator may be meant to ignore some features, so only its functions count.
         is_own = system.basis.coordinates is linear.coordinates
-        sample, axes = pilot.sample(linear.values, cells.axes if is_own else cells.axes[:, :0])
+        sample, axes = training.sample(linear.values, cells.axes if is_own else cells.axes[:, :0])
         labels, radii = find_parts(sample, max(most, n_sets or 0))
         radii = [replace(radius, axes=axes @ radius.axes) for radius in radii]
-    space, points, hidden = pilot.model(labels, radii)
-    hidden = pilot.lasting(hidden, space, points)
+    space, points, hidden = training.model(labels, radii)
+    hidden = training.lasting(hidden, space, points)
     if n_sets is None:
         return _States(space, points, hidden, _about_the_number(len(hidden), system))
     if n_sets <= len(hidden):
         return _States(space, points, hidden, None)
 
-    likeliest = Inference(hidden, points, pilot.steps).chances.argmax(axis=0)
+    likeliest = Inference(hidden, points, training.steps).chances.argmax(axis=0)
     labels = np.unique(likeliest, return_inverse=True)[1]
-    labels = sliced(labels, pilot.functions @ _slicing_axes(system, n_sets), n_sets)
-    space, points, hidden = pilot.model(labels, radii)
-    hidden = hidden.refined(points, pilot.steps, moves_cores=False)
+    labels = sliced(labels, training.functions @ _slicing_axes(system, n_sets), n_sets)
+    space, points, hidden = training.model(labels, radii)
+    hidden = hidden.refined(points, training.steps, moves_cores=False)
     return _States(space, points, hidden, _about_slices(n_sets))
 
 
@@ -160,13 +165,13 @@ def _slicing_axes(system: System, n_sets: int) -> Floats:
 
 
 def _through_sets(
-    pilot: Pilot, space: Space, hidden: HiddenModel, n_sets: int
+    training: Training, space: Space, hidden: HiddenModel, n_sets: int
 ) -> tuple[Path, Indices]:
     """The path through the sets, of which the heaviest is the first, and the set of each state."""
-    timeline = pilot.frames.timeline
+    timeline = training.frames.timeline
     if len(hidden) == 1:
         return Path.staying(timeline), np.zeros(1, dtype=np.intp)
-    path = pilot.path(space, hidden)
+    path = training.path(space, hidden)
     groups = groups_after(splits_by_speed(path.moves[0])[0][: n_sets - 1])
     masses = np.bincount(groups, masses_of(timeline, path.labels, len(hidden), None)[0])
     owners = np.argsort(np.argsort(-masses, kind="stable"))[groups]

@@ -25,7 +25,7 @@ _N_LOOKED_AT = 400
 
 
 @dataclass(frozen=True)
-class Pilot:
+class Training:
     """The basis functions along a record, and the part of the record that is in memory."""
 
     frames: Frames
@@ -91,10 +91,14 @@ class Pilot:
     def refined(self, hidden: HiddenModel, space: Space, points: Floats) -> HiddenModel:
         """The likeliest model near this one.
 
-        The chains' functions pile up at their ends. Gaussians that were free to move would fit
-        those piles and not the sets.
+        The chains' functions pile up at their ends. Cores that move there may fit those piles and
+        not the sets, which shows in a path that flickers more.
         """
-        return hidden.refined(points, self.steps, space.is_linear(self.basis.linear.shape[1]))
+        moved = hidden.refined(points, self.steps, moves_cores=True)
+        if space.is_linear(self.basis.linear.shape[1]):
+            return moved
+        kept = hidden.refined(points, self.steps, moves_cores=False)
+        return min(moved, kept, key=lambda model: model.n_exits(1).sum())
 
     def lasting(self, hidden: HiddenModel, space: Space, points: Floats) -> HiddenModel:
         """That model, with only those states that are sets."""
