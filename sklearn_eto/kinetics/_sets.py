@@ -102,7 +102,8 @@ def set_kinetics(
     check_confidence(confidence)
     if isinstance(pipeline, SlowDynamics):
         check_is_fitted(pipeline)
-        frames = frames_of(pipeline, X, y, sample_weight, pipeline.sets_ and pipeline.sets_._lag)
+        lag = None if pipeline.sets_ is None else pipeline.sets_._lag
+        frames = frames_of(pipeline, X, y, sample_weight, lag)
         access, (labels, moves) = OperatorAccess.of(pipeline.operator_), path_of(pipeline, frames)
     else:
         access = access_to_sets(pipeline, "set_kinetics")

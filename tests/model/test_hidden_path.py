@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 import records
 import xarray as xr
-from deeptime.markov.hmm import GaussianOutputModel, HiddenMarkovModel
+from deeptime.markov.hmm import viterbi
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
+from scipy.stats import norm
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_eto import SlowDynamics
@@ -57,11 +58,11 @@ def faint():
 
 def test_the_path_is_as_good_as_that_of_the_true_model_and_better_than_single_rows(faint):
     model, signal, states = faint
-    true = HiddenMarkovModel(
+    matrix, likelihoods = (
         np.array([[0.98, 0.02], [0.05, 0.95]]),
-        GaussianOutputModel(2, np.r_[0.0, 1], np.r_[0.4, 0.4]),
+        norm.pdf(signal[:, None], [0, 1], 0.4),
     )
-    best = np.mean(true.compute_viterbi_paths([signal])[0] == states)
+    best = np.mean(viterbi(matrix, likelihoods, np.array([5, 2]) / 7) == states)
     assert np.mean(model.decode(signal) == states) > best - 0.005 > 0.96
     assert np.mean(model.predict(signal) == states) < 0.93
     assert_array_equal(model.decode(records.overlapping_levels(0)), model.labels_)

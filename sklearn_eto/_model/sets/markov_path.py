@@ -35,7 +35,8 @@ class HiddenChain(NamedTuple):
     @classmethod
     def of_counts(cls, moves: Floats, starts: Floats) -> Self:
         """The likeliest chain for some counts of moves, and of the states that start a run."""
-        moves, starts = moves + _UNSEEN, starts + 1 / len(starts)
+        # A trace of a move would grow from round to round, so it counts as none.
+        moves, starts = np.where(moves > 0.01, moves, _UNSEEN), starts + 1 / len(starts)
         return cls(moves / moves.sum(axis=1, keepdims=True), starts / starts.sum())
 
     @classmethod
