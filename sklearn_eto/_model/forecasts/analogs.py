@@ -77,7 +77,7 @@ class Analogs:
         """Rows that have another a lag later, and a whole state if enough of them do."""
         excerpt, every = self.library.excerpt, np.arange(len(self._filled))
         goes_on = self._is_whole[excerpt.shifted(every, self.lag)]
-        is_there = np.append(~np.isnan(excerpt.filled(every)).any(axis=1), False)
+        is_there = np.append(~np.isnan(excerpt.filled(excerpt.load(every))).any(axis=1), False)
         has_state = goes_on & is_there[self._members].all(axis=1)
         if has_state.sum() >= min(self.library.fewest_analogs, len(every) / 8):
             return every[has_state]
@@ -175,9 +175,9 @@ class Analogs:
             short = np.maximum(self.forecaster.mixture.autoregression.memory[:width] / 4, 2)
             latest = np.maximum.accumulate(np.where(is_hole, 0, every[:, None]))
             is_short = excerpt.steps[:, None] - excerpt.steps[latest] <= short
-            rows = np.where(is_short, np.take_along_axis(rows, latest, axis=0), rows)
-            if excerpt.factors is not None:
-                excerpt.factors.fill(rows)
+            rows = excerpt.filled(
+                np.where(is_short, np.take_along_axis(rows, latest, axis=0), rows)
+            )
         return rows
 
     @cached_property

@@ -40,9 +40,10 @@ class Autoregression:
     @classmethod
     def of(cls, series: Floats, highest: int) -> Self:
         """From consecutive rows with NaN in the holes. Akaike's criterion sets each order."""
-        is_known = ~np.isnan(series.T)
-        forward = np.where(is_known, series.T, 0)
-        counts = is_known.sum(axis=1)
+        forward = np.array(series.T, order="C")
+        is_known = ~np.isnan(forward)
+        forward[~is_known] = 0
+        counts = np.count_nonzero(is_known, axis=1)
         variances = np.einsum("ij,ij->i", forward, forward) / np.maximum(counts, 1)
         backward, reflections = forward, np.zeros((len(forward), highest + 1))
         costs, left = np.zeros(reflections.shape), np.ones(len(forward))

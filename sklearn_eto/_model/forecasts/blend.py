@@ -113,10 +113,9 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
         errors = np.hstack((Y - X @ iterated[-1]) * (examples.weights[..., None] > 0))
         chart = Chart.of(cells, examples.slots, errors, examples.weights[0])
         points, tested_folds = chart.project(X[tested]), examples.folds[tested]
-        held_out = [
-            chart(points[tested_folds == fold], fold)[0] for fold in np.unique(tested_folds)
-        ]
-        corrections.append(_by_lead(np.vstack(held_out), len(Y)))
+        by_fold = [chart(points[tested_folds == fold], fold) for fold in np.unique(tested_folds)]
+        held_out, seen = (_by_lead(np.vstack(own), len(Y)) for own in zip(*by_fold, strict=True))
+        corrections.append(held_out)
 
     variances, axes = np.linalg.eigh(metric)
     axes, roots = axes * np.sqrt(variances.clip(0)), np.sqrt(examples.weights[:, tested, None])
@@ -131,14 +130,15 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
 
     others = np.stack([direct[-1], np.broadcast_to(np.eye(X.shape[1]), direct[-1].shape)])
     maps = iterated[-1] + np.einsum("kc,ckij->kij", shares[:, :2], others - iterated[-1])
+    misses = Y[:, tested] - X[tested] @ maps
     if chart is not None:
+        misses -= shares[:, 2, None, None] * seen
         scales = np.r_[1, shares[:, 2].repeat(X.shape[1])]
         chart = replace(chart.for_new_data(), table=chart.table * scales)
     blend = Blend(direct[-1, 0].copy(), np.ascontiguousarray(maps), chart)
     left = np.c_[-shares, np.ones(len(Y))]
     held_out_errors = np.einsum("kc,kcd,kd->k", left, grams, left)
-    misses = (Y[:, tested] - blend(X[tested], np.arange(1, len(Y) + 1))) @ axes * roots
-    optimism = held_out_errors - np.sum(misses**2, axis=(1, 2))
+    optimism = held_out_errors - np.sum((misses @ axes * roots) ** 2, axis=(1, 2))
     return FittedBlend(
         blend,
         optimism.clip(0) / (np.sum(roots**2, axis=(1, 2)) + 1e-300),

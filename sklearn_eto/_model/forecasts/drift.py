@@ -89,9 +89,11 @@ class Drift:
         spread = forced.spread(moments)
         after_fit = np.maximum(moments.times - self.span[1], 0)[..., None]
         old = _HEAD_START * (self.span[1] - self.span[0])
-        bent = self.bend * after_fit * (old + after_fit / 2)
-        values = (values - self.mean) * spread - bent
         is_seen = ~np.isnan(values) & (after_fit > 0)
+        # Without any row to hold it in check, a bend would run away as a polynomial does.
+        bend = self.bend * is_seen.any(axis=1)
+        bent = bend[:, None] * after_fit * (old + after_fit / 2)
+        values = (values - self.mean) * spread - bent
 
         # An old row has strayed from today's line. Rows that are close share that error, and the
         # system's as well, so each counts for less.
@@ -110,7 +112,7 @@ class Drift:
         level, slope = np.einsum("...ij,j...->i...", posterior, np.array(pulls))
         # Within the fit the trend is known.
         is_later = moments.times[:, :1] >= self.span[1]
-        slope = (slope + self.bend * (old + since)) * is_later
+        slope = slope + bend * (old + since)
         slope_variance = posterior[..., 1, 1].clip(0) * is_later
         return Line(level + bent[:, 0], slope, slope_variance, self.wander * is_later)
 

@@ -113,11 +113,12 @@ class Excerpt:
         values[rows < 0] = np.nan
         return values
 
-    def filled(self, rows: Indices) -> Floats:
-        """The same, with the holes filled as those of the fit were."""
-        values = self.load(rows)
+    def filled(self, values: Floats) -> Floats:
+        """Rows that were loaded, with their holes filled as in the fit. They may change."""
         if self.factors is not None:
-            self.factors.fill(values.reshape(-1, values.shape[-1]))
+            flat = values.reshape(-1, values.shape[-1])
+            self.factors.fill(flat)
+            return flat.reshape(values.shape)
         return values
 
     def moments(self, rows: Indices, n_steps: Indices | int = 0) -> Moments:

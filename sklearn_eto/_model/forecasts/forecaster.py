@@ -81,22 +81,21 @@ class Forecaster:
         """Read the states at some rows, and the windows that end there."""
         line = self.drift.before(excerpt, rows, forced) if self.drift else None
 
-        def earlier(ages: Indices, filled: bool) -> Floats:
-            members = excerpt.shifted(rows[:, None], -ages)
-            values = excerpt.filled(members) if filled else excerpt.load(members)
+        def earlier(ages: Indices) -> Floats:
+            values = excerpt.load(excerpt.shifted(rows[:, None], -ages))
             if line is None:
                 return values
             spread = forced.spread(excerpt.moments(rows[:, None], -ages))
             return values - line.after(-ages).swapaxes(0, 1) / spread
 
         offsets = np.array(self.coordinates.offsets)
-        members = earlier(offsets, filled=True)
+        members = excerpt.filled(earlier(offsets))
         is_whole = np.count_nonzero(np.isnan(members), axis=(1, 2)) == 0
         windows: Floats = np.zeros((len(rows), 0))
         doubts = windows
         if self.mixture is not None:
             own = self.mixture.autoregression
-            windows = self.features(earlier(np.arange(own.length), filled=False)).swapaxes(1, 2)
+            windows = self.features(earlier(np.arange(own.length))).swapaxes(1, 2)
             windows, doubts = own.completed(windows)
             if not is_whole.all():
                 guesses = windows[..., np.minimum(offsets, own.length - 1)] * (offsets < own.length)

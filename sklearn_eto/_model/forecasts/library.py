@@ -44,12 +44,11 @@ def walls_of(rows: Floats, periods: Floats) -> Floats:
     much as that of a typical stretch falls short of it. A column also keeps its sign.
     """
     starts = np.unique(np.arange(_N_BLOCKS) * len(rows) // _N_BLOCKS)
-    walls, rounding = [], 1e-12 * np.fmax.reduce(np.abs(rows))
-    for sign in (-1, 1):
-        peaks = np.sort(np.nan_to_num(np.fmax.reduceat(sign * rows, starts), nan=-1e300), axis=0)
-        # A zero has been rounded on its way through the forcing.
-        peaks[np.abs(peaks) < rounding] = 0
-        wall = peaks[-1] + 2 * (peaks[-1] - peaks[(len(peaks) - 1) // 2])
-        wall = np.where(peaks[-1] <= 0, np.minimum(wall, 0), wall)
-        walls.append(sign * np.where(np.isfinite(periods) | (peaks[-1] == -1e300), np.inf, wall))
-    return np.array(walls)
+    extremes = np.array([-np.fmin.reduceat(rows, starts), np.fmax.reduceat(rows, starts)])
+    # A zero has been rounded on its way through the forcing.
+    extremes[np.abs(extremes) < 1e-12 * np.fmax.reduce(np.abs(extremes), axis=(0, 1))] = 0
+    ordered = np.sort(np.nan_to_num(extremes, nan=-1e300), axis=1)
+    farthest, typical = ordered[:, -1], ordered[:, (len(starts) - 1) // 2]
+    walls = farthest + 2 * (farthest - typical)
+    walls = np.where(farthest <= 0, np.minimum(walls, 0), walls)
+    return np.where(np.isfinite(periods) | (farthest == -1e300), np.inf, walls) * [[-1], [1]] + 0.0

@@ -5,6 +5,8 @@ Both have seen the rows on which they are compared. So each one's squared error 
 folds, and that of an autoregression is Akaike's.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._utils.typing import Floats
@@ -33,9 +35,8 @@ def weigh(
     goes_on = np.flatnonzero(excerpt.shifted(np.arange(len(excerpt)), lag) >= 0)
     rows = some_of(goes_on, n_tested(features.shape[1]))
     spacing = len(excerpt) / max(len(rows), 1)
-    states = excerpt.filled(
-        excerpt.shifted(rows[:, None], -np.array(forecaster.coordinates.offsets))
-    )
+    members = excerpt.shifted(rows[:, None], -np.array(forecaster.coordinates.offsets))
+    states = excerpt.filled(excerpt.load(members))
     is_whole = ~np.isnan(states).any(axis=(1, 2))
     if not is_whole.any():
         return np.zeros((1, 1)), np.ones((1, 1))
@@ -50,6 +51,8 @@ def weigh(
     blended = forecaster.blend(X, leads) @ forecaster.loadings[:, chosen]
     blended += rest[:, chosen] * forecaster.persistence[chosen] ** leads[:, None, None]
     padded = np.vstack([features[:, chosen], np.full(len(chosen), np.nan)])
+    if not np.isnan(padded[:-1]).any():  # A window longer than the order only serves holes.
+        own = replace(own, length=max(own.reflections.shape[1], 1))
     windows = padded[excerpt.shifted(rows[:, None], -np.arange(own.length))].swapaxes(1, 2)
     regressed = applied(weights_ahead(own.coefficients, lag * leads), own.completed(windows)[0])
     misses = padded[later] - blended

@@ -9,7 +9,7 @@ class ForecastTuning:
 
     blended_leads: int = 16
     """The leads that get a blend of their own. Later ones repeat the last one's linear part."""
-    blended_entries: int = 2**14
+    blended_entries: int = 2**12
     """Many coordinates get fewer such leads, whose maps hold this many numbers, but two at least.
     So many coordinates leave a longer regression nothing to gain."""
     most_nonlinear: int = 12
@@ -23,7 +23,7 @@ class ForecastTuning:
     which they help."""
     tested_rows: int = 800
     """The rows on which the weights are fitted."""
-    tested_entries: int = 2**15
+    tested_entries: int = 2**13
     """Many features get fewer such rows, which hold this many numbers, but a quarter at least."""
     tested_features: int = 100
     """A wider record gets one weight for all its features, which is fitted on so many of them."""
