@@ -95,9 +95,10 @@ class LeastSquares(NamedTuple):
         """The features so many rows after some windows of them, as ``recent_rows`` orders those."""
         windows = windows[:, : self.means.shape[1]].swapaxes(1, 2) - self.means
         windows = completed(windows, self.precisions, self.coefficients)[0] + self.means
-        # The constant enters at each step, and is passed on as a shock would be.
-        echoes = weights_ahead(self.coefficients, np.arange(n_rows[-1]))[..., 0].cumsum(axis=0)
-        constants = (echoes[n_rows - 1] * self.constants)[:, None]
+        # The constant enters at each step, so its echoes add up, as those of one shock do under
+        # the same autoregression with a further root at 1.
+        summing = np.diff(self.coefficients, axis=1, prepend=-1, append=0)
+        constants = weights_ahead(summing, n_rows - 1)[:, None, :, 0] * self.constants
         later: Floats = applied(weights_ahead(self.coefficients, n_rows), windows) + constants
         return later
 

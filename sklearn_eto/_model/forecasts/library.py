@@ -17,7 +17,11 @@ _N_BLOCKS = 8
 @record("library")
 @dataclass(frozen=True, eq=False)
 class Library:
-    """The tuned numbers that a query needs are kept too, so that its answer never changes."""
+    """Pieces of the record, and how to read them.
+
+    A stored model's answers must never change. So the tuned numbers that a query needs are kept
+    here, and the constants of the modules that answer it belong to the format.
+    """
 
     excerpt: Excerpt
     inflation: Floats
