@@ -197,3 +197,10 @@ def test_an_autoregression_bridges_holes_as_a_gaussian_does():
     slopes = np.linalg.solve(covariance[~is_hole][:, ~is_hole], covariance[~is_hole][:, is_hole])
     completed = found.completed(np.where(is_hole, np.nan, windows[:5])[:, None])[0][:, 0]
     assert_allclose(completed[:, is_hole], windows[:5, ~is_hole] @ slopes, atol=0.1)
+
+
+def test_a_straight_trend_goes_on_far_beyond_the_noises_memory():
+    time = np.arange(4500)
+    X = daily(time / 600 + noise(0, len(time)))[:3000]
+    forecast = SlowDynamics(lag=1).fit(X).forecast(X, 1500)
+    assert_allclose(forecast.mean[100:], time[3100:] / 600, atol=0.5)

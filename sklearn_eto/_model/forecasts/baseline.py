@@ -127,7 +127,10 @@ class Rival:
         return self(windows, n_rows) + self.forced.cycles(excerpt.moments(rows, n_rows[:, None]))
 
     def distances(self, leads: Indices) -> Floats:
-        """How far that is from the forecaster within the fit, as a mean square for each lead."""
+        """How far that is from the forecaster within the fit, of shape (2, n_leads, n_columns).
+
+        First comes the mean square, and then the square of how far it trails behind the trend.
+        """
         if (new := np.setdiff1d(leads, list(self._distances))).size:
             every, forecaster = np.arange(len(self.library)), replace(self.forecaster, drift=None)
             has_past = self.library.shifted(every, -ORDER) >= 0
@@ -137,11 +140,12 @@ class Rival:
                 n_rows = self.lag * new[part]
                 moments = self.library.moments(rows, n_rows[:, None])
                 own = self.forced.added_to(forecaster.expected(starts, new[part]), moments)
-                squares = np.mean(
-                    (self.between_cycles(self.library, rows, n_rows) - own) ** 2, axis=1
-                )
-                self._distances.update(zip(new[part].tolist(), squares, strict=True))
-        return np.array([self._distances[lead] for lead in leads.tolist()])
+                gaps = self.between_cycles(self.library, rows, n_rows) - own
+                now = self.forced.trend(self.library.moments(rows))
+                trailing = np.mean(gaps * np.sign(self.forced.trend(moments) - now), axis=1)
+                found = np.stack([np.mean(gaps**2, axis=1), trailing**2], axis=1)
+                self._distances.update(zip(new[part].tolist(), found, strict=True))
+        return np.stack([self._distances[lead] for lead in leads.tolist()], axis=1)
 
     @cached_property
     def _fitted(self) -> LeastSquares:

@@ -121,15 +121,16 @@ class Outlook:
     def _hedge(self) -> tuple[Floats, Floats]:
         """The rival's share in a forecast with a trend, and the variance that the trend adds.
 
-        The rival needs no trend, and so takes over as far as that is in doubt.
+        The rival needs no trend, and so takes over as far as that is in doubt. But where it
+        failed to follow the trend even within the fit, it is no hedge.
         """
         model, line = self.model, self.starts.drift
         assert line is not None
         assert model.rival is not None
         assert model.forecaster.drift is not None
-        doubt, distance = line.doubt(self._n_rows), model.rival.distances(self.leads)[:, None]
-        cautious = model.forecaster.drift.caution * doubt
-        shares = cautious / (cautious + distance + 1e-300)
+        doubt, caution = line.doubt(self._n_rows), model.forecaster.drift.caution
+        distance, trailing = model.rival.distances(self.leads)[:, :, None]
+        shares = caution * doubt / (caution * doubt + distance + caution**2 * trailing + 1e-300)
         return shares, (1 - shares) ** 2 * doubt + shares**2 * distance
 
     @cached_property
