@@ -1,6 +1,7 @@
 """The files that the command writes."""
 
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from .._record import Record
 from .._utils.causes import printable
+from .._utils.typing import Indices
 from ..io._molecules import write_frames
 from .folder import Writers
 
@@ -19,6 +21,7 @@ ALWAYS_WRITTEN = (
     "modes.csv",
     "sets.csv",
     "transitions.csv",
+    "tree.csv",
     "series.csv",
     "summary.png",
 )
@@ -34,6 +37,7 @@ def writers(runs: list[Any], record: Record, model: Any) -> Writers:
         "modes.csv": _modes(model).to_csv,
         "sets.csv": _sets(model).to_csv,
         "transitions.csv": _transitions(model).to_csv,
+        "tree.csv": _tree(model).to_csv,
         "summary.png": partial(_draw, model),
     }
     if record.schema.labels.fields:
@@ -41,20 +45,26 @@ def writers(runs: list[Any], record: Record, model: Any) -> Writers:
     else:
         results["patterns.csv"] = _patterns(model).to_csv
     if "topology" in runs[0].attrs and model.sets_ is not None:
-        for label, typical in enumerate(model.sets_.representatives):
-            if frames := [(runs[run], row) for run, row in typical if row >= 0]:
-                results[f"set{label}.pdb"] = partial(_write_set, label, frames)
+        for name, remark, places in _structures(record, model):
+            if frames := [(runs[run], row) for run, row in places if row >= 0]:
+                results[name] = partial(write_frames, frames, remark=remark)
     return results
+
+
+def _structures(record: Record, model: Any) -> Iterator[tuple[str, str, Indices]]:
+    """A file's name and remark, and its (trajectory, row), for each set and each barrier."""
+    for label, typical in enumerate(model.sets_.representatives):
+        yield f"set{label}.pdb", f"Typical frames of set {label}", typical
+    is_move = model.sets_.rate_matrix > 0
+    for one, other in np.argwhere(np.triu(is_move | is_move.T)).tolist():
+        remark = f"Frames of the transition state between sets {one} and {other}"
+        yield f"transition{one}-{other}.pdb", remark, model.transition_state(record, one, other)
 
 
 def _draw(model: Any, path: Path) -> None:
     # A name in a script that the font lacks is drawn as boxes, which needs no warning.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         model.plot(figure=Figure()).savefig(path, dpi=120)
-
-
-def _write_set(label: int, frames: list[tuple[Any, int]], path: Path) -> None:
-    write_frames(frames, path, f"Typical frames of set {label}")
 
 
 def _series(record: Record, model: Any) -> Any:
@@ -91,14 +101,30 @@ def _modes(model: Any) -> Any:
 
 
 def _sets(model: Any) -> Any:
-    if model.sets_ is not None:
-        return model.sets_.to_frame()
-    return pd.DataFrame(1.0, pd.Index([0], name="set"), _with_ends("population", "occupancy"))
+    if model.sets_ is None:
+        only = {"population": 1.0, "occupancy": 1.0, "lifetime": np.inf, "free_energy": 0.0}
+        columns = {column: value for name, value in only.items() for column in _with_ends(name)}
+        table = pd.DataFrame(columns, pd.Index([0], name="set"))
+    else:
+        table = model.sets_.to_frame()
+    return table.assign(unit=_as_text(model.time_unit_))
+
+
+def _tree(model: Any) -> Any:
+    table = model.set_tree_.to_frame()
+    sides = {side: [" ".join(map(str, own)) for own in table[side]] for side in ("left", "right")}
+    return table.assign(**sides, unit=_as_text(model.time_unit_))
 
 
 def _transitions(model: Any) -> Any:
     if model.sets_ is None:
-        columns = ["from", "to", *_with_ends("passage_time", "probability"), "unit", "lag_time"]
+        columns = [
+            "from",
+            "to",
+            *_with_ends("passage_time", "probability", "rate"),
+            "unit",
+            "lag_time",
+        ]
         return pd.DataFrame(columns=columns).set_index(["from", "to"])
     table = model.sets_.to_frame("transitions")
     return table.assign(unit=_as_text(model.time_unit_), lag_time=model.sets_.lag_time)

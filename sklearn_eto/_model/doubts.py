@@ -27,7 +27,8 @@ def doubts_about(parted: Parted, frames: Frames) -> list[Warning]:
         [] if parted.is_clockwork else stationarity(Evidence(snapshots, cost, input_names=names))
     )
     settled: tuple[str, ...] = ("trend",) if parted.has_sought_trend else ()
-    if frames.in_time and len(observed.record.tables) >= _MANY_RUNS:
+    are_windows = isinstance(observed.bias, list)
+    if are_windows or (frames.in_time and len(observed.record.tables) >= _MANY_RUNS):
         settled = _CAUSES_OF_SEEDED_RUNS
     found = [own for own in found if getattr(own, "cause", "") not in settled]
     return [*map(UserWarning, shortfalls), *found]

@@ -21,6 +21,7 @@ from .arguments import (
     bias_among_features,
     count_or_auto,
     read_input,
+    row_bias,
     row_weights,
     with_periods_of,
 )
@@ -33,7 +34,7 @@ from .observations import Observations
 from .overview import Overview
 from .raw.reports import SteadyModes, with_steady_cycles, with_steady_timescales
 from .raw.search import ForcingChoice, FoundForcing
-from .sets.queries import SetQueries
+from .sets.committor import CommittorQueries
 from .summary import summarize
 from .tuning import TUNING
 
@@ -41,7 +42,7 @@ from .tuning import TUNING
 @public("sklearn_eto")
 class SlowDynamics(
     ModeQueries,
-    SetQueries,
+    CommittorQueries,
     ForecastQueries,
     StoredMixin,
     TransformerMixin,  # type: ignore[misc]
@@ -139,8 +140,9 @@ class SlowDynamics(
         Each mode's share of the input's variance: the covariance of its part of the rows with the
         rows, over their variance. The shares add up to what the modes explain together, at most 1.
     equilibrium_weights_ : ndarray of shape (n_samples,)
-        Weights of the rows for averages and free energies, which sum to 1. They correct for
-        runs that started away from equilibrium, and for any ``bias``.
+        Weights of the rows for averages and free energies, which sum to 1, and over each set to its
+        population. They correct for runs that started away from equilibrium. With a ``bias`` they
+        undo that, and sum to the occupancies.
     notes_ : tuple of str
         What was chosen, skipped or found doubtful, and why.
     n_features_in_ : int
@@ -241,6 +243,8 @@ class SlowDynamics(
         bias : array-like of shape (n_samples,), or a list of them, default=None
             The bias potential at each row of a biased run, in units of kT. The occupancies and
             ``equilibrium_weights_`` are reweighted by ``exp(bias)``. The times stay the run's.
+            For umbrella windows, give an array of shape (n_rows, n_runs) for each run: each row's
+            energy in the bias of every run.
 
         Returns
         -------
@@ -265,7 +269,7 @@ class SlowDynamics(
             )
             check_features(self, record.tables, reset=True)
             weights = row_weights(record, sample_weight)
-            bias = None if bias is None else record.per_row(bias, "bias")
+            bias = row_bias(record, bias)
             observed = Observations(record, images, weights, bias, self.area_weights)
             answer = fit(observed, choices, settings, progress)
             system = answer.parted.system
@@ -384,7 +388,8 @@ class SlowDynamics(
     def _set_sets(self, answer: Answer) -> None:
         sets, slots = answer.sets, answer.system.frames.row_slots
         self._partition, self.n_sets_ = sets.model, len(sets.model)
-        self._splits = sets.splits
+        self._splits, self._replicates = sets.splits, sets.replicates
+        self._arrivals = sets.arrivals
         self.sets_, self.chapman_kolmogorov_ = sets.kinetics, sets.test
         self.labels_ = np.ascontiguousarray(sets.labels[slots])
         self.equilibrium_weights_ = answer.system.frames.row_shares(sets.weights)

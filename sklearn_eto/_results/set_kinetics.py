@@ -1,5 +1,6 @@
 """Populations of metastable sets, and passage times between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from .markov import (
     rate_matrices,
     transition_matrices,
 )
+from .pathways import Ends, Reaction
 from .report import Report, TextTable, data_frame, number, percent, with_ends, with_interval
 
 
@@ -151,6 +153,24 @@ class SetKinetics(Report):
 
         counts = TransitionCountModel(self._counts.copy(), "sliding", lagtime=self._lag)
         return MarkovStateModel(transition_matrices(self._counts), count_model=counts)
+
+    def pathways(self, source: int | Sequence[int], target: int | Sequence[int]) -> Any:
+        """The ways from some sets to others, by deeptime's reactive flux of ``rate_matrix``.
+
+        Parameters
+        ----------
+        source, target : int or list of int
+            The sets in which the transition starts, and those in which it ends.
+
+        Returns
+        -------
+        frame : pandas.DataFrame
+            One row per pathway, largest first. ``path`` is a tuple of sets, without loops.
+            ``share`` is its share of the transitions, and ``rate`` that share of their rate, per
+            unit of ``dt``. The rates add up to one over the mean passage time in continuous time.
+        """
+        ends = Ends.of(source, target, len(self.populations))
+        return Reaction(self.rate_matrix, ends).pathways()
 
     def to_frame(self, table: str = "sets") -> Any:
         """One of the two tables as a DataFrame. It needs pandas.

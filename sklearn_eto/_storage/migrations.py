@@ -77,6 +77,8 @@ def _from_format_3(class_name: str, state: State) -> State:
                 "_splits": None,
                 "_run_offsets": None,
                 "_state_names": None,
+                "_replicates": None,
+                "_arrivals": None,
             }
     return state
 

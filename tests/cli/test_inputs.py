@@ -124,7 +124,7 @@ def test_a_settled_wake_is_one_set():
     np.save("wake.npy", np.c_[np.transpose(waves), 1e-5 * lfilter([1], [1, -0.9], NOISE[:, 0])])
     assert run("wake.npy")[::2] == (0, "")
     assert written("modes")["period"][0] == pytest.approx(55.85, rel=0.005)
-    assert written("sets").to_numpy().tolist() == [[0, 1, 1, 1, 1, 1, 1]]
+    assert written("sets").to_numpy().tolist() == [[0, *[1] * 6, *[np.inf] * 3, 0, 0, 0, "rows"]]
     assert written("transitions").empty
 
 

@@ -5,6 +5,8 @@ import signal
 import tempfile
 from pathlib import Path
 
+import landscapes
+import mdtraj
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ from sklearn_eto.io import _formats
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning")
 
-TABLES = "labels", "modes", "sets", "transitions", "series", "patterns"
+TABLES = "labels", "modes", "sets", "transitions", "tree", "series", "patterns"
 NAMES = [*(f"{name}.csv" for name in TABLES), "summary.png"]
 HASHES = ".sklearn-eto.sha256"
 
@@ -30,17 +32,47 @@ def test_the_tables_hold_what_can_be_counted():
     assert set(contents()) == {*NAMES, HASHES}
     modes, sets, moves = written("modes"), written("sets"), written("transitions")
     assert list(modes)[7:11] == ["unit", "note", "eigenvalue_real", "eigenvalue_imag"]
-    ends = [name + end for name in ("population", "occupancy") for end in ("", "_low", "_high")]
-    assert list(sets) == ["set", *ends]
+    names = "population", "occupancy", "lifetime", "free_energy"
+    ends = [name + end for name in names for end in ("", "_low", "_high")]
+    assert list(sets) == ["set", *ends, "unit"]
     sizes = np.sort(np.bincount(STATES))[::-1]
     np.testing.assert_allclose(sets["occupancy"], sizes / len(STATES))
     stays = 2 * sizes / (np.count_nonzero(np.diff(STATES)) / 2)
     np.testing.assert_allclose(moves["passage_time"], stays, rtol=0.05)
+    np.testing.assert_allclose([sets["lifetime"], 1 / moves["rate"]], [stays, stays], rtol=0.1)
+    assert sets["free_energy"].max() == pytest.approx(np.log(sizes[0] / sizes[1]), abs=0.1)
+    tree = written("tree")
+    assert tree[["n_sets", "left", "right", "unit"]].to_numpy().tolist() == [[2, 0, 1, "ns"]]
+    assert tree["timescale"][0] == pytest.approx(1 / np.sum(1 / stays), rel=0.1)
     assert moves[["from", "to", "unit"]].to_numpy().tolist() == [[0, 1, "ns"], [1, 0, "ns"]]
     series, patterns = written("series")["mode0"], written("patterns")
     assert np.corrcoef(series, STATES)[0, 1] > 0.98
     assert patterns["feature"].tolist() == ["'=x", "'-y"]
     np.testing.assert_allclose(patterns["mode0"], [2 * STATES.std(), 0], atol=0.03)
+
+
+def test_one_set_gives_the_same_columns():
+    run_on(WELLS)
+    columns = {name: list(written(name)) for name in ("sets", "transitions", "tree")}
+    run_on(WELLS, "--sets", "1")
+    assert {name: list(written(name)) for name in columns} == columns
+    assert [len(written(name)) for name in columns] == [1, 0, 0]
+
+
+def test_the_frames_of_the_transition_state_lie_on_the_barrier():
+    topology = mdtraj.Topology()
+    residue = topology.add_residue("LIG", topology.add_chain())
+    for name in "ABCD":
+        topology.add_atom(f"C{name}", mdtraj.element.carbon, residue)
+    rng = np.random.default_rng(0)
+    x = landscapes.double_well(3, 0, 150).sample(rng, 8000)[0][:, 0]
+    positions = rng.normal(0.4 * np.eye(4, 3), 0.002, (len(x), 4, 3))
+    positions[:, 0, 0] += 0.1 * x
+    molecule = mdtraj.Trajectory(positions, topology, np.arange(len(x)))
+    molecule[0].save("top.pdb"), molecule[:1500].save("a.xtc"), molecule[1500:].save("b.xtc")
+    run("a.xtc", "b.xtc", "--topology", "top.pdb", "--features", "positions")
+    bonds = mdtraj.compute_distances(mdtraj.load(f"{RESULTS}/transition0-1.pdb"), [[0, 3]])
+    np.testing.assert_allclose(bonds, [[0.4]] * 5, atol=0.02)
 
 
 def test_stale_results_go_and_other_files_stay():

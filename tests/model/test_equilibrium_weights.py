@@ -16,7 +16,11 @@ def test_a_run_at_equilibrium_weighs_its_rows_alike():
     X = records.double_well(0, 3000)
     X[100:200] = np.nan
     model = SlowDynamics().fit(X)
-    assert_allclose(model.equilibrium_weights_, np.isfinite(X[:, 0]) / 2900)
+    weights, labels = model.equilibrium_weights_, model.labels_
+    assert_array_equal(weights > 0, np.isfinite(X[:, 0]))
+    for label, population in enumerate(model.sets_.populations):
+        assert_allclose(weights[labels == label], population / np.sum(labels == label))
+    assert_allclose(model.sets_.populations, model.sets_.occupancies, atol=0.05)
     assert "off_equilibrium" not in causes(model)
 
 
@@ -29,6 +33,42 @@ def test_runs_started_in_both_wells_give_the_true_populations():
     assert model.sets_.populations[1] == pytest.approx(1 / 11, abs=0.04)
     assert model.sets_.occupancies[1] == pytest.approx(is_rare.mean(), abs=0.01)
     assert "off_equilibrium" in causes(model)
+
+
+def binding_runs(seed):
+    """All start unbound, at 0. Few last long enough to unbind from 1 again."""
+    rng, rows = np.random.default_rng(seed), np.arange(150)
+    binds, stays = rng.geometric([[[1 / 300]], [[1 / 600]]], (2, 120, 1))
+    is_bound = (rows >= binds) & (rows < binds + stays)
+    return list(rng.normal(is_bound, 0.1)[..., None])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_set_weighs_its_population_however_uncertain(seed):
+    model = SlowDynamics().fit(runs := binding_runs(seed))
+    weights, x = model.equilibrium_weights_, np.ravel(runs)
+    assert_allclose(np.bincount(model.labels_, weights), model.sets_.populations)
+    assert weights @ (x > 0.5) > 1.5 * np.mean(x > 0.5)
+    assert np.average(x[x > 0.5], weights=weights[x > 0.5]) == pytest.approx(1, abs=0.01)
+    assert "off_equilibrium" in causes(model)
+
+
+def test_a_set_without_a_population_has_no_weight():
+    rng = np.random.default_rng(0)
+    states = np.r_[records.markov_chain([[0.98, 0.02], [0.02, 0.98]], 2000, rng), [2] * 500]
+    model = SlowDynamics().fit(rng.normal(np.eye(3)[states], 0.1))
+    assert np.isnan(model.sets_.populations[2])
+    assert_allclose(
+        np.bincount(model.labels_, model.equilibrium_weights_), [*model.sets_.populations[:2], 0]
+    )
+    assert "unconnected_weights" in causes(model)
+
+
+def test_runs_that_never_meet_are_counted_with_a_note():
+    rng = np.random.default_rng(0)
+    model = SlowDynamics().fit([rng.normal(0, 0.1, (600, 1)), rng.normal(1, 0.1, (400, 1))])
+    assert_allclose(model.equilibrium_weights_, 1 / 1000)
+    assert "unconnected_weights" in causes(model)
 
 
 def test_runs_started_all_over_a_well_give_its_moments():

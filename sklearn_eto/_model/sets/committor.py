@@ -9,13 +9,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted, check_scalar
 
 from ..._record import Record
-from ..._record.columns import along_rows
 from ..._results.pathways import Ends, set_committors
 from ..._results.set_kinetics import SetKinetics
 from ..._utils.typing import Data, Floats, Indices, Mask
 from .arrivals import Arrivals
 from .path import SetModel
-from .queries import NEEDS_A_REFIT, SetQueries
+from .queries import NEEDS_A_REFIT, SetQueries, labelled
 
 _BARRIER = 0.2
 """A row is on the barrier if its committor is this near to 1/2."""
@@ -55,12 +54,7 @@ class CommittorQueries(SetQueries):
         values = np.clip(
             np.asarray(chances)[:, 1] / np.where(arrives > 1 / 2, arrives, np.nan), 0, 1
         )
-        column = along_rows(values[:, None], record, ["committor"])
-        if hasattr(column, "iloc"):
-            return column["committor"]
-        if hasattr(column, "isel"):
-            return column.isel(mode=0, drop=True).rename("committor")
-        return values
+        return labelled(values, record, "committor")
 
     def transition_state(
         self, X: Data, source: int | Sequence[int], target: int | Sequence[int], n_frames: int = 5

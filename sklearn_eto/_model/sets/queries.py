@@ -11,7 +11,7 @@ from ..._record.columns import along_rows
 from ..._record.frames import Frames
 from ..._results.set_tree import SetTree
 from ..._utils.threads import all_cores, parallel_map, spans
-from ..._utils.typing import Data, Floats, Indices
+from ..._utils.typing import Array, Data, Floats, Indices
 from ..functions.basis import Basis
 from ..queries import Queries
 from .partition import Partition
@@ -69,7 +69,7 @@ class SetQueries(Queries):
         record = self._read(X)
         runs = record.trajectories(self._basis.coordinates.offsets)
         labels = map_states(partial(_likeliest, self._partition, self._basis), runs, 1)
-        return _labelled(np.nan_to_num(np.asarray(labels)[:, 0], nan=-1).astype(np.intp), record)
+        return labelled(np.nan_to_num(np.asarray(labels)[:, 0], nan=-1).astype(np.intp), record)
 
     def decode(self, X: Data) -> Any:
         """The likeliest set of each row, given the rows around it. For the fit's X, ``labels_``.
@@ -95,7 +95,7 @@ class SetQueries(Queries):
         if any(run.has_state.any() for run in runs):
             frames = Frames.of_runs(runs, np.ones(len(labels)), self._partition.lag)
             labels = self._partition.path(self._basis, frames).labels[frames.row_slots]
-        return _labelled(labels, record)
+        return labelled(labels, record)
 
 
 def _memberships(sets: SetModel | Partition, basis: Basis, states: Floats) -> Floats:
@@ -111,8 +111,9 @@ def _likeliest(sets: SetModel | Partition, basis: Basis, states: Floats) -> Floa
     return labels
 
 
-def _labelled(labels: Indices, record: Record) -> Any:
-    column = along_rows(labels[:, None], record, ["set"])
+def labelled(values: Array, record: Record, name: str = "set") -> Any:
+    """One value for each row, with the index or the time of a pandas frame or a field."""
+    column = along_rows(values[:, None], record, [name])
     if hasattr(column, "iloc"):
-        return column["set"]
-    return column.isel(mode=0, drop=True).rename("set") if hasattr(column, "isel") else labels
+        return column[name]
+    return column.isel(mode=0, drop=True).rename(name) if hasattr(column, "isel") else values

@@ -14,6 +14,8 @@ import numpy as np
 
 from ..._record.frames import Frames
 from ..._results.chapman_kolmogorov import ChapmanKolmogorov
+from ..._results.markov import largest_group, populations
+from ..._results.replicates import Replicates
 from ..._results.set_kinetics import SetKinetics
 from ..._results.set_tree import groups_after
 from ..._utils.causes import Message
@@ -23,9 +25,10 @@ from ..functions.charts import Cells
 from ..functions.linear import LinearStage
 from ..modes.system import System
 from ..observations import Observations
-from .bias import bias_factors
+from .arrivals import Arrivals, count_arrivals
+from .bias import unbiasing
 from .candidates import Radius
-from .equilibrium import equilibrium_weights
+from .equilibrium import equilibrium
 from .hidden import HiddenModel, Inference
 from .labels import representatives
 from .path import Path, SetModel, lagged_counts, masses_of
@@ -52,6 +55,8 @@ class FoundSets(NamedTuple):
     """The set at each slot, or −1."""
     weights: Floats
     """The weight of each slot at equilibrium."""
+    replicates: Replicates
+    arrivals: Arrivals | None
     splits: tuple[Indices, Floats, Floats]
     """The sides, timescales and barriers of ``SetTree``."""
     kinetics: SetKinetics | None
@@ -83,41 +88,43 @@ def fit_sets(
     Typical frames are judged in the geometry of the first ``cells``. The last are the widest.
     """
     frames, dt = system.frames, observed.record.schema.dt
-    factors = None if observed.bias is None else bias_factors(frames, observed.bias)
+    undone = None if observed.bias is None else unbiasing(frames, observed.bias)
     training = Training(frames, system.basis, system.decay.series)
     space, points, hidden, note = _states(training, linear, cells[-1], system, n_sets, most)
     n_sets = n_sets or len(hidden)
     path, owners = _through_sets(training, space, hidden, n_sets)
 
     sides, timescales = splits_by_speed(path.moves[0])
-    shares = np.ones(len(training.slots)) if factors is None else factors[training.slots]
+    stationary = populations(path.moves, largest_group(path.moves[0]))
+    weights, replicates, masses, notes = equilibrium(system, path.labels, stationary, undone)
+    shares = np.ones(len(training.slots)) if undone is None else undone.factors[training.slots]
     if frames.is_reweighted:
         shares = shares * frames.timeline.weights[training.slots]
     barriers = [barrier(points.T, split[path.labels[training.slots]], shares) for split in sides]
     splits = sides, dt * timescales, np.array(barriers)
 
-    kinetics = test = None
+    kinetics = test = arrivals = None
     if n_sets > 1:
         assert cells[0].axes is not None
         to_points = Projection(linear.coordinates, cells[0].axes).transform
         typical = representatives(
             frames, path.labels, n_sets, to_points, cells[0].cost, _N_REPRESENTATIVES, dense=True
         )
-        masses, biased = (
-            masses_of(frames.timeline, path.labels, n_sets, factors),
-            factors is not None,
-        )
+        if not (biased := undone is not None):
+            masses = masses_of(frames.timeline, path.labels, n_sets, None)
         kinetics = report_sets(frames, path.moves, masses, typical, dt, confidence, biased=biased)
+        if undone is not None and undone.windows is not None:  # their moves give no populations
+            shares, ends = kinetics.occupancies.copy(), kinetics.occupancy_intervals.copy()
+            kinetics = replace(kinetics, populations=shares, population_intervals=ends)
+        judged = owners[hidden.chances_alone(points).argmax(axis=0)]
+        arrivals = count_arrivals(system, path.labels, n_sets, training.slots, judged)
         test = _test(frames, path, system.decay.lag, dt, confidence)
 
-    weights, is_tilted = equilibrium_weights(system, factors)
-    notes = [note] if note else []
-    if is_tilted:
-        notes.append(_OFF_EQUILIBRIUM)
-    if factors is not None:
-        notes.append(_BIASED)
+    notes = [note, *notes] if note else notes
     model = SetModel(space, hidden, owners, n_sets, frames.lag)
-    return FoundSets(model, path.labels, weights, splits, kinetics, test, notes)
+    return FoundSets(
+        model, path.labels, weights, replicates, arrivals, splits, kinetics, test, notes
+    )
 
 
 def _states(
@@ -211,15 +218,3 @@ def _about_slices(n_sets: int) -> Message:
         "Leave n_sets out to get those that are.",
         n_sets=n_sets,
     )
-
-
-_OFF_EQUILIBRIUM = Message(
-    "off_equilibrium",
-    "The runs did not start at equilibrium. The timescales, the populations and the weights for "
-    "averages allow for that; the occupancies do not.",
-)
-_BIASED = Message(
-    "biased",
-    "The occupancies and the weights for averages are reweighted by the bias. The timescales, the "
-    "populations and the passage times are those of the biased run.",
-)
