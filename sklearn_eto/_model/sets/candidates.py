@@ -17,6 +17,8 @@ _N_TURNS = 4
 """The rounds in which a direction is turned. Each takes out most of what is left of the others."""
 _ALIKE = 0.995
 """Two directions with a higher correlation are one."""
+_ALL_BUT_LINEAR = 0.96
+"""A function is taken for a linear one if those explain this share of its variance."""
 _NEIGHBOURS = np.array([1, 1, 1, 0, 0, 0, 1, 1, 1])
 """The rows whose scatter is compared with a row's. The adjacent ones may share a jump with it."""
 
@@ -121,7 +123,12 @@ def curved_candidates(sample: Sample) -> Iterator[Candidate]:
     """
     if sample.functions.shape[1] == sample.n_linear:
         return
-    for values in _slow_directions(sample.functions, sample.runs)[: TUNING.tried_curves]:
+    directions = _slow_directions(sample.functions, sample.runs)[: TUNING.tried_curves]
+    linear = sample.functions[:, : sample.n_linear]
+    linear = linear - linear.mean(axis=0)
+    loadings = directions @ linear @ whitening(linear.T @ linear)
+    # Those that are all but linear have been tried.
+    for values in directions[np.sum(loadings**2, axis=1) < _ALL_BUT_LINEAR * len(linear)]:
         yield Candidate(sample.trace(values))
 
 

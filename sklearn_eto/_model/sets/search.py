@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils.typing import Indices
+from ..tuning import TUNING
 from .bottlenecks import Cut, Profiles
 from .candidates import (
     Candidate,
@@ -71,7 +72,11 @@ def _split(sample: Sample, members: Indices) -> _Split | None:
 def _best_cut(sample: Sample, n_frames: int) -> tuple[Candidate, Cut] | None:
     """The simplest kind of coordinate that has a cut gives it."""
     for propose in linear_candidates, radial_candidates, curved_candidates:
-        tried = [(each, Profiles(each.trace, n_frames)) for each in propose(sample)]
+        tried = [
+            (each, Profiles(each.trace, n_frames))
+            for each in propose(sample)
+            if each.trace.persistence.max() > TUNING.least_persistence
+        ]
         found = [(each, cut) for each, profiles in tried if (cut := profiles.bottleneck())]
         if found:
             return max(found, key=lambda pair: pair[1].evidence)

@@ -51,13 +51,15 @@ class Trace:
             means, self.runs[firsts], self.weights[firsts], self.sources[firsts], step
         )
 
+    @cached_property
+    def persistence(self) -> Floats:
+        """The correlation of successive means over 1, 2, 4 and so on frames."""
+        pairs = doubling_means(self.values - self.values.mean(), self.runs)
+        return np.array([x @ y / np.sqrt((x @ x) * (y @ y) + 1e-300) for x, y in pairs] or [0.0])
+
     def widest_mean(self) -> int:
         """The widest running mean that keeps most of the slow part."""
-        correlations = [
-            before @ after / (np.linalg.norm(before) * np.linalg.norm(after) + 1e-300)
-            for before, after in doubling_means(self.values - self.values.mean(), self.runs)
-        ]
-        are_kept = np.greater_equal(correlations, _KEPT * max(correlations, default=0))
+        are_kept = self.persistence >= _KEPT * self.persistence.max()
         return int(2 ** np.flatnonzero(are_kept).max(initial=0))
 
     def centred_means(self, width: int) -> Floats:

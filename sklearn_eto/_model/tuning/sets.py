@@ -16,6 +16,9 @@ class SetTuning:
     """Within a set, a bottleneck is sought along this many of the slowest linear directions."""
     tried_curves: int = 4
     """And along this many of the slowest among all functions."""
+    least_persistence: float = 0.3
+    """A coordinate is tried if successive means of some width have this correlation. Two levels
+    that the path can still follow have over 0.5."""
     least_depth: float = 1.5
     """A bottleneck is crossed at most 1 / 1.5 times as often as the wells beside it, in steps as
     long as those wells. Noise on a circle, and the dry days of rain, give up to 1.4."""
