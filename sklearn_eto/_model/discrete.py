@@ -145,8 +145,7 @@ def _column(run: Data) -> _Column | None:
     if isinstance(run, list | tuple):
         run = np.array(run, dtype=object)
     elif isinstance(run, pd.DataFrame) and run.shape[1] == 2:
-        dates = run.select_dtypes(["datetime", "datetimetz"]).columns
-        run = run.set_index(dates[0]) if len(dates) == 1 else run
+        run = _by_time(run)
     shape = getattr(run, "shape", ())
     if not shape or shape[1:] not in ((), (1,)) or sparse.issparse(run):
         return None
@@ -161,8 +160,22 @@ def _column(run: Data) -> _Column | None:
     return _Column(values, run.index if hasattr(run, "iloc") else None)
 
 
+def _by_time(frame: pd.DataFrame) -> pd.DataFrame:
+    """Of two columns, a rising one beside one of names is their time."""
+    for position in 0, 1:
+        times, names = frame.iloc[:, position], frame.iloc[:, [1 - position]]
+        is_time = times.dtype.kind == "M" or (
+            times.dtype.kind in "iuf" and names.dtypes.iloc[0].kind == "O"
+        )
+        if is_time and times.is_monotonic_increasing and times.is_unique:
+            return names.set_axis(pd.Index(times))
+    return frame
+
+
 def _is_categorical(X: Data) -> bool:
     run = X[0] if _is_list_of_runs(X) else X
+    if isinstance(run, pd.DataFrame) and run.shape[1] == 2:
+        run = _by_time(run)
     dtypes = run.dtypes if isinstance(run, pd.DataFrame) else [getattr(run, "dtype", None)]
     return any(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes)
 

@@ -29,8 +29,17 @@ def is_discrete(model):
         pd.Categorical(NAMES),
         pd.Series(STATES, dtype="category"),
         pd.DataFrame({"when": pd.date_range("2020", periods=2000), "state": NAMES}),
+        pd.DataFrame({"time": np.arange(2000.0), "state": NAMES}),
     ],
-    ids=["array", "list", "column", "categorical", "categories of numbers", "frame with dates"],
+    ids=[
+        "array",
+        "list",
+        "column",
+        "categorical",
+        "categories of numbers",
+        "with dates",
+        "with times",
+    ],
 )
 def test_names_give_the_counted_chain(X):
     model = SlowDynamics().fit(X)

@@ -270,3 +270,10 @@ def test_runs_that_are_trapped_keep_their_sets_and_a_slow_mode_is_no_offset():
     assert adjusted_rand_score(wells, SlowDynamics().fit_predict(trapped)) == 1
     slow = SlowDynamics().fit(list(records.relaxation(0, 12_000, [150]).reshape(-1, 100, 1)))
     assert slow.modes_.timescales[0] == pytest.approx(150, rel=0.5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_runs_that_make_the_same_jumps_far_apart_have_offsets():
+    X, states = records.two_states(0, 5000)
+    runs = X.reshape(5, -1, 2) + np.array([0, 8, -7, 3, 20])[:, None, None]
+    assert adjusted_rand_score(states, SlowDynamics().fit_predict(list(runs))) > 0.98

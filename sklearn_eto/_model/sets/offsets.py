@@ -17,18 +17,23 @@ from ..._record import Record, Table
 from ..._record.frames import Frames
 from ..._storage.format import record
 from ..._utils.causes import Message
-from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import LinearStage
 from ..observations import Observations
 from ..raw.chunks import Chunk, changed, rows_of
 from ..tuning import TUNING
+from .candidates import Sample
+from .search import find_parts
 from .traces import dips
 
 _N_PARTS, _FEWEST_ROWS = 8, 32
 """A run is cut into this many parts to see whether it relaxes, if it has so many rows."""
-_FALSE_OFFSET = 1e-3
+_FALSE_OFFSET = 0.01
 """The accepted chance of taking a relaxation for offsets."""
+_DRIFTING = 2.2
+"""Parts that drift apart by this many standard errors relax. In doubt, the slow mode is kept."""
+_MOST_GROWTH = 2.6
+"""The growth of the differences for a timescale of a quarter of a run. A random walk has 4."""
 _N_COMPONENTS, _N_ROUNDS = 6, 30
 """The Gaussians of the shared law, and the rounds that fit them."""
 _N_ROWS = 500
@@ -95,12 +100,17 @@ class FoundOffsets(NamedTuple):
         slots, runs = slots[is_long[runs]], np.cumsum(is_long)[runs[is_long[runs]]] - 1
         values = (linear.values[slots] - linear.directions.mean) @ linear.directions.axes
         is_offset = _never_relax(_part_means(values, runs))
-        if not is_offset.any() or any(_are_trapped(own, runs) for own in values.T[is_offset]):
+        if not (values := values[:, is_offset]).size:
             return None
 
         axes = coordinates.axes @ linear.directions.axes[:, is_offset]
         rows = linear.rows(slots)
         white, means, shares, offsets = _shared_law(rows @ axes, runs)
+        # Runs that lie apart are trapped in wells, unless all make the same jumps along that line.
+        if any(_lie_apart(own, runs) for own in values.T) and not _jump(
+            rows @ axes @ white - offsets[runs], runs
+        ):
+            return None
         axes, rows = axes @ white, rows - rows.mean(axis=0)
         points = rows @ axes
         patterns = np.linalg.solve(points.T @ points, points.T @ rows)
@@ -151,31 +161,42 @@ def _never_relax(means: Floats) -> Mask:
     )
     mean_correlations = correlations @ (_N_PARTS - lags) / (_N_PARTS - lags).sum()
     ratios = (1 + (_N_PARTS - 1) * mean_correlations) / (1 - mean_correlations)
+    variograms = 1 - correlations
     growths, late = (
-        (1 - correlations[:, k]) / (1 - correlations[:, j]) for j, k in ((0, 2), (2, -1))
+        variograms[:, 2] / variograms[:, 0],
+        variograms[:, 4:].mean(axis=1) / variograms[:, 1],
     )
-    expected, expected_late = (np.interp(growth, growths, own) for own in (ratios, late))
+    expected = np.interp(growth, growths, ratios)
+    expected_late = np.interp(growth, growths, late)
 
     between = _N_PARTS * means.mean(axis=1).var(axis=0, ddof=1)
     within = means.var(axis=1, ddof=1).mean(axis=0) + 1e-300
     chances = fdtrc(n_runs - 1, n_runs * (_N_PARTS - 1) / 2, between / within / expected)
-    drifts = apart[-1] - expected_late * apart[2]
-    is_level = drifts.mean(axis=0) < CLEAR * drifts.std(axis=0) / np.sqrt(n_runs)
+    drifts = apart[4:].mean(axis=0) - expected_late * apart[1]
+    is_level = drifts.mean(axis=0) < _DRIFTING * drifts.std(axis=0, ddof=1) / np.sqrt(n_runs)
+    is_level &= far / near < _MOST_GROWTH
     never_relax: Mask = is_level & (chances < _FALSE_OFFSET / max(len(chances), 1))
     return never_relax
 
 
-def _are_trapped(values: Floats, runs: Indices) -> bool:
-    """Whether the runs lie in different wells: their means leave a gap that most never cross."""
+def _lie_apart(values: Floats, runs: Indices) -> bool:
+    """Whether the rows or the runs' means leave a gap that most runs never cross."""
     means = _means_by(runs, values[:, None])[:, 0]
     for own, depth in (values, TUNING.lone_depth), (means, 2):
         counts, edges = np.histogram(own, min(64, int(np.sqrt(len(own))) + 2))
-        for left, bottom, right in dips(1.0 * counts, least=1.5):
+        for left, bottom, right in dips(1.0 * counts, least=2):
             above = _means_by(runs, 1.0 * (values[:, None] > edges[bottom]))[:, 0]
             is_deep = depth * counts[bottom] < min(counts[left], counts[right])
             if is_deep and np.mean(np.abs(above - 1 / 2) < 0.4) < 1 / 2:
                 return True
     return False
+
+
+def _jump(values: Floats, runs: Indices) -> bool:
+    """Whether the aligned runs have sets that most of them move between."""
+    sample = Sample(values, values.shape[1], values[:, :0], runs, np.ones(len(runs)), runs)
+    shares = _means_by(runs, 1.0 * find_parts(sample, 2).labels[:, None])
+    return bool(np.mean((shares > 0) & (shares < 1)) > 1 / 2)
 
 
 def _shared_law(points: Floats, runs: Indices) -> tuple[Floats, Floats, Floats, Floats]:

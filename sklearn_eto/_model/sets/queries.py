@@ -69,7 +69,9 @@ class SetQueries(Queries):
         record = self._read(X)
         runs = record.trajectories(self._basis.coordinates.offsets)
         labels = map_states(partial(_likeliest, self._partition, self._basis), runs, 1)
-        return labelled(np.nan_to_num(np.asarray(labels)[:, 0], nan=-1).astype(np.intp), record)
+        labels = np.nan_to_num(np.asarray(labels)[:, 0], nan=-1).astype(np.intp)
+        # A model of format 3 answers as it did.
+        return labels if isinstance(self._partition, Partition) else labelled(labels, record)
 
     def decode(self, X: Data) -> Any:
         """The likeliest set of each row, given the rows around it. For the fit's X, ``labels_``.
