@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import fdtrc, softmax
 
 from ..._features.linear import whitening
@@ -32,8 +33,8 @@ _FALSE_OFFSET = 0.01
 """The accepted chance of taking a relaxation for offsets."""
 _DRIFTING = 2.2
 """Parts that drift apart by this many standard errors relax. In doubt, the slow mode is kept."""
-_MOST_GROWTH = 2.6
-"""The growth of the differences for a timescale of a quarter of a run. A random walk has 4."""
+_MOST_GROWTH = 2.8
+"""The growth of the differences for a timescale of a third of a run. A random walk has 4."""
 _N_COMPONENTS, _N_ROUNDS = 6, 30
 """The Gaussians of the shared law, and the rounds that fit them."""
 _N_ROWS = 500
@@ -99,18 +100,21 @@ class FoundOffsets(NamedTuple):
             return None
         slots, runs = slots[is_long[runs]], np.cumsum(is_long)[runs[is_long[runs]]] - 1
         values = (linear.values[slots] - linear.directions.mean) @ linear.directions.axes
-        is_offset = _never_relax(_part_means(values, runs))
-        if not (values := values[:, is_offset]).size:
+        is_offset = _never_relax(values, runs)
+        if not is_offset.any():
             return None
 
         axes = coordinates.axes @ linear.directions.axes[:, is_offset]
         rows = linear.rows(slots)
         white, means, shares, offsets = _shared_law(rows @ axes, runs)
-        # Runs that lie apart are trapped in wells, unless all make the same jumps along that line.
-        if any(_lie_apart(own, runs) for own in values.T) and not _jump(
-            rows @ axes @ white - offsets[runs], runs
-        ):
-            return None
+        # Runs that lie apart are trapped in wells, unless they all make the same jumps. If several
+        # share each place, those may be another process, so only jumps along the offsets count.
+        if any(_lie_apart(own, runs) for own in values.T[is_offset]):
+            aligned = rows @ axes @ white - offsets[runs]
+            if np.mean(KDTree(offsets).query(offsets, 2)[0][:, 1] < 1) < 1 / 2:
+                aligned = np.c_[aligned, values[:, ~is_offset]]
+            if not _jump(aligned, runs):
+                return None
         axes, rows = axes @ white, rows - rows.mean(axis=0)
         points = rows @ axes
         patterns = np.linalg.solve(points.T @ points, points.T @ rows)
@@ -142,14 +146,15 @@ def _part_means(values: Floats, runs: Indices) -> Floats:
     return _means_by(parts, values).reshape(len(lengths), _N_PARTS, -1)
 
 
-def _never_relax(means: Floats) -> Mask:
+def _never_relax(values: Floats, runs: Indices) -> Mask:
     """For each column, whether the runs differ by more than what relaxes within them explains.
 
     The growth of the differences between parts, from one part apart to three, gives a relaxation.
     Even at the slow end of its interval it must leave the runs' means too alike. And the parts must
     not go on drifting apart after it, as they would with a second and slower one.
     """
-    n_runs, lags = len(means), np.arange(1, _N_PARTS)
+    means, lags = _part_means(values, runs), np.arange(1, _N_PARTS)
+    n_runs, steps = len(means), np.diff(values, axis=0)[runs[1:] == runs[:-1]]
     apart = np.array([np.mean((means[:, k:] - means[:, :-k]) ** 2, axis=1) for k in lags])
     near, far = apart[0].mean(axis=0) + 1e-300, apart[2].mean(axis=0)
     growth = far / near * (1 + 1 / np.sqrt(n_runs))
@@ -174,9 +179,12 @@ def _never_relax(means: Floats) -> Mask:
     chances = fdtrc(n_runs - 1, n_runs * (_N_PARTS - 1) / 2, between / within / expected)
     drifts = apart[4:].mean(axis=0) - expected_late * apart[1]
     is_level = drifts.mean(axis=0) < _DRIFTING * drifts.std(axis=0, ddof=1) / np.sqrt(n_runs)
-    is_level &= far / near < _MOST_GROWTH
-    never_relax: Mask = is_level & (chances < _FALSE_OFFSET / max(len(chances), 1))
-    return never_relax
+    # White noise makes any relaxation seem over at once. Without most of it, that must still hold.
+    noise = 0.8 * np.mean(steps**2, axis=0) * np.mean(_N_PARTS / np.bincount(runs))
+    is_level &= far - noise < _MOST_GROWTH * (near - noise)
+    differ: Mask = chances < _FALSE_OFFSET / len(chances)
+    # Offsets in one direction make them the simplest cause in the others too.
+    return differ & (differ & is_level).any()
 
 
 def _lie_apart(values: Floats, runs: Indices) -> bool:
