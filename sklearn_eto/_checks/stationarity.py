@@ -77,8 +77,10 @@ def _trend(evidence: Evidence) -> Warning | None:
     return StationarityWarning(
         f"The record has a trend: {evidence.feature_name(feature)} drifts one way from start to "
         "end. The slowest modes then follow the drift, and not the dynamics.",
-        "Remove the trend, for example with scipy.signal.detrend or by taking differences."
-        + (_RUNS_ADVICE + _FLOW_ADVICE) * evidence.is_ensemble,
+        'Take it out with SlowDynamics(forcing="auto"), or with "trend" in its list. For runs '
+        "without dates, and for an operator, use scipy.signal.detrend on each run."
+        + (_RUNS_ADVICE + _FLOW_ADVICE)
+        * evidence.is_ensemble,
         cause="trend",
         column=evidence.source_of(feature),
     )

@@ -37,7 +37,7 @@ _CURES = {
     "too_many_sets": "Lower --sets.",
     "transient": "Cut it off with --skip.",
     "transport_convergence": "Raise --epsilon.",
-    "trend": "Use --detrend.",
+    "trend": "Leave --forcing out or add trend to it. For runs without dates, use --detrend.",
 }
 """The cure for each cause of the model's messages, whose values fill the braces.
 

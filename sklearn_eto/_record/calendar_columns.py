@@ -20,6 +20,7 @@ Parts = dict[str, int]
 _SPELLINGS = {
     "year": "year yr yyyy yy jahr année annee an año",
     "month": "month mon mo mm monat mois mes seas season",
+    "quarter": "quarter qtr quartal trimestre",
     "day": "day dy dd tag jour día dia",
     "day of year": "doy dayofyear yday jday julianday",
     "hour": "hour hr hh stunde heure hora",
@@ -27,6 +28,7 @@ _SPELLINGS = {
     "second": "second sec ss sekunde seconde segundo",
 }
 _RANGES = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "day of year": (1, 366)}
+_RANGES |= {"quarter": (1, 4)}
 _RANGES |= {"hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 
 _WEEKS_IN_A_YEAR = 53
@@ -52,8 +54,8 @@ _MOST_COLUMNS_BEFORE_A_DATE = 3
 
 
 def find_calendar(columns: NamedColumns) -> Parts:
-    """The columns of a year and of a month, a day or a day of the year. Empty if there are none."""
-    for parts in ("year", "month", "day"), ("year", "day of year"):
+    """The columns of a year and of its months, days or quarters. Empty if there are none."""
+    for parts in ("year", "month", "day"), ("year", "day of year"), ("year", "quarter"):
         if len(found := _named_parts(columns, *parts)) > 1:
             return found
     return _unnamed_parts(columns)
@@ -73,6 +75,8 @@ def calendar_dates(columns: NamedColumns, parts: Parts, days: Array | None = Non
     }
     if days is None:
         fields = {"month": 1, "day": 1} | {k: v for k, v in values.items() if k not in _SECONDS}
+        if "quarter" in fields:
+            fields["month"] = 3 * fields.pop("quarter") - 2
         n_days = fields.pop("day of year", 1) - 1
         start = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
         days = np.asarray(start if "month" in parts else start + pd.to_timedelta(n_days, unit="D"))
@@ -178,6 +182,8 @@ def _ascending(columns: NamedColumns, order: Parts) -> tuple[float, Parts] | Non
             continue
         rises = columns.rises((dates - dates[0]) / np.timedelta64(1, "s"))
         if goes_one_way(rises) and rises[0] > 0:
+            if list(parts) == ["year", "month"] and columns.numbers(position).max() == 4:  # type: ignore[union-attr]
+                parts["quarter"] = parts.pop("month")
             return (rises.max(), parts) if _shows_day_of_year(columns, parts, dates) else None
     return None
 

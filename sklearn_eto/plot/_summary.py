@@ -119,6 +119,8 @@ def _draw_sets(ax: Any, model: Any) -> None:
     overview, colors = model._overview, set_colors(model.n_sets_)
     edges, masses = overview.edges, overview.masses
     names = [as_text(model._schema.caption(column)) for column in overview.telling[: len(edges)]]
+    if overview.forced is not None:
+        names = [f"{name}, less its forcing" for name in names]
     ax.set(title="Sets" if model.n_sets_ > 1 else "One set", xlabel=names[0])
     if len(edges) == 1:
         densities = masses / np.diff(edges[0])

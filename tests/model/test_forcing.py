@@ -258,3 +258,72 @@ def test_n_sets_finds_the_sets_behind_a_larger_cycle():
     frames, states = records.two_states(0)
     model = SlowDynamics(n_sets=2).fit(frames + SEASON)
     assert abs(np.corrcoef(model.labels_, states)[0, 1]) > 0.95
+
+
+def test_a_series_trend_is_one_number():
+    assert SlowDynamics().fit(DATED["a"]).trend_ == pytest.approx(8, abs=0.8)
+
+
+def daily(values):
+    return pd.Series(values, pd.date_range("1990", periods=len(values)))
+
+
+@pytest.mark.parametrize("months", [[12, 1, 2], [6, 7, 8, 9]])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_record_of_one_season(months, seed):
+    whole = daily(8 * np.cos(2 * np.pi * np.arange(8000) / 365.25) + red(seed, 8000, 5))
+    season = whole[whole.index.month.isin(months)]
+    model = SlowDynamics().fit(season)
+    assert_allclose(model.modes_.periods[model.modes_.steady], [365.2425])
+    assert model.modes_.timescales[1] == pytest.approx(5, rel=0.35)
+    assert model.anomalies(season).mean() == pytest.approx(season.mean(), abs=0.01)
+
+
+@pytest.mark.parametrize("n_days", [730, 1096])
+def test_two_or_three_years_show_the_year(n_days):
+    for seed in range(5):
+        lines = forcing_in(
+            daily(8 * np.cos(TIME[:n_days] / 58.13 + seed) + red(seed, n_days, 5))
+        ).lines
+        assert 1 / lines.fundamentals[0] == pytest.approx(365.2425)
+
+
+def test_a_cycle_whose_height_changes_is_still_steady():
+    hours = np.arange(3 * 8766)
+    year, day = (np.cos(2 * np.pi * hours / period) for period in (8766, 24))
+    modes = SlowDynamics().fit(10 * year + (4 + 2 * year) * day + 2 * red(0, len(hours), 48)).modes_
+    assert_allclose(modes.periods[:2], [8766, 24], rtol=0.02)
+    assert modes.timescales[~modes.steady][0] == pytest.approx(48, rel=0.3)
+
+
+def test_a_growing_season_shows_once():
+    months = np.arange(240)
+    for seed in range(3):
+        sales = np.exp(months / 100 + 0.2 * np.sin(np.pi * months / 6) + 0.03 * red(seed, 240, 3))
+        periods = (
+            SlowDynamics()
+            .fit(pd.Series(sales, pd.period_range("2000", periods=240, freq="M")))
+            .modes_.periods
+        )
+        assert np.sum(np.abs(periods - 12) < 0.5) == 1
+
+
+def test_growth_is_a_trend():
+    assert len(forcing_in(np.exp(TIME / 600) + red(0, 3000, 10)).coefficients) >= 4
+
+
+def test_whole_numbers_are_not_recognised_by_chance():
+    counts = np.rint(50 + 8 * np.cos(TIME / 20) + red(0, 3000, 5))
+    model = SlowDynamics().fit(counts[:2000])
+    assert max(model.anomalies(counts[first:]).std() for first in range(2100, 2200)) < 1.3
+    with pytest.raises(ValueError, match="carry no time"):
+        model.anomalies(counts[2500:2501, None])
+
+
+def test_a_year_and_a_quarter_are_a_date():
+    table = pd.DataFrame(
+        {"year": 1800 + TIME[:800] // 4, "quarter": TIME[:800] % 4 + 1, "gdp": red(0, 800, 8)}
+    )
+    model = SlowDynamics().fit(table)
+    assert (model.dt_, model.time_unit_) == (3, "months")
+    assert not model.modes_.steady.any()

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import records
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 from sklearn_eto import SlowDynamics
 from sklearn_eto._model.raw.glitches import find_glitches
@@ -51,6 +52,7 @@ def rainfall(rng, shape, wet=0.3):
         (slice(None, None, 9), 9999, X),
         (slice(300, 320), 0, X + 1013),
         (40, -999, X[:60]),
+        (slice(300, 360), -99, 60 + 18 * X[:, ::-1]),
         ([40, 41], -999, rainfall(np.random.default_rng(0), (1500, 3))),
         (40, -999, 1.0 * (X > 0)),
         ([3, 4], np.float32(-99.99), X),
@@ -67,6 +69,11 @@ def rare_state(rng, shape):
     return values
 
 
+def floods(rng, shape):
+    rain = (rng.random(shape) < 0.01) * rng.exponential(50, shape)
+    return lfilter([1], [1, -0.4], rain, axis=0) + rng.normal(size=shape)
+
+
 def brief_openings(rng, shape):
     opens = rng.random(shape) < 0.005
     return rng.normal(opens | np.roll(opens & (rng.random(shape) < 0.6), 1, axis=0), 0.03)
@@ -81,6 +88,7 @@ def brief_openings(rng, shape):
         rainfall,
         lambda rng, shape: rainfall(rng, shape, wet=0.02),
         rare_state,
+        floods,
         brief_openings,
         lambda rng, shape: rng.choice([0.0, 1, 50], shape, p=[0.59, 0.4, 0.01]).repeat(2, axis=0),
         lambda rng, shape: 1.0 * (rng.random(shape) < 0.002),
@@ -172,6 +180,14 @@ def test_a_table_without_a_whole_row_gives_the_whole_tables_mode(width):
     assert model.modes_.timescales[0] == pytest.approx(exact.modes_.timescales[0], rel=0.1)
     assert np.corrcoef(model.transform(holed)[:, 0], exact.transform(whole)[:, 0])[0, 1] > 0.99
     assert_array_equal(model.anomalies(holed), holed)
+
+
+@pytest.mark.parametrize("marker", [np.nan, -9999])
+def test_an_outage_of_the_one_telling_column_is_no_set(marker):
+    frames = np.c_[records.two_states(0, 4000, 1)[0], records.relaxation(0, 4000, 5 * [3])]
+    model = SlowDynamics().fit(spoilt(slice(2000, 2400), marker, clean=frames))
+    assert model.n_sets_ == 2
+    assert (model.labels_[2000:2400] == -1).all()
 
 
 def test_a_column_that_comes_late_is_left_out():

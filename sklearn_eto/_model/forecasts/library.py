@@ -55,4 +55,6 @@ def walls_of(rows: Floats, periods: Floats) -> Floats:
     farthest, typical = ordered[:, -1], ordered[:, (len(starts) - 1) // 2]
     walls = farthest + 2 * (farthest - typical)
     walls = np.where(farthest <= 0, np.minimum(walls, 0), walls)
-    return np.where(np.isfinite(periods) | (farthest == -1e300), np.inf, walls) * [[-1], [1]] + 0.0
+    return np.asarray(
+        np.where(np.isfinite(periods) | (farthest == -1e300), np.inf, walls) * [[-1], [1]] + 0.0
+    )

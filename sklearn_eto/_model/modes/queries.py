@@ -185,7 +185,7 @@ def _only_row(rows: Any) -> Any:
         return list(map(_only_row, rows))
     if hasattr(rows, "isel"):
         return rows.isel(mode=0, drop=True)
-    return rows.iloc[0].rename("trend") if hasattr(rows, "iloc") else rows[0]
+    return rows.iloc[0] if hasattr(rows, "iloc") else rows[0]
 
 
 def _affine(slopes: Floats, offsets: Floats, functions: Floats) -> Floats:

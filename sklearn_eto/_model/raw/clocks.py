@@ -18,11 +18,13 @@ from ..._utils.typing import Array, Floats, Indices
 from ..functions.linear import evenly
 from ..tuning import TUNING
 from .chunks import Chunk, rows_of, scan
-from .forcing import Clock, Forcing, Moments, polynomials
+from .forcing import Clock, Forcing, Moments, polynomials, real_part
 from .regression import regress
 
 _N_COMPARED = 256
 """Rows are taken for those of the fit if this many agree, or as many as both have."""
+_LEAST_REPEATING = 16
+"""Of rows that repeat, this many must agree."""
 _LEAST_GAIN = 0.5
 """Rows follow a cycle if it is at least this share as high in them as in the fit."""
 _MOST_PHASE_ERROR = 0.2
@@ -54,23 +56,35 @@ class Fingerprints:
     """The first of the stacked rows of each run, and then the number of all rows."""
     phases: Floats
     """Those of each run's clock."""
+    least_overlap: int
+    """How many rows must agree. One is enough unless rows repeat, as whole numbers do."""
 
     @classmethod
     def of(cls, tables: list[Table], clocks: list[Clock]) -> Self:
         """One pass over the record."""
         parts = [part for table in tables for part in scan(table, _of_chunk)]
         firsts = np.cumsum([0, *map(len, tables)])
-        return cls(np.concatenate(parts), firsts, np.array([clock.phases for clock in clocks]))
+        checksums, phases = np.concatenate(parts), np.array([clock.phases for clock in clocks])
+        counts = np.unique(
+            checksums[evenly(len(checksums), TUNING.sampled_rows)], return_counts=True
+        )[1]
+        repeats = np.sum(counts > 1) > len(counts) / 1000
+        return cls(checksums, firsts, phases, _LEAST_REPEATING if repeats else 1)
 
     def clock(self, table: Table, steps: Indices | None) -> Clock | None:
         """That of a run which starts with rows of the fit."""
         own = _checksums(rows_of(table, np.arange(min(len(table), _N_COMPARED))))
+        found = []
         for first in np.flatnonzero(self.checksums == own[0]).tolist():
             run = int(np.searchsorted(self.firsts, first, side="right")) - 1
             known = self.checksums[first : self.firsts[run + 1]][: len(own)]
-            if np.array_equal(known, own[: len(known)]):
-                return Clock(float(first - self.firsts[run]), steps, self.phases[run])
-        return None
+            if len(known) >= self.least_overlap and np.array_equal(known, own[: len(known)]):
+                found.append(Clock(float(first - self.firsts[run]), steps, self.phases[run]))
+            if len(found) > 1:  # Rows that recur tell nothing, unless they are a whole run.
+                return (
+                    found[0] if found[0].start == 0 and len(table) in np.diff(self.firsts) else None
+                )
+        return found[0] if found else None
 
 
 def _of_chunk(chunk: Chunk) -> Array:
@@ -123,7 +137,11 @@ def measured_clock(
             phases=phases
             - 2 * np.pi * np.outer(clock.times(np.arange(len(table))), lines.fundamentals)
         )
-    start = _place_on_trend(forcing, slopes.constant, times) if degree else 0.0
+    start = (
+        _place_on_trend(forcing, slopes.constant + real_part(forcing.centres, patterns), times)
+        if degree
+        else 0.0
+    )
     return Clock(start, steps, np.angle(gains) - 2 * np.pi * start * lines.fundamentals)
 
 
@@ -155,7 +173,10 @@ def _phases_by_row(forcing: Forcing, blanked: Callable[[Chunk], Floats], chunk: 
     patterns = forcing.amplitudes / forcing.noise
     # Where the rows are too narrow to tell all harmonics apart, the ridge favours the strong lines.
     parts = np.vstack([patterns.real, -patterns.imag])
-    values = np.nan_to_num((blanked(chunk) - forcing.mean) / forcing.noise)
+    values = np.nan_to_num(
+        (blanked(chunk) - forcing.mean + real_part(forcing.centres, forcing.amplitudes))
+        / forcing.noise
+    )
     cosines, sines = np.split(
         np.linalg.solve(parts @ parts.T + np.eye(len(parts)), parts @ values.T), 2
     )

@@ -1,6 +1,6 @@
 """A few components of a record on an even grid of time, in which forcing is sought."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -28,6 +28,8 @@ class Digest:
     span: tuple[float, float]
     """The first and the last time of a row."""
     width: int
+    calendar: list[float]
+    """The frequencies of the day, the week and the year, where it holds about two of each."""
 
     @classmethod
     def of(
@@ -35,6 +37,7 @@ class Digest:
         runs: list[tuple[Table, Clock, Floats]],
         rows_of: Callable[[Chunk], Floats],
         factors: Factors,
+        periods: Iterable[float],
     ) -> Self:
         """From runs on one time, each with its rows' weights. Rows of weight 0 are absent."""
         ends = np.array(
@@ -57,7 +60,8 @@ class Digest:
                 sums[bins] += own_sums
                 counts[bins] += own_counts
         values = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
-        return cls(values, (float(first), float(last)), width)
+        calendar = [1 / own for own in periods if 2 * width <= own <= size * width / 1.9]
+        return cls(values, (float(first), float(last)), width, calendar)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -90,6 +90,8 @@ class Forcing:
     coefficients: Floats
     """Those of the Legendre polynomials over that span, from degree 1 on."""
     lines: Lines
+    centres: Complexes
+    """The mean of each line's wave over the fit, which is far from 0 in a record of one season."""
     amplitudes: Complexes
     swells: Complexes | None
     """The amplitudes of the logarithm of the spread, if that follows the cycles."""
@@ -108,7 +110,7 @@ class Forcing:
 
     def cycles(self, moments: Moments) -> Floats:
         """The sum of the steady cycles."""
-        return real_part(self.lines.waves(moments), self.amplitudes)
+        return real_part(self.lines.waves(moments) - self.centres, self.amplitudes)
 
     def spread(self, moments: Moments) -> Floats:
         """How large the anomalies are then, relative to their usual size."""

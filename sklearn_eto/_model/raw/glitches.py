@@ -22,6 +22,8 @@ from .sample import RowSample
 
 _SIDES = np.array([[-1], [1]])
 """Arrays with two rows hold what lies below each column's centre, and then what lies above."""
+_FAR_CODE = 900
+"""A column that hardly varies has no bulk to judge by. Only a code this far out counts there."""
 _TAILS = np.array([0.03, 0.09, 0.27])
 """The shares of a side's values that lie beyond the three quantiles by which its tail is judged."""
 
@@ -34,7 +36,7 @@ class FarCells(NamedTuple):
     deviations: Floats
     is_code: Mask
     shared_by: Mask
-    """For the rows from two before to two after, whether they lie over half as far on that side."""
+    """For the rows from two before to two after, whether they lie far out on that side too."""
 
 
 @record("glitches")
@@ -43,6 +45,8 @@ class Glitches:
     """The rule by which cells count as missing, for each column of the input."""
 
     centres: Floats
+    ordinary: Floats
+    """A distance that ordinary values seldom exceed."""
     bulk: Floats
     """How far the bulk goes on either side. A usual code beyond it is one."""
     reach: Floats
@@ -71,7 +75,9 @@ class Glitches:
         around = chunk.inner.start + rows + np.arange(-MARGIN, MARGIN + 1)[:, None]
         neighbours = window[around.clip(0, len(window) - 1), columns] - centres
         deviations = found - centres
-        shared_by = np.sign(deviations) * neighbours > np.abs(deviations) / 2
+        # A flood recedes faster than by half, but its next row is still well out of the ordinary.
+        sizes, edges = np.abs(deviations), self.ordinary[columns]
+        shared_by = np.sign(deviations) * neighbours > np.clip(edges, sizes / 4, sizes / 2)
         # A row that stands alone has nothing to leap from.
         shared_by &= ((around >= 0) & (around < len(window))) | (len(window) == 1)
         return FarCells(rows, columns, deviations, is_code, shared_by.T)
@@ -91,7 +97,13 @@ def find_glitches(
     codes = _codes(values)
     bulk = _Bulk.of(np.where((values == codes[:, None]).any(axis=0), np.nan, values))
     fences = bulk.fences(n_rows)
-    rule = Glitches(bulk.centres, fences, np.where(can_spike, fences, np.inf), codes)
+    rule = Glitches(
+        bulk.centres,
+        bulk.widths / 2,
+        np.where(np.isinf(fences), _FAR_CODE, fences),
+        np.where(can_spike, fences, np.inf),
+        codes,
+    )
 
     firsts = np.cumsum([0, *map(len, tables)]).tolist()
     parts = [
@@ -164,11 +176,15 @@ def _codes(values: Floats) -> Floats:
     columns = np.flatnonzero(~np.isnan(codes).all(axis=0))
     bulk, found = _Bulk.of(rest := rest[:, columns]), codes[:, columns]
     distances = np.abs(found - bulk.centres)
+    low, high = np.fmin.reduce(rest, axis=0), np.fmax.reduce(rest, axis=0)
+    stands_apart = np.maximum(low - found, found - high) > (high - low) / 2
     n_distinct = np.sum(np.diff(np.sort(rest, axis=0), axis=0) > 0, axis=0)
     is_remote = distances / TUNING.remote_repeat > bulk.fences(len(values)).max(axis=0)
     is_remote &= n_distinct >= TUNING.least_distinct
     codes[:, columns] = np.where(
-        is_remote | (is_fill_value(found) & (distances > bulk.widths)), found, np.nan
+        is_remote | (is_fill_value(found) & ((distances > bulk.widths) | stands_apart)),
+        found,
+        np.nan,
     )
     return np.asarray(codes[~np.isnan(codes).all(axis=1)])
 
@@ -176,8 +192,8 @@ def _codes(values: Floats) -> Floats:
 def _lasting_reach(cells: FarCells, n_rows: int, n_columns: int) -> Floats:
     """Twice the farthest distance at which values last more often than spikes would meet."""
     groups = (cells.deviations > 0) * n_columns + cells.columns
-    by_chance = np.bincount(groups[~cells.is_code], minlength=2 * n_columns) ** 2 / n_rows
     lasts = ~cells.is_code & (cells.shared_by[:, MARGIN - 1] | cells.shared_by[:, MARGIN + 1])
+    by_chance = np.bincount(groups[~cells.is_code & ~lasts], minlength=2 * n_columns) ** 2 / n_rows
     groups, distances = groups[lasts], np.abs(cells.deviations[lasts])
     order = np.lexsort([-distances, groups])
     groups, distances = groups[order], distances[order]

@@ -10,13 +10,14 @@ from typing import Self
 
 import numpy as np
 
-from ..._features.angles import off_circles, on_circles
+from ..._features.angles import off_circles, on_circles, source_columns
 from ..._storage.format import record
 from ..._utils.jackknife import N_BLOCKS
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import evenly
 from ..tuning import TUNING
+from .chunks import MARGIN, Chunk
 from .sample import standardised
 
 _LEAST_NOISE = 0.01
@@ -48,10 +49,17 @@ class Factors:
     loadings: Floats
     noise: Floats
     """The variance of each feature's noise: one value, or 0 for a feature that is constant."""
+    weights: Floats
+    """How much each feature counts in what is unknown of a row. They sum to 1."""
 
     @classmethod
-    def of(cls, rows: Floats, columns: Indices, periods: Floats) -> Self:
-        """From rows with holes. Each correlation comes from the rows that hold both features."""
+    def of(
+        cls, rows: Floats, columns: Indices, periods: Floats, lives: Floats | float = 1.0
+    ) -> Self:
+        """From rows with holes. Each correlation comes from the rows that hold both features.
+
+        The features that last longest, by their ``lives``, count most.
+        """
         features, means, spreads = standardised(on_circles(rows[:, columns], periods))
         is_known, features = 1.0 * ~np.isnan(features), np.nan_to_num(features)
         varies = features.any(axis=0)
@@ -67,23 +75,48 @@ class Factors:
         # Nyström's extension carries the anchors' loadings over to all features.
         scales = np.sqrt(variances[:count] - noise) / variances[:count]
         loadings = correlations @ (axes[:, :count] * scales)
-        return cls(columns, periods, means, spreads, loadings, np.where(varies, noise, 0))
+        return cls(
+            columns,
+            periods,
+            means,
+            spreads,
+            loadings,
+            np.where(varies, noise, 0),
+            np.asarray(varies * lives / (np.sum(varies * lives) or 1)),
+        )
 
     def without_angles(self) -> Self:
         """Nothing can be subtracted from an angle, so no forcing is sought there."""
         kept = np.flatnonzero(np.isinf(self.periods))
         return type(self)(*(values[kept] for values in vars(self).values()))
 
+    @property
+    def own_shares(self) -> Floats:
+        """The share of each feature's variance that all the others leave unknown."""
+        noise = max(self.noise.max(), _LEAST_NOISE)
+        gram = self.loadings.T @ self.loadings + noise * np.eye(self.loadings.shape[1])
+        leverages = np.sum(self.loadings * np.linalg.solve(gram, self.loadings.T).T, axis=1)
+        return np.asarray(noise / (1 - leverages))
+
     def standard(self, rows: Floats) -> Floats:
         """The standardised features of some rows of the input."""
         return (on_circles(rows[:, self.columns], self.periods) - self.means) / self.spreads
 
-    def fill(self, rows: Floats) -> None:
-        """Fill in place the holes of those rows of which enough is known."""
+    def fill(self, rows: Floats, are_long: Mask | None = None) -> None:
+        """Fill in place the holes of those rows of which enough is known.
+
+        The error of a hole that lasts does not cancel, so those that ``are_long`` count several
+        times.
+        """
         if not (is_hole := np.isnan(rows)[:, self.columns]).any():
             return
         holed = np.flatnonzero(is_hole.any(axis=1) & ~is_hole.all(axis=1))
         features, unknown = self.completed(self.standard(rows[holed]))
+        if are_long is not None:
+            is_long = are_long[np.ix_(holed, self.columns[source_columns(self.periods)])]
+            unknown = unknown + (TUNING.long_hole - 1) * (
+                is_long @ (self.weights * self.own_shares)
+            )
         likeliest = off_circles(self.means + self.spreads * features, self.periods)
         is_filled = is_hole[holed] & (unknown < TUNING.most_unknown)[:, None]
         cells = np.ix_(holed, self.columns)
@@ -92,14 +125,34 @@ class Factors:
     def completed(self, features: Floats) -> tuple[Floats, Floats]:
         """Standardised features without holes, and each row's share of unknown variance."""
         is_hole, completed = np.isnan(features), np.where(np.isnan(features), 0, features)
-        unknown, (width, count) = is_hole @ self.noise, self.loadings.shape
-        holed, noise = np.flatnonzero(is_hole.any(axis=1)), max(self.noise.max(), _LEAST_NOISE)
+        (width, count), noise = self.loadings.shape, max(self.noise.max(), _LEAST_NOISE)
+        holed, unknown = np.flatnonzero(is_hole.any(axis=1)), noise * (is_hole @ self.weights)
         if holed.size:
             squares = (self.loadings[:, :, None] * self.loadings[:, None]).reshape(width, -1)
         for rows in (holed[part] for part in spans(len(holed), _ROWS_AT_A_TIME)):
-            lost = (is_hole[rows] @ squares).reshape(len(rows), count, count)
+            lost, weighted = (
+                (own @ squares).reshape(len(rows), count, count)
+                for own in (is_hole[rows], is_hole[rows] * self.weights)
+            )
             inverses = np.linalg.inv(self.loadings.T @ self.loadings + noise * np.eye(count) - lost)
             factors = np.einsum("nij,nj->ni", inverses, completed[rows] @ self.loadings)
             completed[rows] += is_hole[rows] * (factors @ self.loadings.T)
-            unknown[rows] += noise * np.einsum("nij,nij->n", inverses, lost)
-        return completed, unknown / (np.count_nonzero(self.noise) or 1)
+            unknown[rows] += noise * np.einsum("nij,nij->n", inverses, weighted)
+        return completed, unknown
+
+
+def lives_of(rows: Floats, periods: Floats) -> Floats:
+    """Roughly, the number of some rows in the order of time for which each feature lasts."""
+    features = standardised(on_circles(rows[: TUNING.bulk_rows], periods))[0]
+    squares = np.diff(features, axis=0) ** 2
+    losses = np.nansum(squares, axis=0) / np.maximum(np.sum(~np.isnan(squares), axis=0), 1) / 2
+    return np.asarray(1 / np.where(losses > 0, losses, 1).clip(0.01, 1))
+
+
+def long_holes(chunk: Chunk) -> Mask:
+    """The cells of a chunk that lie in a hole of five rows or more, as far as it shows."""
+    is_hole = np.pad(np.isnan(chunk.window), ((MARGIN, MARGIN), (0, 0)))
+    first, last = chunk.inner.start, chunk.inner.stop
+    return np.asarray(
+        np.logical_and.reduce([is_hole[first + k : last + k] for k in range(2 * MARGIN + 1)])
+    )

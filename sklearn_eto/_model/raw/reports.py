@@ -38,7 +38,11 @@ class SteadyModes:
 
     def with_series(self, forcing: Forcing, columns: Floats, moments: Moments) -> Floats:
         """Add each one's real and imaginary part to the first of some columns."""
-        waves = np.sqrt(2) * self.phases * forcing.lines.waves(moments)[:, self.lines]
+        waves = (
+            np.sqrt(2)
+            * self.phases
+            * (forcing.lines.waves(moments) - forcing.centres)[:, self.lines]
+        )
         series = np.ascontiguousarray(waves).view(float)
         return np.asarray(
             columns + np.pad(series, ((0, 0), (0, columns.shape[1] - series.shape[1])))

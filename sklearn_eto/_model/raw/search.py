@@ -93,17 +93,24 @@ def find_forcing(
         )
     weights = np.split(observed.weights, sample.firsts[1:-1])
     runs = [(record.tables[run], clocks[run], weights[run]) for run in searched]
-    digest = Digest.of(runs, blanked, factors.without_angles())
+    digest = Digest.of(
+        runs, blanked, factors.without_angles(), record.schema.calendar_periods.values()
+    )
+    if choice.is_given and not digest.values.size:
+        raise ValueError(
+            "Nothing can be subtracted from an angle, and X has no other feature that varies. "
+            "Leave forcing out."
+        )
     if not digest.values.size or (len(digest) < _FEWEST_ROWS and not choice.is_given):
         return None
 
     given = None if choice.periods is None else _frequencies(choice.periods, record, digest)
-    calendar = [1 / period for period in record.schema.calendar_periods.values()]
-    steady = find_steady_cycles(digest, given, calendar)
+    steady = find_steady_cycles(digest, given)
     if choice.wants_sets and len(steady.lines) and _is_all_there_is(steady, digest):
         return None
-    degree = trend_degree(steady.rest) if has_one_time and choice.has_trend is not False else 0
-    degree = max(degree, bool(choice.has_trend))
+    degree = 0
+    if has_one_time and choice.has_trend is not False:
+        degree = trend_degree(steady.rest, is_certain=bool(choice.has_trend))
     if not (degree or len(steady.lines)):
         return None
 
@@ -217,6 +224,7 @@ def _regressed(
     trends, waves = polynomials(moments.times, span, degree), steady.lines.waves(moments)
     slopes = regress(standard, trends, waves)
     rest = standard - slopes(trends, waves)
+    centres = waves[~np.isnan(standard).all(axis=1)].mean(axis=0)
     varies = np.any(np.abs(standard) > 0, axis=0)
     # A record without noise is still known only to its rounding.
     noise = np.sqrt(
@@ -228,10 +236,11 @@ def _regressed(
         swells = np.zeros_like(slopes.amplitudes)
         swells[steady.swelling], calm = _swells(np.abs(rest) / noise, waves[:, steady.swelling])
     return Forcing(
-        mean=means + spreads * slopes.constant,
+        mean=means + spreads * (slopes.constant + real_part(centres, slopes.amplitudes)),
         span=span,
         coefficients=spreads * slopes.coefficients,
         lines=steady.lines,
+        centres=centres,
         amplitudes=spreads * slopes.amplitudes,
         swells=swells,
         calm=calm,

@@ -64,7 +64,7 @@ class Periodogram:
         return means + 1e-30
 
 
-def least_ratio(chance: float, n_neighbours: Floats | Indices) -> Floats:
+def least_ratio(chance: float | Floats, n_neighbours: Floats | Indices) -> Floats:
     """The power over the mean of so many others that is exceeded with this chance."""
     return np.asarray(n_neighbours * np.expm1(-np.log(chance) / n_neighbours))
 

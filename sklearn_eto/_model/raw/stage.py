@@ -11,7 +11,7 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..observations import Observations
 from .cleaning import Cleaning
 from .glitches import Glitches, find_glitches
-from .holes import Factors, patchy_columns
+from .holes import Factors, lives_of, patchy_columns
 from .sample import RowSample
 from .search import ForcingChoice, FoundForcing, find_forcing
 
@@ -52,7 +52,7 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
         in_use, sample = in_use & ~is_patchy, sample.without_columns(is_patchy)
         observed = observed.in_columns(in_use)
 
-    factors = Factors.of(sample.thinned(), np.flatnonzero(in_use), observed.periods)
+    factors = _factors(sample, in_use, observed)
     if found := find_forcing(observed, sample, cleaning.blanked, factors, choice):
         notes.append(found.note)
         cleaning = replace(
@@ -66,7 +66,7 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
         if skip_glitches and not found.shares.is_clockwork:
             spikes, sample, more = _without_glitches(observed, tables, sample)
             cleaning, faulty = replace(cleaning, spikes=spikes), np.r_[faulty, more]
-        factors = Factors.of(sample.thinned(), factors.columns, factors.periods)
+        factors = _factors(sample, in_use, observed)
 
     cleaning = replace(cleaning, factors=factors)
     notes = [*_about_glitches(record, faulty), *notes, *_about_holes(sample.thinned(), factors)]
@@ -76,6 +76,16 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
     )
     has_sought_trend = choice.has_trend is not False and len(tables) == 1 and images is None
     return Parted(observed.record, system, cleaning, found, has_sought_trend, notes)
+
+
+def _factors(sample: RowSample, in_use: Mask, observed: Observations) -> Factors:
+    rows, columns = sample.thinned(), np.flatnonzero(in_use)
+    lives = (
+        lives_of(sample.values[: len(rows), columns], observed.periods)
+        if observed.images is None
+        else 1.0
+    )
+    return Factors.of(rows, columns, observed.periods, lives)
 
 
 def _without_glitches(

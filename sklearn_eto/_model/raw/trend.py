@@ -23,11 +23,11 @@ _STEEPENING = 1.5
 the first."""
 
 
-def trend_degree(values: Floats) -> int:
+def trend_degree(values: Floats, is_certain: bool = False) -> int:
     """From components on an even grid with NaN in the gaps. 0 if there is no trend."""
     places, means = _block_means(values)
     if len(places) < _FEWEST_BLOCKS or not means.size:
-        return 0
+        return int(is_certain)
     basis = np.linalg.qr(legvander(places, min(3 + _N_NEXT + _N_LATER, len(places) - 1)))[0]
     if means.shape[1] > 1:
         # A trend shows best along the axes in which the background is weak.
@@ -35,11 +35,15 @@ def trend_degree(values: Floats) -> int:
         variances, axes = np.linalg.eigh(later.T @ later)
         means = np.hstack([means, means @ axes[:, variances > 1e-9 * variances.max()]])
     squares = (basis.T @ means) ** 2 + 1e-24
-    chances = np.min([_chance(squares, 1, degree) for degree in (1, 2, 3)], axis=0)
+    chances = np.min(
+        [_chance(squares, 1, degree) for degree in (1, 2, 3, TUNING.highest_degree)], axis=0
+    )
     has_trend = chances < TUNING.false_trend / means.shape[1]
     has_trend &= ~_is_one_event(places, means)
     if not has_trend.any():
-        return 0
+        if not is_certain:
+            return 0
+        has_trend[:] = True
     # What a trend of too low a degree leaves behind is a false slow mode, so the next ones are
     # taken on weak evidence.
     degrees = range(2, TUNING.highest_degree + 1)

@@ -34,6 +34,8 @@ class RawTuning:
     best one covers. Its coming and going would pass for a change of the system."""
     most_unknown: float = 0.3
     """A row is filled if its other cells leave under this share of its variance unknown."""
+    long_hole: float = 3.0
+    """A hole of five rows or more counts this many times, since its error lasts."""
     n_factors: int = 16
     """The principal components through which a hole is filled, and in which forcing is sought."""
     n_anchors: int = 128
@@ -50,9 +52,11 @@ class RawTuning:
     """A line is left alone if it holds less than this share of every component's variance."""
     most_lines: int = 64
     """The most frequencies that are taken out, harmonics included."""
-    steadiness: float = 0.02
-    """A cycle wanders if the bins beside its line clearly hold over this share of its power. A
-    phase that diffuses gives that much in a record of a seventh of its timescale."""
+    steadiness: float = 0.03
+    """A cycle wanders if the variance of its phase clearly exceeds this, in square radians. A phase
+    that diffuses gives that much in a record of a quarter of its timescale."""
+    calendar_steadiness: float = 0.25
+    """The same at a period of the calendar. The seasons do come early or late."""
     listed_share: float = 0.01
     """A steady cycle gets a row among the modes if it holds this share of some feature."""
     most_steps: int = 2**21
@@ -61,7 +65,7 @@ class RawTuning:
     false_trend: float = 0.002
     """The accepted chance of a trend in a record that has none."""
     highest_degree: int = 6
-    """The most Legendre polynomials in a trend. Up to three must show that there is one."""
+    """The most Legendre polynomials in a trend."""
     shortest_drift: float = 0.25
     """An exponential approach is the system's own relaxation if its timescale is under this share
     of the record, so that it has settled by the end."""

@@ -1,0 +1,138 @@
+"""The peaks in what some lines have left of the spectrum, which may be further lines."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ..._utils.typing import Floats, Mask
+from ..functions.linear import evenly
+from ..tuning import TUNING
+from .forcing import Moments, turned
+from .line_fit import LineFit, error_in_bins
+from .spectrum import Periodogram, least_ratio
+
+_APART = 1.5
+"""Two lines are told apart from this many bins on."""
+_LOW_BINS, _LOW_RATIO = 12, 6
+"""A peak in these lowest bins is tested once more without its own leak, from this ratio on."""
+_LEAST_NEW = 0.2
+"""A line must keep this share of its waves and of its power once the stronger lines are out."""
+
+
+class Peak(NamedTuple):
+    """Frequencies are in cycles for each step."""
+
+    frequency: float
+    error: float
+    chance: float
+    """That of so high a peak at one given frequency, in any component."""
+
+
+def searched_chance(fit: LineFit) -> float:
+    """What a peak's chance must be below, if it may stand at any frequency."""
+    return TUNING.false_line / 2 / len(fit.digest)
+
+
+def find_peaks(
+    fit: LineFit, hints: dict[float, float], faintest: Floats, is_open: bool
+) -> list[Peak]:
+    """``hints`` maps the frequencies that are expected to the chance that suffices there.
+
+    With ``is_open``, all other frequencies are searched too. The first hint that stands out is
+    taken before any stronger peak, since gaps may make its harmonics look stronger than it is.
+    """
+    spectrum, resolution = fit.spectrum, fit.digest.resolution
+    (background, counts), n_components = spectrum.background(), len(spectrum.power)
+    ratios = spectrum.power / background * (spectrum.power > faintest[:, None])
+    highest, is_peak = ratios.max(axis=0), np.zeros(len(counts), dtype=bool)
+    if is_open:
+        least = least_ratio(searched_chance(fit) / n_components, np.arange(1.0, counts.max() + 1))
+        is_peak = highest > least[counts - 1]
+        is_peak[: 2 * _LOW_BINS] |= highest[: 2 * _LOW_BINS] > _LOW_RATIO
+        is_peak &= spectrum.bins >= TUNING.least_cycles
+    expected = spectrum.places(np.array(list(hints)) / resolution, clip=True)
+    is_peak[expected] |= highest[expected] > least_ratio(
+        np.array(list(hints.values())) / n_components, counts[expected]
+    )
+    dated = spectrum.places(np.array(fit.digest.calendar) / resolution)
+    is_peak[dated] |= is_open & (dated < 2 * _LOW_BINS)
+
+    places, peaks = np.flatnonzero(is_peak), []
+    if not places.size:
+        return []
+    components, basis = ratios[:, places].argmax(axis=0), _Basis(fit)
+    is_calendar = np.isin(places, dated)
+    for index in np.lexsort([-spectrum.power[components, places], ~is_calendar]):
+        place, component = places[index], components[index]
+        frequency, ratio = spectrum.bins[place] * resolution, float(highest[place])
+        if len(basis.frequencies) >= TUNING.most_lines:
+            break
+        if np.any(np.abs(basis.frequencies - frequency) <= _APART * resolution):
+            continue
+        frequency = _summit(fit, frequency, component)
+        if not basis.takes(frequency, component, is_calendar[index]):
+            continue
+        if place < 2 * _LOW_BINS:
+            ratio = max(ratio, _ratio_without_leak(fit, frequency, component, place))
+        chance = n_components * (1 + ratio / counts[place]) ** -float(counts[place])
+        peaks.append(Peak(frequency, error_in_bins(ratio) * resolution, chance))
+    return peaks
+
+
+def _summit(fit: LineFit, frequency: float, component: int) -> float:
+    """The frequency of the highest power within half a bin."""
+    times, values = fit.times[fit.sampled], fit.residuals[fit.sampled, component]
+    resolution = fit.digest.resolution
+
+    def depth(shift: float) -> float:
+        return -float(abs(values @ turned((frequency + shift * resolution) * times)))
+
+    shift = minimize_scalar(depth, bounds=(-0.5, 0.5), options={"xatol": 0.01}).x
+    return float(frequency + shift * resolution)
+
+
+def _ratio_without_leak(fit: LineFit, frequency: float, component: int, place: int) -> float:
+    """The provisional trend takes a part of a slow line, and so smears it over its background."""
+    waves, is_known = turned(frequency * fit.times), fit.is_known[:, component]
+    design = (
+        np.column_stack([np.ones(len(waves)), fit.trends, waves.real, waves.imag])
+        * is_known[:, None]
+    )
+    values = fit.residuals[:, component]
+    left = values - design @ np.linalg.lstsq(design.T @ design, design.T @ values, rcond=None)[0]
+    background = Periodogram.of(left[:, None]).background()[0]
+    return float(fit.spectrum.power[component, place] / background[0, place])
+
+
+class _Basis:
+    """The span of the trend and of the lines so far, on the rows that are there.
+
+    Regular gaps repeat a line at other frequencies, and so does a record of one season. Such a copy
+    adds nothing to this span.
+    """
+
+    def __init__(self, fit: LineFit) -> None:
+        self._fit, self.frequencies = fit, fit.lines.frequencies
+        self._rows = fit.sampled[evenly(len(fit.sampled), 4 * TUNING.bulk_rows)]
+        self._has_gaps = not fit.is_known.all()
+        if self._has_gaps:
+            waves = fit.lines.waves(Moments(fit.times[self._rows]))
+            columns = np.ones(len(waves)), fit.trends[self._rows], waves.real, waves.imag
+            self._axes = np.linalg.qr(np.column_stack(columns))[0]
+
+    def takes(self, frequency: float, component: int, is_certain: Mask) -> bool:
+        """Add a line if it is new, or certain to be wanted."""
+        if self._has_gaps:
+            wave = turned(frequency * self._fit.times[self._rows])
+            own = np.column_stack([wave.real, wave.imag])
+            new = own - self._axes @ (self._axes.T @ own)
+            axes, sizes, _ = np.linalg.svd(new, full_matrices=False)
+            values = self._fit.residuals[self._rows, component]
+            is_new = sizes[-1] ** 2 >= _LEAST_NEW * np.linalg.eigvalsh(own.T @ own)[0]
+            power = 2 * abs(values @ wave) ** 2 / len(wave)
+            if not (is_certain or (is_new and np.sum((values @ axes) ** 2) > _LEAST_NEW * power)):
+                return False
+            self._axes = np.column_stack([self._axes, axes])
+        self.frequencies = np.r_[self.frequencies, frequency]
+        return True
