@@ -184,7 +184,7 @@ def _never_relax(values: Floats, runs: Indices) -> Mask:
     is_level &= far - noise < _MOST_GROWTH * (near - noise)
     differ: Mask = chances < _FALSE_OFFSET / len(chances)
     # Offsets in one direction make them the simplest cause in the others too.
-    return differ & (differ & is_level).any()
+    return differ if (differ & is_level).any() else np.zeros_like(differ)
 
 
 def _lie_apart(values: Floats, runs: Indices) -> bool:

@@ -55,7 +55,8 @@ class Trace:
     def persistence(self) -> Floats:
         """The correlation of successive means over 1, 2, 4 and so on frames."""
         pairs = doubling_means(self.values - self.values.mean(), self.runs)
-        return np.array([x @ y / np.sqrt((x @ x) * (y @ y) + 1e-300) for x, y in pairs] or [0.0])
+        found = [float(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-300)) for x, y in pairs]
+        return np.array(found or [0.0])
 
     def widest_mean(self) -> int:
         """The widest running mean that keeps most of the slow part."""
