@@ -44,7 +44,7 @@ def test_a_fit_on_ten_thousand_rows_imports_no_compiler_and_nothing_else_heavy()
 @pytest.mark.parametrize(
     "model",
     [
-        SlowDynamics(n_sets=1, delays=None),
+        SlowDynamics(),
         make_pipeline(
             EntropicTransferOperator(2, lag=1, preprocessor=SlowFeatures()), MetastableClustering(2)
         ),

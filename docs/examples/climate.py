@@ -51,7 +51,8 @@ past, later = sst.sel(time=slice("2000")), sst.sel(time=slice("2001", None))
 model = SlowDynamics().fit(past)
 period, timescale = model.modes_.periods[0], model.modes_.timescales[0]
 print(f"mode 0 has a period of {period:.1f} and a timescale of {timescale:.1f} {model.time_unit_}")
-print(model.forecast_skill(later, 3).to_frame().round(2))
+skill = model.forecast_skill(later, 3).to_frame()
+print(skill[["forecast", "persistence", "linear", "coverage"]].round(2))
 ModeDisplay.from_estimator(model, past, mode=0).figure_.savefig("climate.png")
 
 place = {"lat": 0, "lon": 240}

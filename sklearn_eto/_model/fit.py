@@ -99,9 +99,7 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     system = listed(system, sets.labels, parted.forcing, settings.n_modes)
 
     progress.begin("Fitting the forecasts")
-    forecaster = fit_forecasts(
-        parted, linear, chains.cells[-1], lag.rows, settings.confidence, settings.seed
-    )
+    forecaster = fit_forecasts(parted, linear, chains.cells[-1], lag.rows, settings.seed)
     notes += [*lag.notes, *sets.notes]
     return Answer(
         parted,

@@ -71,7 +71,7 @@ class ChapmanKolmogorov(Report):
     reweighted: bool
 
     def to_frame(self) -> Any:
-        """The test as a DataFrame. It needs pandas.
+        """The test as a DataFrame.
 
         Returns
         -------

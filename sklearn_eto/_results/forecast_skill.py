@@ -63,7 +63,7 @@ class ForecastSkill(Report):
     feature_correlations: Any = None
 
     def to_frame(self) -> Any:
-        """The table as a DataFrame. It needs pandas.
+        """The table as a DataFrame.
 
         Returns
         -------

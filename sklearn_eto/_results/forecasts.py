@@ -59,7 +59,7 @@ class Forecast(Report):
     """How many rows each of the times lies after the last row of X."""
 
     def to_frame(self) -> Any:
-        """The forecast as a DataFrame. It needs pandas.
+        """The forecast as a DataFrame.
 
         Returns
         -------

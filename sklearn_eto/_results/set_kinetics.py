@@ -173,7 +173,7 @@ class SetKinetics(Report):
         return Reaction(self.rate_matrix, ends).pathways()
 
     def to_frame(self, table: str = "sets") -> Any:
-        """One of the two tables as a DataFrame. It needs pandas.
+        """One of the two tables as a DataFrame.
 
         Parameters
         ----------

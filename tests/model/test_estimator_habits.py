@@ -111,7 +111,7 @@ def test_a_pickle_answers_every_query(model):
         assert_array_equal(getattr(copy, query)(X), getattr(model, query)(X))
 
 
-def test_a_pickle_holds_no_training_rows():
+def test_a_pickle_is_far_smaller_than_a_long_record():
     long = pd.DataFrame(records.two_states(0, 30_000, n_features=20)[0])
     stored = pickle.dumps(SlowDynamics().fit(long))
     # A label and a weight for each row take a tenth of the record's size.

@@ -30,9 +30,9 @@ _FINEST = 0.25
 
 
 def fit_forecasts(
-    parted: Parted, linear: LinearStage, cells: Cells, lag: int, confidence: float, seed: Seed
+    parted: Parted, linear: LinearStage, cells: Cells, lag: int, seed: Seed
 ) -> Forecaster:
-    """The ``cells`` span all features. The ``confidence`` is not needed until a band is."""
+    """The ``cells`` span all features."""
     observed = parted.system
     forced = Forced(parted.cleaning.forcing, observed.record.schema)
     forecaster, optimism = forecaster_of_states(linear, cells, lag, observed.areas, seed)

@@ -82,7 +82,8 @@ def _chance(squares: Floats, lowest: int, highest: int, allow_for_fall: bool = T
         fall = np.maximum(background / squares[first + _N_NEXT :].mean(axis=0), 1)
         background = background * fall**_STEEPENING
     ratios = squares[lowest : highest + 1].mean(axis=0) / background
-    chances: Floats = fdtrc(highest + 1 - lowest, _N_NEXT, ratios)
+    # In red noise the first few coefficients outweigh the others, so no more count as independent.
+    chances: Floats = fdtrc(min(highest + 1 - lowest, 3), _N_NEXT, ratios)
     return chances
 
 
