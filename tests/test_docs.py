@@ -129,7 +129,10 @@ def test_every_page_is_in_both_tables_of_contents():
     index = ROOT / "docs" / "index.md"
     pages = {page.stem for page in PAGES[1:]} - {index.stem}
     assert set(re.findall(r"^[a-z-]+$", index.read_text(encoding="utf-8"), re.M)) == pages
-    assert {file.stem for file, _ in links(PAGES[0]) if file.suffix == ".md"} == pages
+    assert {file.stem for file, _ in links(PAGES[0]) if file.suffix == ".md"} == {
+        *pages,
+        "CHANGELOG",
+    }
 
 
 def test_every_picture_is_shown():

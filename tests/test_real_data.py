@@ -233,8 +233,12 @@ def test_the_bias_of_an_opes_run():
     table = read_trajectory(data_file("mlcolvar-opes/COLVAR"), columns=columns)
     positions, bias = table[columns[:2]], table["opes.bias"]
     is_rare = table["p.y"] - table["p.x"] < 1.4
-    model, pipeline = SlowDynamics().fit(positions, bias=bias), sets_of(positions, 2)
-    assert model.n_sets_ == 2
+    model, pipeline = SlowDynamics(n_sets=2).fit(positions, bias=bias), sets_of(positions, 2)
+    # The potential has three minima, and the slowest split parts the deepest from the others.
+    free = SlowDynamics().fit(positions, bias=bias)
+    typical = positions.to_numpy()[free.sets_.representatives[:, 0, 1]]
+    minima = [[-0.558, 1.442], [-0.050, 0.467], [0.623, 0.028]]
+    assert_allclose(typical[typical[:, 0].argsort()], minima, atol=0.25)
     assert adjusted_rand_score(is_rare, model.labels_) > 0.98
     assert model.equilibrium_weights_[is_rare].sum() == pytest.approx(0.0059, abs=1e-4)
     msm = MaximumLikelihoodMSM(lagtime=10).fit_fetch(1 * is_rare.to_numpy())

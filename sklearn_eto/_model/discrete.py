@@ -143,6 +143,8 @@ def _columns(X: Data) -> list[_Column] | None:
 
 def _column(run: Data) -> _Column | None:
     if isinstance(run, list | tuple):
+        if len(run) and not pd.api.types.is_scalar(run[0]) and np.size(run[0]) != 1:
+            return None
         run = np.array(run, dtype=object)
     elif isinstance(run, pd.DataFrame) and run.shape[1] == 2:
         run = _by_time(run)

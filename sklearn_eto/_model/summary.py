@@ -45,6 +45,8 @@ def summarize(model: Any, word: Callable[[str], str] = str) -> Summary:
         parts.append(_footprints(model, overview, schema))
     if model.sets_ is not None:
         parts += [*model.sets_._tables(), _typical_frames(overview, schema)]
+    if model.n_sets_ > 2 and model._splits is not None:
+        parts += model.set_tree_._tables()
     return Summary([*parts, *_checks(model)])
 
 

@@ -49,7 +49,7 @@ def _guessed(table: RawTable, position: int, values: Floats) -> list[float]:
         is_short = _SHORT_MARKER.fullmatch(spelling)
         if is_short and len(values) < _LEAST_ROWS_FOR_A_SHORT_MARKER:
             continue
-        if not (is_short or is_fill_value(np.array(extreme))):
+        if np.isinf(extreme) or not (is_short or is_fill_value(np.array(extreme))):
             continue
         others = values[np.isfinite(values) & ~np.isin(values, [extreme, *markers])]
         # The likelier a marker is as an ordinary number, the further off it must lie: the range

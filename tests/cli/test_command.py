@@ -79,9 +79,10 @@ def series():
 
 
 def test_a_dated_signal_with_gaps_gives_its_period_in_days(series):
-    assert "shows a cycle which the rows alone hide" in run_on(series).out
-    assert written("modes")["period_low"][0] < 47.4 < written("modes")["period_high"][0]
-    run_on(series, "--delays", 1)
+    for flags, finding in [([], "a steady cycle"), (["--forcing", "none"], "the rows alone hide")]:
+        assert finding in run_on(series, *flags).out
+        assert written("modes")["period_low"][0] < 47.4 < written("modes")["period_high"][0]
+    run_on(series, "--delays", 1, "--forcing", "none")
     assert np.isinf(written("modes")["period"]).all()
     out = run_on(series, "--delays", 0, 6).out
     assert "gaps: 114" in out
@@ -121,7 +122,7 @@ def test_units_do_not_hide_the_sets(scale):
 @pytest.mark.parametrize(
     ("table", "flags", "cure"),
     [
-        (WELLS.assign(y=WELLS["y"] + np.linspace(0, 4, N)), [], r"--detrend"),
+        (WELLS.assign(y=WELLS["y"] + np.linspace(0, 4, N)), ["--forcing", "none"], r"--detrend"),
         ((90 * WELLS + 180) % 360 - 180, [], r"use (--periodic x=360)"),
         (WELLS.rename(columns={"y": "metad.bias"}), ["--columns", "*"], r"--columns"),
         (WELLS[:150], ["--epsilon", "1e-4"], r"Use (--epsilon [\d.]*\d)"),

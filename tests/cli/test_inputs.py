@@ -150,7 +150,7 @@ def test_the_typical_frames_of_a_molecule_lie_in_their_sets():
 
 
 def test_the_real_opes_run_is_reweighted():
-    flags = "--columns", "p.x", "p.y", "--bias", "opes.bias", "--kT", 1
+    flags = "--columns", "p.x", "p.y", "--bias", "opes.bias", "--kT", 1, "--sets", 2
     assert run(real_file("mlcolvar-opes/COLVAR"), *flags)[::2] == (0, "")
     assert written("sets")["occupancy"].min() == pytest.approx(0.0059, rel=0.1)
 

@@ -40,7 +40,9 @@ def test_a_fit_is_repeatable_and_leaves_its_input_alone(model):
 
 def test_as_the_last_step_of_a_pipeline():
     frame = pd.DataFrame(X, np.arange(1500) / 4, ["a", "b", "c"])
-    pipeline = make_pipeline(StandardScaler(), SlowDynamics()).set_output(transform="pandas")
+    pipeline = make_pipeline(StandardScaler(), SlowDynamics(forcing=None)).set_output(
+        transform="pandas"
+    )
     series = pipeline.fit_transform(frame)
     assert series.index.equals(frame.index)
     assert list(series) == list(pipeline.get_feature_names_out())
@@ -50,7 +52,7 @@ def test_as_the_last_step_of_a_pipeline():
 
 
 def test_the_score_is_one_plus_the_squared_correlations():
-    fitted = SlowDynamics(lag=3).fit(X)
+    fitted = SlowDynamics(lag=3, forcing=None).fit(X)
     new = records.two_states(1, 1000, n_features=3)[0]
     series = fitted.transform(new)
     now, later = (np.linalg.qr(own - own.mean(axis=0))[0] for own in (series[:-3], series[3:]))
@@ -159,7 +161,7 @@ def test_bad_parameters_are_named(parameters, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"X": X[0]}, "Reshape your data"),
+        ({"X": X[0]}, "a signal of only 3 value"),
         ({"X": X * np.nan}, "nothing but NaN"),
         ({"X": X[:, 0], "y": X[:, 1]}, "both 1-D"),
         ({"X": X, "y": X}, "lag and delays need trajectories"),
@@ -180,7 +182,7 @@ def test_bad_input_is_named(arguments, message):
         ("reconstruct", (X, [0.5]), "modes must be numbers of the"),
         ("forecast", (X, 0), "n_steps must be"),
         ("forecast", (X[:, :2], 1), "expecting 3 features"),
-        ("forecast", (X[-1], 1), "Reshape your data"),
+        ("forecast", (X[-1], 1), "a signal of only 3 value"),
         ("forecast", (X * np.nan, 1), "no state to start from"),
         ("forecast", (X[:0], 1), "row|sample"),
         ("forecast_skill", (X[:5], 10), "Lower n_steps"),

@@ -50,10 +50,11 @@ MODELS = {
     "slow": SlowFeatures(2),
     "projected": EntropicTransferOperator(3, preprocessor=SlowFeatures(2)),
     "coherent": CoherentSetOperator(3),
-    "dynamics": SlowDynamics(),
+    # The queries lie far from these wells, and would count as spikes.
+    "dynamics": SlowDynamics(glitches="keep"),
     "dynamics_delays": SlowDynamics(n_sets=2, delays=2),
     "dynamics_given": SlowDynamics(
-        operator=EntropicTransferOperator(3), boxsize=[50, np.inf, np.inf]
+        operator=EntropicTransferOperator(3), boxsize=[50, np.inf, np.inf], glitches="keep"
     ),
 }
 

@@ -85,5 +85,5 @@ def weigh(
         shares = ((pulls + prior * shares) / (weights + prior)).clip(0, 1)
 
     mixed = np.maximum(errors - 2 * shares * overlaps + shares**2 * distances, 0)
-    added = np.minimum(((1 - shares) * of_blend + shares * of_own) / (mixed + 1e-300), 3)
+    added = np.minimum((1 - shares) * of_blend + shares * of_own, 3 * mixed) / (mixed + 1e-300)
     return shares, np.sqrt(1 + (added if has_all else added.mean(axis=1, keepdims=True)))

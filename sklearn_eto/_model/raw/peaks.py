@@ -61,20 +61,21 @@ def find_peaks(
     places, peaks = np.flatnonzero(is_peak), []
     if not places.size:
         return []
-    components, basis = ratios[:, places].argmax(axis=0), _Basis(fit)
+    components, span = ratios[:, places].argmax(axis=0), _Span(fit)
     is_calendar = np.isin(places, dated)
     for index in np.lexsort([-spectrum.power[components, places], ~is_calendar]):
         place, component = places[index], components[index]
         frequency, ratio = spectrum.bins[place] * resolution, float(highest[place])
-        if len(basis.frequencies) >= TUNING.most_lines:
+        if len(span.frequencies) >= TUNING.most_lines:
             break
-        if np.any(np.abs(basis.frequencies - frequency) <= _APART * resolution):
+        if np.any(np.abs(span.frequencies - frequency) <= _APART * resolution):
             continue
         frequency = _summit(fit, frequency, component)
-        if not basis.takes(frequency, component, is_calendar[index]):
+        if not span.takes(frequency, component, is_calendar[index]):
             continue
         if place < 2 * _LOW_BINS:
-            ratio = max(ratio, _ratio_without_leak(fit, frequency, component, place))
+            # Taking a peak out also lowers the background of a chance one, by up to half.
+            ratio = max(ratio, _ratio_without_leak(fit, frequency, component, place) / 2)
         chance = n_components * (1 + ratio / counts[place]) ** -float(counts[place])
         peaks.append(Peak(frequency, error_in_bins(ratio) * resolution, chance))
     return peaks
@@ -105,7 +106,7 @@ def _ratio_without_leak(fit: LineFit, frequency: float, component: int, place: i
     return float(fit.spectrum.power[component, place] / background[0, place])
 
 
-class _Basis:
+class _Span:
     """The span of the trend and of the lines so far, on the rows that are there.
 
     Regular gaps repeat a line at other frequencies, and so does a record of one season. Such a copy
