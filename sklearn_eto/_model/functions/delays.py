@@ -61,11 +61,15 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
         return None
 
     # A smoothed relaxation looks like a cycle from row to row, but not over its half-life.
-    lag = max(int(half_life) // interval, 1) * interval
-    is_paired = timeline.reaches(slots, lag)
-    is_paired[is_paired] = _has_window(timeline, slots[is_paired] + lag, offsets)
-    if len(slots := slots[is_paired]) < 4 * len(offsets):
+    # Gaps that come regularly may leave no pairs at that lag, so the next few are tried too.
+    for lag in (max(int(half_life) // interval, 1) + np.arange(4)) * interval:
+        is_paired = timeline.reaches(slots, lag)
+        is_paired[is_paired] = _has_window(timeline, slots[is_paired] + lag, offsets)
+        if is_paired.sum() >= 4 * len(offsets):
+            break
+    else:
         return None
+    slots = slots[is_paired]
     axes, plain, both = np.c_[leading, linear.directions.swinging_first().leading(8)], [], []
     for side in slots, slots + lag:
         remembered = np.c_[along[side], signal[side[:, None] - offsets]] @ memory

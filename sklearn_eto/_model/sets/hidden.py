@@ -1,6 +1,6 @@
 """The hidden Markov model: a Gaussian *core* for each state, in the space that tells them apart.
 
-A frame that lies in no core is *in passage*. It says nothing about its state, so the path stays
+A frame that lies in no core is *in passage*. It says little about its state, so the path stays
 where it was until it has arrived somewhere else. A recrossing on a barrier is then no passage, and
 an outlier no visit. That is milestoning (Schütte et al., J. Chem. Phys. 134, 2011, 204105).
 """
@@ -28,6 +28,9 @@ _FIRST_PASSING, _LEAST_PASSING = 0.02, 1e-6
 """The share of the frames in passage at the start, and in a record that has none."""
 _MOST_EVIDENCE = 30
 """The largest log-likelihood ratio that one frame can have."""
+_SILENCE = 0.8
+"""The share of its evidence that a frame in passage loses. The rest is too little to make a move,
+but places one that happens anyway where the frames change sides."""
 _SHARPNESS = 4
 """The power of the odds for a core that decides whether a frame is in passage. With the plain odds,
 a brief visit to the middle of another core could pass for an outlier."""
@@ -135,8 +138,8 @@ class Inference:
         self._mixed = (1 - model.passing) * model.shares @ densities
         self._log_odds = (highest - in_passage).clip(-50, 50)
         self._passing = expit(-_SHARPNESS * self._log_odds)
-        densities *= 1 - self._passing
-        densities += self._passing
+        densities *= 1 - _SILENCE * self._passing
+        densities += _SILENCE * self._passing
         self.posterior: Posterior = steps.posterior(
             HiddenChain(model.matrix, model.initial), densities
         )

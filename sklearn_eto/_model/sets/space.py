@@ -46,7 +46,8 @@ class Space:
                 _misjudged(np.vstack([slopes.T @ functions.T, sizes.T]), labels, is_start)
                 for slopes in (linear, curved)
             )
-            if plain.mean() > 2 * rich.mean() + _FEW_MISJUDGED or not linear.size + sizes.size:
+            gained, lost = (_share(own, labels) for own in (plain & ~rich, rich & ~plain))
+            if gained > _CLEARLY_BETTER * lost + _FEW_MISJUDGED or not linear.size + sizes.size:
                 return cls(curved, radii)
         return cls(linear, radii)
 
@@ -69,7 +70,9 @@ class Space:
         return np.hstack([basis(states) @ self.slopes, sizes])
 
 
-_FEW_MISJUDGED = 0.02
+_CLEARLY_BETTER = 3
+"""Other coordinates must mend so many frames for each that they spoil."""
+_FEW_MISJUDGED = 0.002
 """A share of a set's frames that is not worth other coordinates."""
 
 
@@ -91,10 +94,13 @@ def discriminants(values: Floats, labels: Indices, least: float = 0) -> Floats:
     return slopes
 
 
-def _misjudged(points: Floats, labels: Indices, is_start: Mask) -> Floats:
-    """The share of each set's frames for which Gaussians put the frame before in another set."""
-    members = members_of(labels)
-    judged = Gaussians.of(points, members).log_densities(points).argmax(axis=0)
-    members = members[:, 1:] * ~is_start[1:]
-    shares: Floats = members @ (judged[:-1] != labels[1:]) / np.maximum(members.sum(axis=1), 1)
-    return shares
+def _misjudged(points: Floats, labels: Indices, is_start: Mask) -> Mask:
+    """Whether Gaussians put the frame before each in another set. The first frame is left out."""
+    judged = Gaussians.of(points, members_of(labels)).log_densities(points).argmax(axis=0)
+    return np.asarray((judged[:-1] != labels[1:]) & ~is_start[1:])
+
+
+def _share(is_marked: Mask, labels: Indices) -> float:
+    """The mean over the sets of the marked share of their frames, the first left out."""
+    members = members_of(labels)[:, 1:]
+    return float(np.mean(members @ is_marked / np.maximum(members.sum(axis=1), 1)))
