@@ -11,11 +11,13 @@ from functools import partial
 from pathlib import Path
 
 import dask.array as da
+import flaws
 import numpy as np
+import sets
 from deeptime.clustering import KMeans
 from deeptime.decomposition import VAMP
 from deeptime.markov.msm import MaximumLikelihoodMSM
-from families import USUAL, draw
+from families import USUAL, Drawn, Truth, draw
 from harness import (
     in_new_process,
     machine,
@@ -27,6 +29,7 @@ from harness import (
     timed,
     timed_with_peak,
 )
+from methods import CannotRun, pop_eigenvalues
 from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, SlowDynamics
@@ -95,6 +98,35 @@ def random_records():
     show("population", f"Over {count} records, {text}.")
 
 
+def raw_records():
+    """The same records with and without three flaws."""
+    totals = np.zeros(2)
+    for seed in range(count := sized(35, 1)):
+        clean = draw(seed, USUAL)
+        pair = np.vstack(clean.runs), flaws.spoil(clean, seed, 3).runs
+        totals += [timed(partial(whole_answer, X))[0] for X in pair]
+    plain, raw = totals
+    text = f"{plain:.1f} s when clean, and {raw:.1f} s with three flaws each ({raw / plain:.1f}×)"
+    show("raw", f"{count} such records take {text}.")
+
+
+def fields_and_paths():
+    rng, rows = np.random.default_rng(0), []
+    series = records.relaxation(0, sized(2000, 300), [20, 10, 5])
+    field = series @ rng.normal(size=(3, sized(3000, 20)))
+    field += rng.normal(size=field.shape)
+    frames, states = records.two_states(0, sized(100_000, 500), 5)
+    drawn = Drawn([frames], Truth(np.nan, states=states), 1)
+    for name, X, peer, method in [
+        ("a field of 2,000 × 3,000", field, "xeofs' POP", partial(pop_eigenvalues, field)),
+        ("two states, 100,000 × 5", frames, "deeptime's HMM", partial(sets.deeptime, drawn)),
+    ]:
+        with suppress(CannotRun):
+            theirs, own = timed(method, 3)[0], timed(partial(whole_answer, X), 3)[0]
+            rows.append([name, peer, f"{theirs:.2f} s", f"{own:.2f} s ({theirs / own:.1f}×)"])
+    show("fields", table(["record", "peer", "its time", "`SlowDynamics()`"], rows))
+
+
 def fit_file(path, is_lazy):
     whole_answer(records.curved_double_well(0, sized(70_000, 300)))  # loads the compiled code
     frames = np.load(path, mmap_mode="r")
@@ -138,4 +170,11 @@ def steps_on_a_million_rows():
 
 
 if __name__ == "__main__":
-    run_parts(against_deeptime, random_records, long_records, steps_on_a_million_rows)
+    run_parts(
+        against_deeptime,
+        random_records,
+        raw_records,
+        fields_and_paths,
+        long_records,
+        steps_on_a_million_rows,
+    )
