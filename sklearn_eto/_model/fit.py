@@ -1,8 +1,9 @@
-"""From a record to the whole answer. Each stage reads those before it, and none is called again."""
+"""From a record to the whole answer. Each stage reads only those before it."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from .._record.frames import Frames
 from .._utils.causes import Message
 from .._utils.progress import Progress
 from .._utils.typing import Seed
@@ -74,11 +75,7 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
         notes.append(window.note)
 
     progress.begin("Fitting the chains")
-    chains: OwnChains | GivenChain
-    if settings.operator is None:
-        chains = OwnChains.of(observed, frames, linear, settings.seed)
-    else:
-        chains = GivenChain.of(observed, frames, linear, settings.seed, settings.operator)
+    chains = _chains(observed, frames, linear, settings)
 
     progress.begin("Evaluating the functions")
     series = chains.basis.along(frames, progress.tick)
@@ -89,7 +86,6 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     system = System.of(frames, chains.basis, decay, n_sought, observed.areas)
     lag = choose_lag(system, choices.lag)
     system = system.moved_to(lag.rows)
-    operator, about_operator = chains.operator_at(lag.rows)
 
     progress.begin("Finding the sets")
     n_sets = choices.n_sets or (1 if parted.is_clockwork else None)
@@ -99,7 +95,13 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     system = listed(system, sets.labels, parted.forcing, settings.n_modes)
 
     progress.begin("Fitting the forecasts")
-    forecaster = fit_forecasts(parted, linear, chains.cells[-1], lag.rows, settings.seed)
+    at_lag = linear
+    if not linear.values.timeline.starts(lag.rows).size:  # It outlasts the pilot's stretches.
+        frames = observed.frames(lag.rows, frames.offsets)
+        at_lag = LinearStage.of(frames, observed.periods, observed.areas)
+        chains = _chains(observed, frames, at_lag, settings)
+    operator, about_operator = chains.operator_at(lag.rows)
+    forecaster = fit_forecasts(parted, at_lag, chains.cells[-1], lag.rows, settings.seed)
     notes += [*lag.notes, *sets.notes]
     return Answer(
         parted,
@@ -113,3 +115,11 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
         notes,
         warnings + about_operator,
     )
+
+
+def _chains(
+    observed: Observations, frames: Frames, linear: LinearStage, settings: Settings
+) -> OwnChains | GivenChain:
+    if settings.operator is None:
+        return OwnChains.of(observed, frames, linear, settings.seed)
+    return GivenChain.of(observed, frames, linear, settings.seed, settings.operator)

@@ -28,6 +28,13 @@ from .trajectories import Inheritance, Trajectory
 from .variables import fields_of, gathered, run_sizes
 from .weights import as_floats
 
+_MIXED_ZONES = Message(
+    "mixed_zones",
+    "Some of the dates, here or in the fit, have a time zone and others have none. So the hour of "
+    "the day is in doubt.",
+    "Give all of them their zone with tz_localize.",
+)
+
 
 @record("schema")
 @dataclass(frozen=True)
@@ -50,6 +57,8 @@ class Schema:
     origin: float = 0.0
     """The time at which ``Record.clock`` is zero, as ``TimeGrid.start`` counts it."""
     bookmarks: Bookmarks = field(default_factory=Bookmarks)
+    has_zone: bool = False
+    """Whether the dates carry a time zone."""
 
     @property
     def calendar_periods(self) -> dict[str, float]:
@@ -191,6 +200,7 @@ class Record:
             grid=grid,
             origin=_origin(tables, steps, grid),
             bookmarks=bookmarks,
+            has_zone=_has_zone(tables[0]),
         )
         notes += [*left_out, *splits, *flaws, *shared]
         return cls(X, tables, steps, schema, tuple(notes), inheritances)
@@ -252,6 +262,8 @@ class Record:
             is_default = grid.kind == "rows" and grid.step == 1 and start == 0 and steps is None
             if np.isnan(start) or is_default:
                 clocks.append(None)
+            elif _has_zone(table) != self.schema.has_zone and grid.tells_the_hour:
+                raise ValueError(_MIXED_ZONES)
             elif steps is None:
                 clocks.append(start + np.arange(len(table)))
             else:
@@ -343,6 +355,10 @@ def _steps(
 def _start(table: Table, steps: Indices | None, grid: TimeGrid) -> float:
     """The time of a run's earliest row."""
     return grid.start(table.index if steps is None else table.index[np.argmax(steps == 0) :])
+
+
+def _has_zone(table: Table) -> bool:
+    return getattr(table.index, "tz", None) is not None
 
 
 def _origin(tables: list[Table], steps: list[Indices | None], grid: TimeGrid | None) -> float:

@@ -79,6 +79,11 @@ class TimeGrid:
     rounds_times: bool = False
     """Whether uneven rows go to the nearest step. If not, ``step`` is only their mean interval."""
 
+    @property
+    def tells_the_hour(self) -> bool:
+        """Whether it counts dates by their instants, which depend on a time zone."""
+        return self.calendar is not None and self.calendar.unit == "seconds"
+
     @classmethod
     def of(cls, indexes: Sequence[Any]) -> "TimeGrid | None":
         """The grid of the runs' pandas indexes, or None if they hold no times to go by."""

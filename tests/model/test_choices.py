@@ -249,3 +249,12 @@ def test_a_standing_cycle_is_found_beside_slower_looking_features(period):
     model = SlowDynamics().fit(np.c_[season, records.relaxation(0, 600, [15, 8, 8])])
     assert model.modes_.periods[0] == pytest.approx(period, rel=0.01)
     assert model.explained_variance_ratio_[0] == pytest.approx(8 / 11, abs=0.1)
+
+
+def test_a_chosen_lag_may_outlast_the_stretches_of_the_pilot():
+    signal = records.relaxation(0, 1_000_000, [3000, 150]).sum(axis=1)
+    model = SlowDynamics().fit(signal)
+    assert model.operator_.lag == model.lag_ >= 512
+    assert 3000 / 1.6 < model.modes_.timescales[0] < 3000 * 1.6
+    skill = model.forecast_skill(signal[:100_000], 1).to_frame().iloc[0]
+    assert skill["forecast"] < skill["persistence"]

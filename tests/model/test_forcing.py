@@ -327,3 +327,12 @@ def test_a_year_and_a_quarter_are_a_date():
     model = SlowDynamics().fit(table)
     assert (model.dt_, model.time_unit_) == (3, "months")
     assert not model.modes_.steady.any()
+
+
+def test_dates_that_have_lost_their_zone_are_refused():
+    hours = pd.date_range("2020", periods=3000, freq="h", tz="Asia/Tokyo")
+    load = pd.Series(5 * np.sin(np.pi * TIME / 12) + red(0, 3000, 5), hours)
+    model, last = SlowDynamics().fit(load), load[-100:]
+    assert_allclose(model.anomalies(last.tz_convert("UTC")), model.anomalies(last))
+    with pytest.raises(ValueError, match="tz_localize"):
+        model.anomalies(last.tz_localize(None))

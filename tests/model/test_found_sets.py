@@ -261,6 +261,7 @@ def test_offsets_between_runs_are_neither_a_mode_nor_the_end_of_the_sets():
     assert model.modes_.timescales[0] == pytest.approx(32.8, rel=0.25)
     assert adjusted_rand_score(states, model.labels_) > 0.9
     assert adjusted_rand_score(states[:300], model.decode(runs[0] + 0.5)) > 0.9
+    assert model.score(runs) == pytest.approx(1 + np.exp(-2 / 32.8), abs=0.15)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -83,6 +83,8 @@ class ModeQueries(Queries):
             self._cleaning(record).record,
             images and self._cleaning.tables(images, None),
         )
+        if self._run_offsets is not None and images is None:
+            record = self._run_offsets(record)
         offsets, lag = self._basis.coordinates.offsets, self.lag_
         return vamp2_score(modes, record, images, row_weights(record, sample_weight), lag, offsets)
 
