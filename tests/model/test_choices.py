@@ -255,6 +255,6 @@ def test_a_chosen_lag_may_outlast_the_stretches_of_the_pilot():
     signal = records.relaxation(0, 1_000_000, [3000, 150]).sum(axis=1)
     model = SlowDynamics().fit(signal)
     assert model.operator_.lag == model.lag_ >= 512
-    assert 3000 / 1.6 < model.modes_.timescales[0] < 3000 * 1.6
+    assert 3000 / 1.5 < model.modes_.timescales[0] < 3000 * 1.5
     skill = model.forecast_skill(signal[:100_000], 1).to_frame().iloc[0]
     assert skill["forecast"] < skill["persistence"]

@@ -62,7 +62,8 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
 
     # A smoothed relaxation looks like a cycle from row to row, but not over its half-life.
     # Gaps that come regularly may leave no pairs at that lag, so the next few are tried too.
-    for lag in (max(int(half_life) // interval, 1) + np.arange(4)) * interval:
+    first = max(int(half_life) // interval, 1) * interval
+    for lag in range(first, first + 4 * interval, interval):
         is_paired = timeline.reaches(slots, lag)
         is_paired[is_paired] = _has_window(timeline, slots[is_paired] + lag, offsets)
         if is_paired.sum() >= 4 * len(offsets):
