@@ -258,3 +258,12 @@ def test_a_chosen_lag_may_outlast_the_stretches_of_the_pilot():
     assert 3000 / 1.5 < model.modes_.timescales[0] < 3000 * 1.5
     skill = model.forecast_skill(signal[:100_000], 1).to_frame().iloc[0]
     assert skill["forecast"] < skill["persistence"]
+
+
+def test_a_lopsided_limit_cycle_keeps_its_timescale():
+    found = []
+    for seed in range(4):
+        phase = np.random.default_rng(seed).normal(0.9, np.sqrt(2 / 15), 5000).cumsum()
+        orbit = 2 * np.exp(1j * phase) + 0.4 * np.exp(2j * phase)
+        found.append(SlowDynamics().fit(np.c_[orbit.real, orbit.imag]).modes_.timescales[0])
+    assert np.mean(found) == pytest.approx(15, rel=0.07)

@@ -166,8 +166,8 @@ def _spans(
     unexplained = np.einsum("ij,ij->j", linear, later @ linear) - known
     by_chance = chdtri(others.shape[1], TUNING.false_nonlinearity / n_linear) / n_pairs
     if _turning(*(side @ linear for side in pairs)).any():
-        # The cells are coarse, and would blur a cycle that the linear functions show sharply.
-        by_chance = max(by_chance, TUNING.least_gain_beside_a_cycle)
+        # The cells of a short record are coarse, and would blur a cycle that is sharp without them.
+        by_chance = max(by_chance, TUNING.least_gain_beside_a_cycle / n_pairs)
     return [white] if np.any(gained > by_chance * unexplained + 1e-12) else [linear, others]
 
 

@@ -108,6 +108,7 @@ class FunctionTuning:
     """The fewest and the most linear functions. Between those, one is kept if its half-life is at
     least 1/16 of the longest. A faster one cannot be mistaken for the slowest, and only costs
     time."""
-    least_gain_beside_a_cycle: float = 0.25
-    """Where the linear functions turn, the others join them only if they explain this share of what
-    those leave of the next row. The Pacific's temperatures give 0.1, and a double well 0.3."""
+    least_gain_beside_a_cycle: float = 100.0
+    """Where the linear functions turn, the others join them only if they explain as much as those
+    leave unexplained in this many pairs. The Pacific's temperatures give 40. A lopsided limit cycle
+    gives hundreds, and without the others its timescale is a fifth too short."""
