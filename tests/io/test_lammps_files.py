@@ -109,7 +109,7 @@ def test_vectors_of_changing_length_are_refused(read):
 )
 def test_a_change_of_the_timestep_starts_another_run(read, setting, first):
     early, late = read(START + setting + run(range(21)) + "timestep 2\n" + run(range(20, 40)))
-    np.testing.assert_array_equal(np.r_[early[:-1], late], VALUES)
+    np.testing.assert_array_equal(np.r_[early.iloc[:-1], late], VALUES)
     assert (set(np.diff(early.index)), set(np.diff(late.index))) == ({100 * first}, {200})
     assert early.attrs["time_unit"] == "fs"
 

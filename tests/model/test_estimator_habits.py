@@ -182,7 +182,7 @@ def test_bad_input_is_named(arguments, message):
         ("reconstruct", (X, [0.5]), "modes must be numbers of the"),
         ("forecast", (X, 0), "n_steps must be"),
         ("forecast", (X[:, :2], 1), "expecting 3 features"),
-        ("forecast", (X[-1], 1), "a signal of only 3 value"),
+        ("forecast", (X[-1], 1), "Reshape your data"),
         ("forecast", (X * np.nan, 1), "no state to start from"),
         ("forecast", (X[:0], 1), "row|sample"),
         ("forecast_skill", (X[:5], 10), "Lower n_steps"),
