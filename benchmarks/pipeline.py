@@ -88,7 +88,7 @@ def attempted_recipe(frames, lag):
 
 def random_records():
     totals = np.zeros(2)
-    for seed in range(count := sized(100, 1)):
+    for seed in range(count := sized(35, 1)):
         drawn = draw(seed, USUAL)
         frames = np.vstack(drawn.runs)
         recipe = partial(attempted_recipe, frames[~np.isnan(frames[:, 0])], drawn.lag)
@@ -139,14 +139,10 @@ def long_records():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "frames.npy")
-        for n_rows in sized([10**5, 10**6, 10**7, 10**8], [500, 1000]):
-            length, is_lazy = min(n_rows, 10 * MILLION), n_rows == sized(10**8, 1000)
-            frames = np.lib.format.open_memmap(path, "w+", float, (n_rows, 2))
-            for seed, part in enumerate(frames.reshape(-1, length, 2)):
-                part[:] = records.curved_double_well(seed, length)
-            frames.flush()
-            source = "Dask" if is_lazy else "memory map"
-            rows.append([f"{n_rows:,}", source, *in_new_process(fit_file, path, is_lazy)])
+        for n_rows in sized([10**5, 10**6, 10**7], [500]):
+            np.save(path, records.curved_double_well(0, n_rows))
+            rows.append([f"{n_rows:,}", "memory map", *in_new_process(fit_file, path, False)])
+        rows.append([f"{n_rows:,}", "Dask", *in_new_process(fit_file, path, True)])
     show("long", table(["rows", "from", "time", "peak memory", "slowest timescale"], rows))
 
 
