@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import eig
 from scipy.sparse.csgraph import connected_components
 
-from ..._utils.jackknife import CLEAR, critical_value, standard_error
+from ..._utils.jackknife import CLEAR, FEW_EVENTS, critical_value, standard_error
 from ..._utils.typing import Array, Complexes, Floats, Indices, Mask
 from ..tuning import TUNING
 from .covariances import LaggedSums
@@ -103,6 +103,11 @@ class Mode:
         # s / (1 + 3s).
         n_visits = n_relaxations * self.share / (1 + 3 * self.share)
         return bool(1 - abs(self.value) > error and n_visits > 1.5)
+
+    @property
+    def has_rough_rate(self) -> bool:
+        """Whether its relative error is that of a few events. With n of them it is 1 / √n."""
+        return bool(self.error * self.timescale()[0] > abs(self.value) / np.sqrt(FEW_EVENTS))
 
     @property
     def turns(self) -> bool:

@@ -61,9 +61,7 @@ def _about_parents(parents: Parents) -> Iterator[str]:
 
 def _about_sampling(mode: Mode) -> Iterator[str]:
     lifetime, turn = mode.timescale()[0], mode.period()[0]
-    # A rate from n events has a relative error of 1 / √n.
-    is_rough = mode.error * lifetime > abs(mode.value) / np.sqrt(FEW_EVENTS)
-    is_rough |= mode.n_lags < FEW_EVENTS * lifetime
+    is_rough = mode.has_rough_rate or mode.n_lags < FEW_EVENTS * lifetime
     if np.isinf(lifetime) and np.isfinite(turn):
         yield "No clear decay within this record, so the timescale has only a lower bound."
     elif np.isinf(lifetime):

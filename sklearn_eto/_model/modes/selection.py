@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.jackknife import CLEAR, FEW_EVENTS, critical_value, standard_error
+from ..._utils.jackknife import CLEAR, critical_value, standard_error
 from ..._utils.weighted import OUTLIER_SHARE, participation
 from ..tuning import TUNING
 from .covariances import LaggedSums
@@ -109,7 +109,7 @@ def _sharpened(mode: Mode, decay: Decay) -> Mode:
     if mode.measured or not mode.is_seen_to_decay or (sums := decay.without_instruments) is None:
         return mode
     # A few events cannot show that the two differ.
-    if mode.error * mode.timescale()[0] > abs(mode.value) / np.sqrt(FEW_EVENTS):
+    if mode.has_rough_rate:
         return mode
     plain = replace(mode, test=mode.function, sums=sums)
     changes = np.log(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._utils.typing import Complexes, Floats, Indices, Mask
-from ..functions.linear import evenly
+from ..functions.linear import some_of
 from ..tuning import TUNING
 from .digest import Digest
 from .forcing import Lines, Moments, polynomials
@@ -34,7 +34,7 @@ class LineFit:
     def __init__(self, digest: Digest, given: Floats) -> None:
         self.digest, self.times, self.is_known = digest, digest.times, ~np.isnan(digest.values)
         rows = np.flatnonzero(self.is_known.any(axis=1))
-        self.sampled = rows[evenly(len(rows), TUNING.sampled_rows)]
+        self.sampled = some_of(rows, TUNING.sampled_rows)
         self.trends = polynomials(self.times, digest.span, _DEGREE)
         self.lines = Lines(given, np.arange(len(given)), np.ones(len(given), dtype=np.intp))
         self.is_fixed = np.ones(len(given), dtype=bool)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..._utils.typing import Floats, Mask
-from ..functions.linear import evenly
+from ..functions.linear import some_of
 from ..tuning import TUNING
 from .forcing import Moments, turned
 from .line_fit import LineFit, error_in_bins
@@ -115,7 +115,7 @@ class _Span:
 
     def __init__(self, fit: LineFit) -> None:
         self._fit, self.frequencies = fit, fit.lines.frequencies
-        self._rows = fit.sampled[evenly(len(fit.sampled), 4 * TUNING.bulk_rows)]
+        self._rows = some_of(fit.sampled, 4 * TUNING.bulk_rows)
         self._has_gaps = not fit.is_known.all()
         if self._has_gaps:
             waves = fit.lines.waves(Moments(fit.times[self._rows]))
