@@ -152,7 +152,8 @@ def test_any_text_gives_a_table_or_one_line(read, start, pieces):
         ("time,x,y\n", "no rows of numbers"),
         ("x,y\n1,a\n1,b\n", r"no column of numbers that vary, only y \(text\), x \(constant\)"),
         (bytes(range(256)), "neither text"),
-        (gzip.compress(CLEAN.encode())[:-30], "damaged or cut short"),
+        # A gzip header holds the time, which would give each worker another name for the test.
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-30], "damaged or cut short"),
         (with_line(2, "0.0,about 3,0.5"), "line 2: 'about 3' in column x is not a number"),
         (with_line(1, "0.0,oops,0.5", BODY), "line 1: 'oops' in column 1 is not a number"),
         (with_line(2, "0.0,0.5", BODY), "line 2: it has 2 values where the other rows have 3"),
@@ -276,7 +277,9 @@ def test_blocks_join_up_and_keep_counting_lines(read, monkeypatch):
         read(with_line(33, "15.5,oops,1", with_line(12, "")))
 
 
-@pytest.mark.parametrize("content", [CLEAN, gzip.compress(CLEAN.encode() * 9), SAME["xz"]])
+@pytest.mark.parametrize(
+    "content", [CLEAN, gzip.compress(CLEAN.encode() * 9), SAME["xz"]], ids=["plain", "gzip", "xz"]
+)
 def test_text_beyond_the_limit_is_refused(read, content):
     with pytest.raises(ValueError, match=r"at most 5e-07 GiB .* max_gib="):
         read(content, max_gib=5e-7)
