@@ -275,7 +275,6 @@ class SlowDynamics(
             system = answer.parted.system
             self._schema, self._areas = system.record.schema, system.areas
             self._cleaning, self._forecaster = answer.parted.cleaning, answer.forecaster
-            self._run_offsets = answer.run_offsets
             self._set_modes(answer)
             self._set_steady_modes(answer.parted.forcing)
             self._set_sets(answer)

@@ -1,6 +1,5 @@
 """From a record to the whole answer. Each stage reads only those before it."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._record.frames import Frames
@@ -21,7 +20,7 @@ from .modes.system import System
 from .observations import Observations
 from .raw.search import ForcingChoice
 from .raw.stage import Parted, take_apart
-from .sets.offsets import FoundOffsets, RunOffsets
+from .sets.offsets import FoundOffsets
 from .sets.stage import FoundSets, fit_sets
 from .tuning import TUNING
 
@@ -42,7 +41,6 @@ class Answer(NamedTuple):
     """What the stages found."""
 
     parted: Parted
-    run_offsets: RunOffsets | None
     linear: LinearStage
     operator: Any
     system: System
@@ -62,13 +60,13 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     warnings = doubts_about(parted, frames)
 
     progress.begin("Finding linear coordinates")
-    linear, notes = LinearStage.of(frames, observed.periods, observed.areas), list(parted.notes)
-    run_offsets = None
+    linear = LinearStage.of(frames, observed.periods, observed.areas)
     if settings.forcing.periods is None and (found := FoundOffsets.of(observed, frames, linear)):
-        run_offsets, observed = found.rule, replace(observed, record=found.rule(observed.record))
+        parted = parted.aligned(found.rule, found.note)
+        observed = parted.system
         frames = observed.frames(choices.lag)
         linear = LinearStage.of(frames, observed.periods, observed.areas)
-        notes.append(found.note)
+    notes = list(parted.notes)
     if choices.offsets is None and frames.in_time and (window := choose_delays(linear)):
         frames = observed.frames(choices.lag, window.offsets)
         linear = LinearStage.of(frames, observed.periods, observed.areas)
@@ -105,7 +103,6 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     notes += [*lag.notes, *sets.notes]
     return Answer(
         parted,
-        run_offsets,
         linear,
         operator,
         system,

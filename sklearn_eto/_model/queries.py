@@ -1,6 +1,7 @@
 """How a fitted ``SlowDynamics`` reads later rows, and maps them through its functions."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,13 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._record import Delays, Record, Schema, map_states
 from .._utils.threads import all_cores, parallel_map, spans
 from .._utils.typing import Data, Floats
-from .arguments import (
-    check_signal,
-)
+from .arguments import check_signal, read_input, row_weights
 from .discrete import StateNames
 from .functions.basis import Basis
+from .observations import Observations
 from .raw.cleaning import Cleaned, Cleaning
-from .sets.offsets import RunOffsets
 
 
 class Queries:
@@ -25,7 +24,6 @@ class Queries:
     _schema: Schema
     _basis: Basis
     _cleaning: Cleaning
-    _run_offsets: RunOffsets | None
     _state_names: StateNames | None
     _areas: Floats | None
     delays_: Delays
@@ -37,12 +35,18 @@ class Queries:
         return self._cleaned(X, in_time).record
 
     def _cleaned(self, X: Data, in_time: bool = False) -> Cleaned:
-        """The same, with the clocks of its forcing."""
-        record = self._as_given(X, in_time)
-        cleaned = self._cleaning(record)
-        if self._run_offsets is None:
-            return cleaned
-        return cleaned._replace(record=self._run_offsets(cleaned.record))
+        """The same, with what was taken out."""
+        given = self._as_given(X, in_time)
+        return self._cleaning(given)
+
+    def _observed(self, X: Data, y: Data, sample_weight: Data) -> Observations:
+        """The system's part of trajectories, or of states and their images."""
+        check_is_fitted(self)
+        given, images = read_input(self._as_features(X), self._as_features(y), like=self)
+        if images is not None:
+            images = self._cleaning(replace(given, tables=images)).record.tables
+        weights = row_weights(given, sample_weight)
+        return Observations(self._cleaning(given).record, images, weights, None, by_area=False)
 
     def _as_given(self, X: Data, in_time: bool = False) -> Record:
         check_is_fitted(self)

@@ -75,7 +75,6 @@ def _from_format_3(class_name: str, state: State) -> State:
                 "_cleaning": {"__record__": "cleaning"},
                 "_steady": {"__record__": "steady_modes"},
                 "_splits": None,
-                "_run_offsets": None,
                 "_state_names": None,
                 "_replicates": None,
                 "_arrivals": None,

@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._model.arguments import read_input, row_weights
 from .._model.estimator import SlowDynamics
 from .._model.modes.decay import Decay
 from .._model.modes.system import System
-from .._model.observations import Observations
 from .._model.sets.path import Path, SetModel
 from .._model.sets.queries import NEEDS_A_REFIT
 from .._model.tuning import TUNING
@@ -33,17 +31,7 @@ def time_step(estimator: object, dt: float | None) -> float:
 
 def frames_of(model: SlowDynamics, X: Data, y: Data, weights: Data, lag: int | None) -> Frames:
     """The system's part of a record, as the model reads later rows."""
-    check_is_fitted(model)
-    if y is None:
-        record, images = model._read(X, in_time=True), None
-    else:
-        record, images = read_input(model._as_features(X), model._as_features(y), like=model)
-        record, images = (
-            model._cleaning(record).record,
-            images and model._cleaning.tables(images, None),
-        )
-    observed = Observations(record, images, row_weights(record, weights), None, by_area=False)
-    frames = observed.frames(lag, model._basis.coordinates.offsets)
+    frames = model._observed(X, y, weights).frames(lag, model._basis.coordinates.offsets)
     frames.check_reach(frames.lag, "The model's lag")
     return frames
 

@@ -263,6 +263,12 @@ def test_offsets_between_runs_are_neither_a_mode_nor_the_end_of_the_sets():
     assert adjusted_rand_score(states[:300], model.decode(runs[0] + 0.5)) > 0.9
     assert model.score(runs) == pytest.approx(1 + np.exp(-2 / 32.8), abs=0.15)
 
+    run, moved = runs[0], runs[0] + 0.5
+    assert_allclose(model.anomalies(moved), model.anomalies(run), atol=0.02)
+    assert_allclose(model.reconstruct(moved), model.reconstruct(run) + 0.5, atol=0.05)
+    assert_allclose(model.forecast(moved, 99).mean, model.forecast(run, 99).mean + 0.5, atol=0.1)
+    assert model.forecast_skill(runs, 1).coverage == pytest.approx(0.95, abs=0.02)
+
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_runs_that_are_trapped_keep_their_sets_and_a_slow_mode_is_no_offset():
@@ -271,6 +277,15 @@ def test_runs_that_are_trapped_keep_their_sets_and_a_slow_mode_is_no_offset():
     assert adjusted_rand_score(wells, SlowDynamics().fit_predict(trapped)) == 1
     slow = SlowDynamics().fit(list(records.relaxation(0, 12_000, [150]).reshape(-1, 100, 1)))
     assert slow.modes_.timescales[0] == pytest.approx(150, rel=0.5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_short_noisy_runs_have_no_offsets(seed):
+    runs = records.relaxation(seed, 60, 10 * [60]) + np.random.default_rng(seed).normal(
+        size=(60, 10)
+    )
+    assert "run_offsets" not in {note.cause for note in SlowDynamics().fit(list(runs.T)).notes_}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

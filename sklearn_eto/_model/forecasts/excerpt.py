@@ -10,7 +10,6 @@ from ..._record import Record
 from ..._record.trajectories import rows_at
 from ..._storage.format import record
 from ..._utils.typing import Array, Floats, Indices
-from ..raw.cleaning import Cleaned, Cleaning
 from ..raw.forcing import Clock, Moments
 from ..raw.holes import Factors
 
@@ -39,9 +38,14 @@ class Excerpt:
     factors: Factors | None
 
     @classmethod
-    def of(cls, unfilled: Cleaned, rows: list[Indices], factors: Factors | None) -> Self:
-        """Some rows of each trajectory."""
-        system, clocks = unfilled
+    def of(
+        cls,
+        system: Record,
+        clocks: list[Clock] | None,
+        rows: list[Indices],
+        factors: Factors | None,
+    ) -> Self:
+        """Some rows of each trajectory. A filled hole would mislead a forecast, so pass none."""
         if clocks is None:  # The calendar has seasons even where there is no forcing.
             clocks = [
                 Clock(
@@ -136,11 +140,6 @@ class Excerpt:
         scales = np.where(most > least, most - least, 1) / (hole - 1)
         values = np.fmin(np.rint((self.values - least) / scales), hole)
         return replace(self, values=values.astype(dtype), least=least, scales=scales)
-
-
-def with_holes(given: Record, cleaning: Cleaning) -> Cleaned:
-    """The system's part of a record. A value that was only filled in would mislead a forecast."""
-    return replace(cleaning, factors=None)(given)
 
 
 def pieces_of(lengths: list[int], n_rows: int, length: int) -> list[Indices]:

@@ -11,7 +11,7 @@ from ..._record.columns import in_all_columns
 from ..._results.forecasts import Forecast
 from ..._utils.typing import Floats, Indices, Mask
 from ..raw.cleaning import Cleaning
-from .excerpt import Excerpt, with_holes
+from .excerpt import Excerpt
 from .outlook import Model, Outlook
 
 _LEAST_PAST, _PAST_ENTRIES = 64, 2**23
@@ -24,6 +24,8 @@ class Ahead(NamedTuple):
     outlook: Outlook
     rows_ahead: Indices
     """How many rows each lead lies after the last row."""
+    offset: Floats
+    """That of the run, in all columns."""
 
     def flat(self, rows: Floats, schema: Schema) -> Floats:
         """In all columns, with each angle within half a period of the last one seen."""
@@ -32,7 +34,7 @@ class Ahead(NamedTuple):
             last, mean = coordinates.rows(self.outlook.starts.states)[0], self.outlook.mean
             turned = last + wrapped(mean - last, coordinates.periods)
             rows = rows + (turned - mean)
-        return in_all_columns(rows, schema)
+        return in_all_columns(rows, schema) + self.offset
 
 
 def forecast_from(model: Model, given: Record, cleaning: Cleaning, n_steps: int) -> Forecast:
@@ -69,8 +71,8 @@ def runs_of(record: Record, offsets: tuple[int, ...]) -> list[Trajectory]:
 
 def _ahead(model: Model, given: Record, cleaning: Cleaning, n_steps: int) -> Ahead:
     """From the last row of the last run, or across a gap from an earlier one."""
-    forecaster, unfilled = model.forecaster, with_holes(given, cleaning)
-    runs = runs_of(unfilled.record, forecaster.coordinates.offsets)
+    forecaster, (system, clocks, offsets) = model.forecaster, cleaning(given, fill_holes=False)
+    runs = runs_of(system, forecaster.coordinates.offsets)
     number = max(number for number, run in enumerate(runs) if len(run))
     run, lag = runs[number], model.lag * given.rows_per_pair
     if forecaster.mixture is None:
@@ -82,10 +84,10 @@ def _ahead(model: Model, given: Record, cleaning: Cleaning, n_steps: int) -> Ahe
     n_past = max(min(forecaster.reach, _PAST_ENTRIES // run.table.n_features), run.history)
     rows: list[Indices] = [np.arange(0)] * len(runs)
     rows[number] = np.arange(max(start - max(n_past, _LEAST_PAST), 0), start + 1)
-    excerpt = Excerpt.of(unfilled, rows, cleaning.factors)
+    excerpt = Excerpt.of(system, clocks, rows, cleaning.factors)
     steps = np.arange(1, n_steps + 1)
     outlook = Outlook(model, excerpt, np.array([len(excerpt) - 1]), steps + age // lag)
-    return Ahead(outlook, lag * steps - age % lag)
+    return Ahead(outlook, lag * steps - age % lag, offsets[number])
 
 
 def _start(run: Trajectory, can_start: Mask, lag: int) -> tuple[int, int]:

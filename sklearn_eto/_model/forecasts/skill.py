@@ -12,7 +12,7 @@ from ..functions.linear import some_of
 from ..raw.cleaning import Cleaning
 from .analogs import ENTRIES
 from .baseline import ORDER, recent_rows
-from .excerpt import Excerpt, pieces_of, with_holes
+from .excerpt import Excerpt, pieces_of
 from .forecasting import runs_of
 from .outlook import Model, Outlook
 
@@ -81,11 +81,11 @@ def skill_on(
 
 
 def _excerpt(model: Model, given: Record, cleaning: Cleaning, longest: int) -> Excerpt:
-    unfilled = with_holes(given, cleaning)
-    lengths = list(map(len, runs_of(unfilled.record, (0,))))
+    system, clocks, _ = cleaning(given, fill_holes=False)
+    lengths = list(map(len, runs_of(system, (0,))))
     size = max(_HELD_ENTRIES // len(model.forecaster.coordinates.periods), 4 * (longest + ORDER))
     rows = pieces_of(lengths, size, max(size // _N_PIECES, 4 * (longest + ORDER)))
-    return Excerpt.of(unfilled, rows, cleaning.factors)
+    return Excerpt.of(system, clocks, rows, cleaning.factors)
 
 
 def _starts(model: Model, excerpt: Excerpt) -> Indices:

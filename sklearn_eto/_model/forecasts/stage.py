@@ -9,7 +9,6 @@ from ..._utils.typing import Floats, Indices, Seed
 from ..functions.charts import Cells
 from ..functions.linear import LinearStage, some_of
 from ..observations import Observations
-from ..raw.cleaning import Cleaned
 from ..raw.stage import Parted
 from ..tuning import TUNING
 from .autoregression import Autoregression
@@ -69,11 +68,12 @@ def _excerpt(parted: Parted, linear: LinearStage, lag: int) -> Excerpt:
         return Excerpt.of_pairs(linear.rows(slots), linear.rows(slots + 1))
     system, clocks = observed.record, parted.forcing.clocks if parted.forcing else None
     if any(note.cause == "holes_filled" for note in parted.notes):
-        unfilled = replace(parted.cleaning, factors=None).tables(parted.given.tables, clocks)
-        system = replace(system, tables=unfilled)
+        system = parted.cleaning.on_clocks(
+            replace(system, tables=parted.given.tables), clocks, fill_holes=False
+        ).record
     length = min(max(size // TUNING.library_pieces, _SHORTEST_PIECE * lag), size // 2)
     rows = _with_weight(observed, size, length, lag)
-    return Excerpt.of(Cleaned(system, clocks), rows, parted.cleaning.factors)
+    return Excerpt.of(system, clocks, rows, parted.cleaning.factors)
 
 
 def _with_weight(observed: Observations, size: int, length: int, lag: int) -> list[Indices]:

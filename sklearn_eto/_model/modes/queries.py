@@ -13,10 +13,6 @@ from ..._operators.base import wants_frames
 from ..._record.columns import along_rows, in_all_columns, in_used_columns
 from ..._results.slow_modes import SlowModes
 from ..._utils.typing import Complexes, Data, Floats
-from ..arguments import (
-    read_input,
-    row_weights,
-)
 from ..queries import Queries, of_states
 from ..raw.chunks import stack
 from ..raw.reports import SteadyModes
@@ -76,17 +72,9 @@ class ModeQueries(Queries):
             The sum of the squared canonical correlations between the modes' values at the
             states and at their images, plus 1 for the constant. Higher is better.
         """
-        check_is_fitted(self)
+        observed = self._observed(X, y, sample_weight)
         modes = partial(of_states, self._basis, partial(_affine, *self._readout))
-        record, images = read_input(self._as_features(X), self._as_features(y), like=self)
-        record, images = (
-            self._cleaning(record).record,
-            images and self._cleaning.tables(images, None),
-        )
-        if self._run_offsets is not None and images is None:
-            record = self._run_offsets(record)
-        offsets, lag = self._basis.coordinates.offsets, self.lag_
-        return vamp2_score(modes, record, images, row_weights(record, sample_weight), lag, offsets)
+        return vamp2_score(modes, observed, self.lag_, self._basis.coordinates.offsets)
 
     def reconstruct(self, X: Data, modes: int | Sequence[int] | None = None) -> Any:
         """The mean, plus the part of X that some modes explain.
@@ -96,7 +84,7 @@ class ModeQueries(Queries):
         X : array-like of shape (n_samples, n_features), or a list of them
             Rows like those of the fit.
         modes : int or sequence of int, default=None
-            Their numbers in ``modes_``. By default all, and any trend.
+            Their numbers in ``modes_``. By default all, and any trend and offsets.
 
         Returns
         -------
@@ -121,6 +109,8 @@ class ModeQueries(Queries):
         weights, offsets = self._readout
         system = partial(_affine, weights @ slopes, offsets @ slopes + self._mean)
         rows = self._map(cleaned.record, system, self.n_features_in_)
+        if modes is None:
+            rows = cleaned.with_offsets(rows)
         if (forcing := self._cleaning.forcing) is not None:
             if modes is not None:
                 forcing = forcing.only(self._steady.lines[is_chosen[:n_steady]])
@@ -128,7 +118,7 @@ class ModeQueries(Queries):
         return cleaned.record.like_input(rows)
 
     def anomalies(self, X: Data) -> Any:
-        """X less the trend and the steady cycles. Each feature keeps its mean.
+        """X less the trend, the steady cycles and any run's offset. Each feature keeps its mean.
 
         Parameters
         ----------

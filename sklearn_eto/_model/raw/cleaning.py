@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,30 +16,33 @@ from .clocks import Fingerprints, measured_clock
 from .forcing import Clock, Forcing, Moments
 from .glitches import Glitches
 from .holes import Factors, long_holes
+from .offsets import RunOffsets, shifted
 
 
 class Cleaned(NamedTuple):
-    """The system's part of a record, and the clock of each run if there is any forcing."""
+    """The system's part of a record, and what was taken out of each run."""
 
     record: Record
     clocks: list[Clock] | None
+    """None if there is no forcing."""
+    offsets: Floats
 
     def timed(self, function: Callable[[Floats, Moments], Floats], values: Any, width: int) -> Any:
         """A function of some values for the stacked rows, and of those rows' moments."""
         assert self.clocks is not None
+        runs = zip(self._in_runs(values), self.clocks, strict=True)
+        return stack([changed(run, partial(_timed, function, clock), width) for run, clock in runs])
+
+    def with_offsets(self, rows: Any) -> Any:
+        """Some stacked rows, with each run's offset put back."""
+        return stack(shifted(self._in_runs(rows), self.offsets)) if self.offsets.any() else rows
+
+    def _in_runs(self, values: Any) -> list[Table]:
         firsts = np.cumsum([0, *self.record.lengths]).tolist()
-        return stack(
-            [
-                changed(
-                    replace(table, values=values[first : first + len(table)]),
-                    partial(_timed, function, clock),
-                    width,
-                )
-                for table, clock, first in zip(
-                    self.record.tables, self.clocks, firsts, strict=False
-                )
-            ]
-        )
+        return [
+            replace(table, values=values[first : first + len(table)])
+            for table, first in zip(self.record.tables, firsts, strict=False)
+        ]
 
 
 def _timed(function: Callable[[Floats, Moments], Floats], clock: Clock, chunk: Chunk) -> Floats:
@@ -50,7 +52,10 @@ def _timed(function: Callable[[Floats, Moments], Floats], clock: Clock, chunk: C
 @record("cleaning")
 @dataclass(frozen=True)
 class Cleaning:
-    """Blanks the glitches, takes the forcing out, and fills the holes. Any part may be missing."""
+    """Blanks the glitches, takes the forcing out, fills the holes, and aligns the runs.
+
+    Any part may be missing.
+    """
 
     glitches: Glitches | None = None
     forcing: Forcing | None = None
@@ -61,11 +66,24 @@ class Cleaning:
     fingerprints: Fingerprints | None = None
     has_one_time: bool = True
     """Whether the runs of the fit shared a time, on which that of later rows goes on."""
+    offsets: RunOffsets | None = None
 
-    def __call__(self, later: Record) -> Cleaned:
+    def __call__(self, later: Record, fill_holes: bool = True) -> Cleaned:
         """Treat later rows as the fit treated its own."""
-        clocks = self.clocks(later)
-        return Cleaned(replace(later, tables=self.tables(later.tables, clocks)), clocks)
+        return self.on_clocks(later, self.clocks(later), fill_holes)
+
+    def on_clocks(self, given: Record, clocks: list[Clock] | None, fill_holes: bool) -> Cleaned:
+        """The same for runs whose time is known. A table that needs no change is not copied."""
+        rules = self if fill_holes else replace(self, factors=None)
+        tables = rules.mended(self.unforced(given.tables, clocks))
+        return self.aligned(replace(given, tables=tables), clocks)
+
+    def aligned(self, mended: Record, clocks: list[Clock] | None) -> Cleaned:
+        """The last pass, which takes each run's offset out."""
+        offsets = np.zeros((len(mended.tables), mended.schema.n_features))
+        if self.offsets is not None:
+            offsets = np.array([self.offsets.measure(run, self.factors) for run in mended.tables])
+        return Cleaned(replace(mended, tables=shifted(mended.tables, -offsets)), clocks, offsets)
 
     def clocks(self, later: Record) -> list[Clock] | None:
         """From the time of each run, or else from its rows."""
@@ -73,12 +91,8 @@ class Cleaning:
             return None
         return list(map(self._clock, later.tables, later.steps, later.clock()))
 
-    def tables(self, tables: list[Table], clocks: list[Clock] | None) -> list[Table]:
-        """The system's part. A table in memory that needs no change is not copied."""
-        return self.mended(self.unforced(tables, clocks))
-
     def unforced(self, tables: list[Table], clocks: list[Clock] | None) -> list[Table]:
-        """The first of the two passes, which a record without forcing is spared."""
+        """The first pass, which a record without forcing is spared."""
         if clocks is None:
             return tables
         return [
@@ -94,10 +108,14 @@ class Cleaning:
         ]
 
     def anomalies(self, later: Record) -> list[Table]:
-        """The rows less the forcing, with NaN for the glitches and in the holes."""
-        clocks = self.clocks(later)
-        runs = zip(self.unforced(later.tables, clocks), clocks or repeat(None), strict=False)
-        return [changed(table, partial(self._anomalies, clock)) for table, clock in runs]
+        """The rows less the forcing and the offsets, with NaN for the glitches and in the holes."""
+        system, clocks, _ = self(later, fill_holes=False)
+        if self.forcing is None or self.forcing.swells is None or clocks is None:
+            return [changed(table, partial(_blanked, None)) for table in system.tables]  # copies
+        return [
+            changed(table, partial(_timed, self.forcing.swollen, clock))
+            for table, clock in zip(system.tables, clocks, strict=True)
+        ]
 
     def blanked(self, chunk: Chunk) -> Floats:
         """A copy of the chunk's rows, with NaN for any glitches."""
@@ -144,12 +162,6 @@ class Cleaning:
                 rows, long_holes(chunk._replace(window=np.where(is_code, np.nan, chunk.window)))
             )
         return rows
-
-    def _anomalies(self, clock: Clock | None, chunk: Chunk) -> Floats:
-        rows, forcing = _blanked(self._remaining, chunk), self.forcing
-        if forcing is None or forcing.swells is None or clock is None:
-            return rows
-        return forcing.mean + (rows - forcing.mean) * forcing.spread(clock.at(np.r_[chunk.rows]))
 
 
 def _blanked(glitches: Glitches | None, chunk: Chunk) -> Floats:

@@ -134,7 +134,11 @@ class Forcing:
 
     def added_to(self, system: Floats, moments: Moments) -> Floats:
         """The inverse of ``taken_from``. The moments belong to the last axis but one."""
-        return self(moments) + self.mean + (system - self.mean) * self.spread(moments)
+        return self(moments) + self.swollen(system, moments)
+
+    def swollen(self, system: Floats, moments: Moments) -> Floats:
+        """The anomalies, in the size that they have then."""
+        return self.mean + (system - self.mean) * self.spread(moments)
 
 
 def polynomials(times: Floats, span: tuple[float, float], degree: int) -> Floats:

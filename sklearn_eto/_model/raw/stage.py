@@ -1,7 +1,7 @@
 """From a measured record to the system's part of it: glitches, then forcing, then holes."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..observations import Observations
 from .cleaning import Cleaning
 from .glitches import Glitches, find_glitches
 from .holes import Factors, lives_of, patchy_columns
+from .offsets import RunOffsets
 from .sample import RowSample
 from .search import ForcingChoice, FoundForcing, find_forcing
 
@@ -33,6 +34,12 @@ class Parted(NamedTuple):
     def is_clockwork(self) -> bool:
         """Whether the record is steady cycles and next to nothing else."""
         return self.forcing is not None and self.forcing.shares.is_clockwork
+
+    def aligned(self, offsets: RunOffsets, note: Message) -> Self:
+        """With the runs' offsets taken out too."""
+        cleaning = replace(self.cleaning, offsets=offsets)
+        system = replace(self.system, record=cleaning.aligned(self.system.record, None).record)
+        return self._replace(system=system, cleaning=cleaning, notes=[*self.notes, note])
 
 
 def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoice) -> Parted:
