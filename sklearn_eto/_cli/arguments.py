@@ -15,7 +15,7 @@ Options = argparse.Namespace
 
 READER_FLAGS = (
     *("columns", "time", "header", "missing", "bias", "dayfirst", "decimal", "encoding"),
-    *("sheet", "topology", "features", "select", "max_gib"),
+    *("sheet", "topology", "features", "select", "discrete", "max_gib"),
 )
 """The flags that are passed on to ``read_trajectories`` under the same names."""
 
@@ -92,6 +92,12 @@ def parse(argv: Sequence[str] | None) -> Options:
         choices=("auto", "none", "standard", "slow"),
         default="auto",
         help="none: as they are; standard: to unit variance; slow: by slowness; default: auto",
+    )
+    add(
+        "--discrete",
+        action=argparse.BooleanOptionalAction,
+        default="auto",
+        help="whether the one column names states; by default, text does",
     )
     add("--detrend", action="store_true", help="subtract a straight line from each run")
     add("--skip", type=_whole, default=0, metavar="N", help="leave out each run's first N rows")

@@ -48,7 +48,7 @@ def run(options: Options) -> None:
     _say("\n".join(map(printable, summarize(model, in_flags).split("\n"))) + "\n")
     if options.demo:
         _say(demo.comparison(model) + "\n")
-    for caution in (*report.doubts(runs, record), *cautions):
+    for caution in (*report.doubts(runs), *cautions):
         _say(report.for_terminal(f"Warning: {in_flags(caution)}") + "\n", sys.stderr)
     with Progress(sys.stderr.isatty()) as progress:
         progress.begin("Writing the results")
@@ -76,6 +76,7 @@ def _fit(record: Record, bias: Floats | None, options: Options) -> tuple[Any, li
         n_modes=options.modes,
         glitches=options.glitches,
         forcing=options.forcing,
+        discrete=options.discrete,
         operator=_operator(options),
         verbose=sys.stderr.isatty(),
     )

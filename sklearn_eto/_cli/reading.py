@@ -9,11 +9,13 @@ import pandas as pd
 
 from .._features.angles import on_circles
 from .._record import Record
+from .._record.labels import ColumnLabels
 from .._utils.typing import Floats
 from ..io import read_trajectories
+from ..io._arrays import column_names
 from ..io._faults import Fault, listed
-from ..io._fields import as_dataset
-from ..io._names import find
+from ..io._fields import field_labels
+from ..io._names import find, tidy
 from . import demo
 from .arguments import READER_FLAGS, Options
 
@@ -35,6 +37,8 @@ def read(options: Options) -> tuple[list[Any], Floats | None]:
         runs = read_trajectories(options.files, **{k: getattr(options, k) for k in READER_FLAGS})
     bias = np.concatenate([run.pop("bias") for run in runs]) / options.kT if options.bias else None
     _check_length(runs, options)
+    if _names_states(runs[0]) and (options.detrend or options.periodic):
+        raise ValueError(f"{name_of(runs)}: names of states take no --detrend and no --periodic.")
     periods = runs[0].attrs["periodic"] | _periods(runs, options.periodic)
     for run in runs:
         run.iloc[: options.skip] = np.nan  # so that the other rows keep their numbers
@@ -45,18 +49,18 @@ def read(options: Options) -> tuple[list[Any], Floats | None]:
 
 
 def record_of(runs: list[Any], options: Options) -> Record:
-    """The runs as a record. NetCDF fields go back on their grids, so that they get area weights."""
+    """The runs as a record. NetCDF fields are labelled by their grids, and so get area weights."""
     attrs = runs[0].attrs
-    fields = attrs.get("fields", {})
-    periods = np.array([attrs["periodic"].get(name, np.inf) for name in runs[0]])
-    if attrs["periodic"] and options.scale in ("standard", "slow"):
-        record = Record.of([_on_circles(run, periods) for run in runs])
-    elif any(field["dims"] for field in fields.values()):
-        boxsize = _on_grids(pd.DataFrame([periods], columns=runs[0].columns), fields)
-        boxsize = np.concatenate([own.fillna(np.inf).data.ravel() for own in boxsize.values()])
-        record = Record.of([_on_grids(run, fields) for run in runs], boxsize=boxsize)
+    if _names_states(runs[0]):
+        # The model turns the names into features, and needs only the times of this record.
+        codes = [run.apply(lambda names: names.cat.codes) for run in runs]
+        record = replace(Record.of(codes), source=runs)
+    elif attrs["periodic"] and options.scale in ("standard", "slow"):
+        record = Record.of(list(map(_on_circles, runs)))
+    elif any(field["dims"] for field in attrs.get("fields", {}).values()):
+        record = _on_grids(runs)
     else:
-        record = Record.of(runs, boxsize=periods)
+        record = Record.of(runs, boxsize=_boxsize(runs[0]))
     schema = replace(record.schema, dt=float(attrs["time_step"]), unit=attrs["time_unit"])
     return replace(record, schema=schema)
 
@@ -125,15 +129,31 @@ def _detrended(run: Any) -> Any:
     return detrended
 
 
-def _on_circles(run: Any, periods: Floats) -> Any:
+def _names_states(run: Any) -> bool:
+    return isinstance(run.dtypes.iloc[0], pd.CategoricalDtype)
+
+
+def _boxsize(run: Any) -> Floats:
+    return np.array([run.attrs["periodic"].get(name, np.inf) for name in run])
+
+
+def _on_circles(run: Any) -> Any:
     """With each angle as its cosine and sine, which a linear map can scale."""
     angles = run.attrs["periodic"]
     names = [f"cos({name})" if name in angles else name for name in run]
     names += [f"sin({name})" for name in run if name in angles]
-    return pd.DataFrame(on_circles(run.to_numpy(), periods), run.index, names)
+    return pd.DataFrame(on_circles(run.to_numpy(), _boxsize(run)), run.index, names)
 
 
-def _on_grids(run: Any, fields: dict[str, Any]) -> Any:
-    dataset = as_dataset(run.rename_axis("time"), fields)
-    # The patterns need this name, which a file of principal components has too.
-    return dataset.rename(mode="input_mode") if "mode" in {*dataset.dims, *dataset} else dataset
+def _on_grids(runs: list[Any]) -> Record:
+    """Every point of each variable that is used, with NaN at those that were left out."""
+    fields, columns = [], []
+    for name, field in runs[0].attrs["fields"].items():
+        labels = field_labels(name, field)
+        if runs[0].columns.isin(points := column_names(tidy(name), labels.size)).any():
+            fields.append(labels)
+            columns += points
+    whole = [run.reindex(columns=columns) for run in runs]
+    record = Record.of(whole, boxsize=_boxsize(whole[0]))
+    schema = replace(record.schema, labels=ColumnLabels("dataset", None, tuple(fields)))
+    return replace(record, schema=schema)

@@ -17,8 +17,8 @@ from .arguments import Options
 from .reading import name_of
 from .wording import in_flags
 
-_TOLD_ELSEWHERE = ("absent_rows", "empty_columns", "irregular_times")
-"""Notes on a record that the lines on gaps and on columns repeat, or that become a warning."""
+_TOLD_ELSEWHERE = ("absent_rows", "empty_columns")
+"""Notes on a record that the lines on gaps and on columns repeat."""
 
 
 def for_terminal(text: str) -> str:
@@ -40,13 +40,12 @@ def what_was_read(runs: list[Any], record: Record, options: Options) -> str:
     return "\n".join(map(for_terminal, lines))
 
 
-def doubts(runs: list[Any], record: Record) -> Iterator[str]:
-    """Warnings about columns and times that were used as they are, but probably should not be."""
-    yield from (note for note in record.notes if note.cause == "irregular_times")
+def doubts(runs: list[Any]) -> Iterator[str]:
+    """Warnings about columns that were used as they are, but probably should not be."""
     attrs, columns = runs[0].attrs, list(runs[0])
     if biases := [name for name in attrs["bias_columns"] if name in columns]:
         yield f"A bias is among the features ({listed(biases)}). Choose the others with --columns."
-    values = np.concatenate([run.to_numpy() for run in runs])
+    values = np.concatenate([run.select_dtypes(float).to_numpy() for run in runs])
     for period, suffix in (2 * np.pi, ""), (360, "=360"):
         wrapping = compress(columns, _wraps(values, period))
         if angles := [name for name in wrapping if name not in attrs["periodic"]]:
@@ -100,9 +99,8 @@ def _times(runs: list[Any], options: Options) -> Iterator[str]:
         yield f"Time steps without a row, which are treated as gaps: {n_absent:,}"
     if options.skip:
         yield f"Rows left out by --skip: {sum(min(len(run), options.skip) for run in runs):,}"
-    kept = (run.to_numpy()[options.skip :] for run in runs)
-    if n_incomplete := sum(np.isnan(values).any(axis=1).sum() for values in kept):
-        yield f"Rows with a missing value, which are not used: {n_incomplete:,}"
+    if n_incomplete := sum(run.iloc[options.skip :].isna().any(axis=1).sum() for run in runs):
+        yield f"Rows with a missing value: {n_incomplete:,}"
 
 
 def _notes(runs: list[Any]) -> Iterator[str]:

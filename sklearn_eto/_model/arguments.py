@@ -144,7 +144,7 @@ def row_bias(record: Record, bias: Data) -> Bias | None:
     if len(parts) == 1 and parts[0].ndim == 3:
         parts = list(parts[0])
     elif len(parts) == 1 and len(parts[0]) == n_rows:
-        parts = np.split(parts[0], np.cumsum(lengths)[:-1])
+        parts = np.split(record.in_run_order(parts[0]), np.cumsum(lengths)[:-1])
     # A window may hold several of the record's runs, if it was restarted.
     ends = np.cumsum([len(part) for part in parts])
     is_aligned = ends[-1] == n_rows and np.isin(ends, np.cumsum([0, *lengths])).all()

@@ -12,8 +12,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from .._record import Record, is_list_of_tables
+from .._record import Record, is_list_of_tables, is_run_name, is_time_name
+from .._record.columns import in_used_columns
 from .._record.tables import is_list_of_signals
+from .._record.text_dates import holds_dates
 from .._storage.format import record
 from .._utils.causes import Message
 from .._utils.checks import check_choice
@@ -25,6 +27,8 @@ _LAGS = 1, 8, 64
 """The counts at these lags are summed. The longer ones bring out the slowest eigenvectors."""
 _MOST_DENSE = 300
 """Up to this many states, the eigenvectors come from a dense solve."""
+_MOST_COLUMNS = 8
+"""A frame of states has at most this many: the names, the run, and the parts of a date."""
 _GLANCE = 1000
 """So many values show that a column is an ordinary measurement."""
 
@@ -35,6 +39,9 @@ class _Column(NamedTuple):
     values: Array
     times: Any
     """Its pandas index, or None."""
+    is_categorical: bool
+    attrs: dict[str, Any]
+    """What a file's reader has noted on its time."""
 
     @property
     def is_text(self) -> bool:
@@ -67,7 +74,7 @@ class StateNames:
             if discrete is True:
                 raise ValueError(_ONE_COLUMN)
             return None
-        is_named = discrete is True or _is_categorical(source) or any(run.is_text for run in runs)
+        is_named = discrete is True or any(run.is_categorical or run.is_text for run in runs)
         if not (is_named or all(_are_whole(run.values[:_GLANCE]) for run in runs)):
             return None
         images = [] if y is None else _columns(y) or []
@@ -102,6 +109,7 @@ class StateNames:
             codes, names = _numbered(run.values)
             rows = table[np.append(pd.Index(self.names).get_indexer(names), -1)][codes]
             tables.append(pd.DataFrame(rows, run.times, self.columns, copy=False))
+            tables[-1].attrs = run.attrs
         return tables if _is_list_of_runs(X) else tables[0]
 
     @property
@@ -146,8 +154,8 @@ def _column(run: Data) -> _Column | None:
         if len(run) and not pd.api.types.is_scalar(run[0]) and np.size(run[0]) != 1:
             return None
         run = np.array(run, dtype=object)
-    elif isinstance(run, pd.DataFrame) and run.shape[1] == 2:
-        run = _by_time(run)
+    elif isinstance(run, pd.DataFrame) and 1 < run.shape[1] <= _MOST_COLUMNS:
+        run = _lone_feature(run)
     shape = getattr(run, "shape", ())
     if not shape or shape[1:] not in ((), (1,)) or sparse.issparse(run):
         return None
@@ -159,27 +167,35 @@ def _column(run: Data) -> _Column | None:
     if np.ma.isMA(run):
         values = values.astype(object)
         values[np.ma.getmaskarray(run).ravel()] = None
-    return _Column(values, run.index if hasattr(run, "iloc") else None)
+    dtype = run.dtypes.iloc[0] if isinstance(run, pd.DataFrame) else getattr(run, "dtype", None)
+    index, attrs = (run.index, run.attrs) if hasattr(run, "iloc") else (None, {})
+    noted = {key: attrs[key] for key in ("time_step", "time_unit") if key in attrs}
+    return _Column(values, index, isinstance(dtype, pd.CategoricalDtype), noted)
 
 
-def _by_time(frame: pd.DataFrame) -> pd.DataFrame:
-    """Of two columns, a rising one beside one of names is their time."""
-    for position in 0, 1:
-        times, names = frame.iloc[:, position], frame.iloc[:, [1 - position]]
-        is_time = times.dtype.kind == "M" or (
-            times.dtype.kind in "iuf" and names.dtypes.iloc[0].kind == "O"
-        )
-        if is_time and times.is_monotonic_increasing and times.is_unique:
-            return names.set_axis(pd.Index(times))
-    return frame
-
-
-def _is_categorical(X: Data) -> bool:
-    run = X[0] if _is_list_of_runs(X) else X
-    if isinstance(run, pd.DataFrame) and run.shape[1] == 2:
-        run = _by_time(run)
-    dtypes = run.dtypes if isinstance(run, pd.DataFrame) else [getattr(run, "dtype", None)]
-    return any(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes)
+def _lone_feature(frame: pd.DataFrame) -> Any:
+    """If all other columns tell the time or the runs, the last one with those as its index."""
+    candidates = [
+        position
+        for position, (name, column) in enumerate(frame[:_GLANCE].items())
+        if (column.dtype.kind == "O" or _are_whole(np.asarray(column)))
+        and not (is_run_name(name) or is_time_name(name) or holds_dates(np.asarray(column)))
+    ]
+    if not candidates:
+        return frame
+    # Text outranks numbers, which may count the rows. A later column outranks an earlier one.
+    position = max(candidates, key=lambda k: (frame.dtypes.iloc[k].kind == "O", k))
+    names, numbered = frame.iloc[:, position], frame.copy(deep=False)
+    if names.dtype.kind == "O":
+        numbered.isetitem(position, names.factorize()[0])
+    try:
+        record = Record.of(numbered)
+    except ValueError:
+        if names.dtype.kind == "O":
+            raise
+        return frame  # As numbers, the rows may not need their times.
+    used = in_used_columns(np.array(record.schema.labels.names, object), record.schema)
+    return names.set_axis(record.row_labels()) if list(used) == [names.name] else frame
 
 
 def _are_whole(values: Array) -> bool:

@@ -390,5 +390,6 @@ class SlowDynamics(
         self._splits, self._replicates = sets.splits, sets.replicates
         self._arrivals = sets.arrivals
         self.sets_, self.chapman_kolmogorov_ = sets.kinetics, sets.test
-        self.labels_ = np.ascontiguousarray(sets.labels[slots])
-        self.equilibrium_weights_ = answer.system.frames.row_shares(sets.weights)
+        in_input_order = answer.parted.system.record.in_input_order
+        self.labels_ = np.ascontiguousarray(in_input_order(sets.labels[slots]))
+        self.equilibrium_weights_ = in_input_order(answer.system.frames.row_shares(sets.weights))

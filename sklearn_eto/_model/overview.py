@@ -61,6 +61,8 @@ class Overview:
     is_biased: bool = False
     """Whether the masses are reweighted by a bias."""
     forced: ForcedExcerpt | None = None
+    sources: Indices | None = None
+    """As ``Record.sources``: where the rows stand in ``labels_``, if runs were interleaved."""
 
     @classmethod
     def of(
@@ -135,6 +137,7 @@ class Overview:
             np.where(labels[shown_slots] >= 0, slowest[:, 0] if slowest.size else np.nan, np.nan),
             observed.bias is not None,
             found and ForcedExcerpt.of(parted.given, parted.cleaning, found),
+            source.sources,
         )
 
 

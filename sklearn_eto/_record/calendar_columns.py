@@ -128,10 +128,9 @@ def _named_parts(columns: NamedColumns, *parts: str) -> Parts:
     for part in parts:
         spellings = set(_SPELLINGS[part].split()) - ({"min"} if "max" in names else set())
         for position in (k for k, name in enumerate(names) if name in spellings):
-            values = _numbers(columns, position)
-            n_strays = np.sum(np.isnan(_within_range(columns, position, part)) & ~np.isnan(values))
+            values, valid = _numbers(columns, position), _within_range(columns, position, part)
             # With many strays it is a measurement, such as a pulse called HR.
-            if are_integers(values) and n_strays < 0.1 * np.sum(~np.isnan(values)):
+            if are_integers(valid) and np.sum(~np.isnan(valid)) > 0.9 * np.sum(~np.isnan(values)):
                 found[part] = position
                 break
         else:

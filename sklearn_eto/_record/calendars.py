@@ -148,11 +148,11 @@ class Calendar:
     def count(self, dates: Any) -> Floats:
         """The time of each date in this unit, from any origin. NaN where it is no such date."""
         if self.unit == "seconds" or dates.hasnans:
-            return _seconds(dates)
+            return seconds_since_first(dates)
         if self.unit == "months":
             return _months(dates)
         if dates.dtype.kind == "O":
-            return _seconds(dates) / 86400
+            return seconds_since_first(dates) / 86400
         if self.unit == "days":
             days = _days(dates)
             counts = np.busday_count(days[0], days, self.week)
@@ -202,8 +202,8 @@ def as_durations(seconds: Floats) -> Any:
     return pd.TimedeltaIndex(durations)
 
 
-def _seconds(dates: Any) -> Floats:
-    """The seconds since the first date."""
+def seconds_since_first(dates: Any) -> Floats:
+    """For each date, also of a model's calendar."""
     if dates.dtype.kind == "O":
         return np.array([(date - dates[0]).total_seconds() for date in dates])
     # Whole seconds are subtracted apart, since a difference in nanoseconds ends at 292 years.

@@ -36,7 +36,7 @@ def mean_by_variable(values: Floats, schema: Schema) -> Floats:
 
 def along_rows(values: Any, record: Record, names: list[str]) -> Any:
     """Columns for the stacked rows, with the input's index or time if it is one frame or field."""
-    source = record.source
+    source, values = record.source, record.in_input_order(values)
     if hasattr(source, "iloc"):
         return pd.DataFrame(np.asarray(values), source.index, names)
     if items_of(source) or not (fields := fields_of(data := gathered(source, "X"))):

@@ -43,9 +43,10 @@ def counts(rises: Floats, *, may_jitter: bool = False) -> bool:
     return are_whole_steps(np.abs(rises)) or _are_even(rises, tolerance, _MOST)
 
 
-def ticks(rises: Floats) -> bool:
+def ticks(rises: Floats, *, may_jitter: bool = False) -> bool:
     """Whether nearly all its steps are equal, even if it starts over."""
-    return bool(np.median(rises)) and _are_even(rises, _ROUNDING, _NEARLY_ALL)
+    tolerance = _JITTER if may_jitter else _ROUNDING
+    return bool(np.median(rises)) and _are_even(rises, tolerance, _NEARLY_ALL)
 
 
 def runs_like_a_time(rises: Floats, name: str) -> bool:
@@ -57,8 +58,8 @@ def runs_like_a_time(rises: Floats, name: str) -> bool:
         return bool(np.median(rises) > 0 and _are_even(rises, _DRIFT, _NEARLY_ALL))
     # A day of the month stands still for hours and then starts over, but noise falls as often as
     # it rises.
-    forward, n_falls = rises[rises > 0], np.count_nonzero(rises < 0)
-    is_calendar = 2 * n_falls < len(forward) and _are_even(forward, _JITTER, _MOST)
+    back, forward = sorted([rises[rises < 0], rises[rises > 0]], key=len)
+    is_calendar = 2 * len(back) < len(forward) and _are_even(forward, _JITTER, _MOST)
     return bool(is_calendar) or never_turns(rises)
 
 

@@ -1,11 +1,11 @@
-"""What the labels of the rows tell: whether they are times, and where a new run starts."""
+"""What the labels of the rows tell: their times, and their runs."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._utils.typing import Array, Floats, Indices
+from .._utils.typing import Array, Floats
 from .calendars import as_dates
 from .names import AGE, STEP, is_run_name, is_time_name, time_rank
 
@@ -40,14 +40,29 @@ def has_row_numbers(index: Any) -> bool:
 def time_level(index: Any) -> Any:
     """The level of an index that holds the times.
 
-    That is a plain index itself, or the last level of one like (run, time). It is None for one like
+    That is a plain index itself, or one level of an index like (run, time). It is None for one like
     (year, month), where no single level does.
     """
     if index is None or index.nlevels == 1:
         return index
-    *outer, inner = map(is_time_name, index.names)
-    times = index.get_level_values(-1)
-    return times if (inner or times.dtype.kind in "mM") and not any(outer) else None
+    return None if (level := _time_position(index)) is None else index.get_level_values(level)
+
+
+def run_level(index: Any) -> Array | None:
+    """The label of each row's run, from the levels that stand before the time or are named so."""
+    if index is None or index.nlevels == 1:
+        return None
+    time = _time_position(index) or 0
+    levels = [k for k, name in enumerate(index.names) if k < time or is_run_name(name)]
+    others = [k for k in range(index.nlevels) if k not in levels]
+    return index.droplevel(others).factorize()[0] if levels else None
+
+
+def _time_position(index: Any) -> int | None:
+    named = [k for k, name in enumerate(index.names) if is_time_name(name)]
+    dated = [k for k, level in enumerate(index.levels) if level.dtype.kind in "mM"]
+    found = {*named, *dated[-1:]}
+    return found.pop() if len(found) == 1 else None
 
 
 def read_times(index: Any) -> Times | None:
@@ -91,35 +106,3 @@ def keeps_restarting(labels: Floats) -> bool:
     if labels[0] != 0 or not 0 < 2 * is_start.sum() < len(intervals):
         return False
     return bool(np.all(intervals[is_start] < 0) and np.all(intervals[~is_start] == 1))
-
-
-def restarts(times: Array) -> Indices:
-    """The rows at which a new run starts, since the time falls back to the first one or before."""
-    return 1 + np.flatnonzero((times[1:] < times[:-1]) & (times[1:] <= times[0]))
-
-
-def label_changes(labels: Array) -> Indices | None:
-    """The rows at which the label of the run changes, or None if a run's rows are not together."""
-    changes = 1 + np.flatnonzero(labels[1:] != labels[:-1])
-    return changes if len(changes) + 1 == len(np.unique(labels)) else None
-
-
-def run_starts(index: Any) -> Indices:
-    """The rows after the first at which an index starts a new run.
-
-    That is where the outer level of (run, time) changes, or where the time restarts. There are
-    none unless each run then goes forward in time, so shuffled rows are not taken for runs.
-    """
-    none = np.empty(0, dtype=np.intp)
-    if index is None or len(index) < 2:
-        return none
-    if index.nlevels > 1 and (is_run_name(index.names[0]) or time_level(index) is not None):
-        changes = label_changes(index.droplevel(-1).factorize()[0])
-        return none if changes is None else changes
-    is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    if is_ordered or (times := read_times(index)) is None:
-        return none
-    values = np.asarray(time_level(index) if times.kind == "numbers" else times.values)
-    starts = restarts(values)
-    is_forward = np.delete(values[1:] > values[:-1], starts - 1)
-    return starts if is_forward.all() and np.diff(np.r_[0, starts, len(index)]).min() > 1 else none

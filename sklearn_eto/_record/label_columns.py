@@ -1,5 +1,6 @@
-"""A frame's columns that hold no numbers, but dates or the names of the runs."""
+"""A frame's columns that hold no numbers, but dates or words."""
 
+import re
 import sys
 from typing import Any
 
@@ -7,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._utils.typing import Array, Data
+from .named_columns import are_words, some_cells
 from .names import is_run_name
 from .text_dates import holds_dates, without_zone
+
+_NUMBER_START = re.compile(r"\W*\d")
 
 
 def label_columns(item: Data) -> dict[int, Any]:
@@ -24,8 +28,14 @@ def label_columns(item: Data) -> dict[int, Any]:
     return {
         k: column
         for k, column in others.items()
-        if is_temporal(column) or is_run_name(item.columns[k]) or holds_dates(np.asarray(column))
+        if is_temporal(column) or is_run_name(item.columns[k]) or _holds_text(np.asarray(column))
     }
+
+
+def _holds_text(cells: Array) -> bool:
+    """Numbers that were left as text, such as "1,5", are no labels. They are refused later."""
+    is_text = pd.api.types.infer_dtype(cells[:1000]) == "string"
+    return holds_dates(cells) or (is_text and are_words(some_cells(cells), _NUMBER_START.match))
 
 
 def is_temporal(column: Any) -> bool:

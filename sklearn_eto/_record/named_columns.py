@@ -1,10 +1,22 @@
 """The columns of a file or a frame before any is given a role."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from .._utils.causes import Message
 from .._utils.typing import Array, Floats, Indices
+
+_LEAST_SHARE_OF_NUMBERS = 0.2
+"""A column with a smaller share of numbers is text, such as labels. A judgement."""
+
+_CURES = {
+    "bad_time": "Or drop the times, to take the rows as they stand.",
+    "day_or_month": "Convert the column with pandas.to_datetime and its format.",
+}
 
 
 @dataclass(frozen=True)
@@ -14,8 +26,8 @@ class NamedColumns:
     names: list[str]
     cells: list[Array]
     """Numbers, dates without a zone, durations, or objects such as text."""
-    seams: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
-    """The rows at which another run is known to start."""
+    runs: Indices | None = None
+    """A number for each row's run, if several are known."""
 
     def numbers(self, position: int) -> Floats | None:
         """The column as floats, or None if it holds anything but numbers."""
@@ -27,8 +39,10 @@ class NamedColumns:
         if values is None:
             return np.empty(0)
         rows = np.flatnonzero(np.isfinite(values))
-        runs = np.searchsorted(self.seams, rows, side="right")
-        return np.compress(runs[1:] == runs[:-1], np.diff(values[rows]))
+        if self.runs is None:
+            return np.diff(values[rows])
+        rows = rows[np.argsort(self.runs[rows], kind="stable")]
+        return np.compress(np.diff(self.runs[rows]) == 0, np.diff(values[rows]))
 
 
 class BadRow(ValueError):
@@ -43,6 +57,30 @@ class BadRow(ValueError):
     ) -> None:
         super().__init__(row, finding, cause, column)
         self.row, self.finding, self.cause, self.column = int(row), finding, cause, column
+
+
+@contextmanager
+def naming_rows(rows: range | Indices | None = None) -> Iterator[None]:
+    """Turn a bad row into an error for whoever passed a frame, in which it is one of ``rows``."""
+    try:
+        yield
+    except BadRow as fault:
+        finding = f"In row {fault.row if rows is None else rows[fault.row]}, {fault.finding}"
+        raise ValueError(Message(fault.cause, finding, _CURES.get(fault.cause, ""))) from None
+
+
+def some_cells(column: Array) -> list[str]:
+    """Some cells from all over a column, as text, without the missing ones."""
+    present = column[pd.notna(column)]
+    return list(map(str, present[:: max(len(present) // 200, 1)]))
+
+
+def are_words(cells: list[str], is_number: Callable[[str], object]) -> bool:
+    """Whether cells are labels, of which a few may be numbers, and not numbers with stray text."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    n_numbers, n_labels = len(set(numbers)), len(set(cells))
+    are_names = 2 * n_numbers < n_labels <= len(cells) / 2
+    return are_names or len(numbers) < _LEAST_SHARE_OF_NUMBERS * len(cells)
 
 
 def are_integers(values: Floats) -> bool:

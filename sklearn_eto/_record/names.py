@@ -18,7 +18,8 @@ _LAST_WORDS = {
 _WHOLE_NAMES = {
     TIME: "timestamp datetime datum zeit fecha tiempo temps tijd elapsed millis yyyymm yyyymmdd "
     "yyyymmddhh messdatum",
-    CALENDAR: "yr week hour hours minutes seconds sec epoch doy jahr année annee año anno jaar",
+    CALENDAR: "yr quarter week hour hours minutes seconds sec epoch doy jahr année annee año "
+    "anno jaar",
     STEP: "timestep iteration iter sweep",
     INDEX: "index idx row unnamed sample cycle",
 }

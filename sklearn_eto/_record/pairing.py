@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from .._storage.format import record
-from .._utils.causes import message_of
+from .._utils.causes import Message
 from .._utils.checks import check_choice, check_count, warn
 from .._utils.typing import Data, Floats, Indices, Mask
 from .fields import Layout
 from .frames import Frames
 from .images import read_images, refuse_images
+from .indexes import read_times
+from .order import repeats_often
 from .shortfalls import pair_shortfalls, warn_of_gaps
 from .snapshots import Snapshots
 from .tables import Table, columns_with_values, labelled_source, read_tables, with_layout
-from .times import IrregularTimes, TimeGrid, about_steps, time_steps
+from .times import TimeGrid, about_steps, time_steps
 from .trajectories import Trajectory
 from .variables import VariableLayouts, layout_of, warn_of_runs
 from .weights import read_weights
@@ -119,7 +122,7 @@ class Pairing:
             self,
             columns=columns_with_values(tables) if self.skip_missing else None,
             layout=layout_of(source, "X"),
-            grid=TimeGrid.of([table.index for table in tables]) if self.in_time else None,
+            grid=TimeGrid.of(_indexes(tables)[0]) if self.in_time else None,
         )
 
     def trajectories(self, tables: list[Table], *, check_times: bool = False) -> list[Trajectory]:
@@ -128,10 +131,10 @@ class Pairing:
         steps: list[Indices | None] = [None] * len(tables)
         # The times matter only where rows are paired, or joined into a state.
         if self.in_time and (check_times or max(offsets) > 0):
-            try:
-                steps = time_steps([table.index for table in tables], self.grid)
-            except IrregularTimes as problem:
-                warn(message_of(problem))
+            indexes, flaws = _indexes(tables)
+            steps = time_steps(indexes, self.grid)
+            for flaw in flaws:
+                warn(flaw)
         for note in about_steps(steps, self.grid):
             if note.cause not in ("absent_rows", "reordered_rows"):  # Those cost no row.
                 warn(note)
@@ -187,6 +190,25 @@ class Pairing:
         for shortfall in pair_shortfalls(snapshots):
             warn(shortfall)
         return snapshots
+
+
+def _indexes(tables: list[Table]) -> tuple[list[Any], list[Message]]:
+    """The tables' indexes. An operator splits no run, so it does without if one holds several."""
+    indexes = [table.index for table in tables]
+    for index in indexes:
+        if index is None or (index.nlevels == 1 and index.is_unique):
+            continue
+        if (times := read_times(index)) and (
+            times.kind == "rows" or repeats_often(pd.Index(times.values))
+        ):
+            row = int(np.argmin(times.values[1:] > times.values[:-1])) + 1
+            finding = (
+                "Rows are taken as evenly spaced in time, but their index does not increase at "
+                f"row {row}."
+            )
+            cure = "Give each row a time of its own, and pass separate runs as a list."
+            return [None] * len(tables), [Message("irregular_times", finding, cure, row=row)]
+    return indexes, []
 
 
 def _offsets(delays: Delays) -> tuple[int, ...] | None:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._storage.format import record
 from .._utils.causes import Message
@@ -18,12 +19,13 @@ from .._utils.typing import Array, Data, Floats, Indices, Mask
 from .fields import is_field, time_dimension
 from .indexes import read_times, time_level
 from .inheritance import find_inheritances
+from .label_columns import is_temporal
 from .labels import ColumnLabels
 from .names import is_run_name, unit_in_name
-from .runs import as_rows, items_of, read_items, split_runs
+from .runs import Runs, as_rows, items_of, read_items, split_runs
 from .survey import Bookmarks, Survey, survey
 from .tables import Table, check_features, columns_with_values, labelled_source
-from .times import NO_STEP, IrregularTimes, TimeGrid, about_steps, calendar_periods, time_steps
+from .times import NO_STEP, TimeGrid, about_steps, calendar_periods, time_steps
 from .trajectories import Inheritance, Trajectory
 from .variables import fields_of, gathered, run_sizes
 from .weights import as_floats
@@ -119,9 +121,9 @@ class Schema:
         if estimator is not None:
             check_features(estimator, tables, reset=False)
         self._check_features(tables)
-        tables, splits = _in_runs(tables, self.bookmarks, in_time)
+        tables, sources, splits = _in_runs(tables, self.bookmarks, self.columns, in_time)
         steps, flaws = _steps(tables, self.grid, in_time)
-        return Record(X, tables, steps, self, (*notes, *splits, *flaws))
+        return Record(X, tables, steps, self, (*notes, *splits, *flaws), sources=sources)
 
     def like_rows(self, values: Array, dim: str, labels: Any) -> Any:
         """Values of shape (n, n_features) as n rows of the input, labelled along ``dim``.
@@ -161,6 +163,8 @@ class Record:
     """What was skipped or assumed."""
     inheritances: dict[int, Inheritance] = field(default_factory=dict)
     """For the runs that begin with the rows of another, by their numbers."""
+    sources: Indices | None = None
+    """For each of the stacked rows, its row in the input, if the runs are interleaved there."""
 
     @classmethod
     def of(
@@ -186,7 +190,7 @@ class Record:
         schema = Schema(ColumnLabels.of(X, items), no_periods, None, 1.0, "", "time", None)
         schema = replace(schema, periods=_periods(schema, boxsize, _noted_periods(items)))
         columns, bookmarks, left_out = _columns_in_use(items, schema, in_time)
-        tables, splits = _in_runs(items, bookmarks, in_time)
+        tables, sources, splits = _in_runs(items, bookmarks, columns, in_time)
         grid = TimeGrid.of([table.index for table in tables]) if in_time else None
         step, unit = _interval(tables, grid) if dt is None else (float(dt), "")
         steps, flaws = _steps(tables, grid, in_time)
@@ -203,7 +207,7 @@ class Record:
             has_zone=_has_zone(tables[0]),
         )
         notes += [*left_out, *splits, *flaws, *shared]
-        return cls(X, tables, steps, schema, tuple(notes), inheritances)
+        return cls(X, tables, steps, schema, tuple(notes), inheritances, sources)
 
     def paired_with(self, images: list[Table]) -> "Record":
         """The record, with a schema that knows the time from a state to its image."""
@@ -272,10 +276,19 @@ class Record:
 
     def per_row(self, values: Data, name: str) -> Floats:
         """One number for each of the stacked rows, given for all rows or run by run."""
-        return per_row(values, name, self.lengths, self.source)
+        return self.in_run_order(per_row(values, name, self.lengths, self.source))
+
+    def in_run_order(self, values: Array) -> Array:
+        """Values at the input's rows, as those of the stacked runs."""
+        return values if self.sources is None else values[self.sources]
+
+    def in_input_order(self, values: Any) -> Any:
+        """The inverse, for results."""
+        return values if self.sources is None else values[np.argsort(self.sources)]
 
     def like_input(self, values: Any) -> Any:
         """Values of shape (n_stacked_rows, n_features), shaped and labelled as X was."""
+        values = self.in_input_order(values)
         return self.schema.labels.like_input(self.source, values, labelled_source(self.tables))
 
     def times(self) -> Any:
@@ -290,6 +303,15 @@ class Record:
             return first.append(others).rename(self.schema.time_name)
         runs = zip(self.lengths, self.steps, strict=True)
         return self.schema.dt * np.concatenate([np.arange(n) if s is None else s for n, s in runs])
+
+    def row_labels(self) -> Any:
+        """For a frame's rows, an index that holds the times and the runs that its columns tell."""
+        first, *others = (table.index for table in self.tables)
+        index = self.in_input_order(first.append(others))
+        if not others or index.nlevels > 1:
+            return index
+        runs = self.in_input_order(np.repeat(np.arange(len(self.tables)), self.lengths))
+        return pd.MultiIndex.from_arrays([runs, index], names=["run", index.name])
 
     def times_after(self, n_steps: Indices) -> Any:
         """The labels of the times so many steps after the latest row, or else row numbers."""
@@ -333,22 +355,19 @@ def per_row(values: Data, name: str, lengths: list[int], source: Data = None) ->
 
 
 def _in_runs(
-    items: list[Table], bookmarks: Bookmarks, in_time: bool
-) -> tuple[list[Table], list[Message]]:
+    items: list[Table], bookmarks: Bookmarks, features: Mask | None, in_time: bool
+) -> Runs:
     """The runs, with their times. Rows that stand alone get only dates that need no parsing."""
     if not in_time:
-        return list(map(Bookmarks().with_times, items)), []
-    return split_runs(list(map(bookmarks.with_times, items)), bookmarks.run)
+        return Runs(list(map(Bookmarks().with_times, items)), None, [])
+    return split_runs(list(map(bookmarks.with_times, items)), bookmarks.run, features)
 
 
 def _steps(
     tables: list[Table], grid: TimeGrid | None, in_time: bool
 ) -> tuple[list[Indices | None], list[Message]]:
-    """The time step of each row, and a note if the index has gaps or cannot be obeyed."""
-    try:
-        steps = time_steps([table.index if in_time else None for table in tables], grid)
-    except IrregularTimes as problem:
-        return [None] * len(tables), [problem.args[0]]
+    """The time step of each row, and notes on those that are not taken as they stand."""
+    steps = time_steps([table.index if in_time else None for table in tables], grid)
     return steps, about_steps(steps, grid)
 
 
@@ -491,9 +510,10 @@ def _columns_in_use(
     if time:
         finding = f"Column {' with '.join(time)} holds times, and was taken as the time axis."
         notes.append(Message("time_column", finding, name=time[0]))
-    for name in items[0].labels or ():
+    for name, column in (items[0].labels or {}).items():
         if name not in time and not is_run_name(name):
-            finding = f"Column {name} holds times, and was left out."
+            kind = "times" if is_temporal(column) else "text"
+            finding = f"Column {name} holds {kind}, and was left out."
             notes.append(Message("date_column", finding, name=name))
     if len(empty := np.flatnonzero(~has_values)):
         finding = (

@@ -74,6 +74,8 @@ def find_roles(
     if not parts:
         return Roles({}, None, counters)
     times, known = read_time(columns, parts, dayfirst), {*counters, *parts.values()}
+    if len(times) > 1 and np.all(times == times[0]):  # such as the date of a day's log
+        return Roles({}, None, sorted(known))
     others = [k for k in positions if k not in known and k not in chosen]
     name = columns.names[next(iter(parts.values()))]
     return Roles(parts, times, sorted(known.union(repeating_time(columns, others, times, name))))
@@ -120,8 +122,8 @@ def check_single_series(columns: NamedColumns, positions: Collection[int]) -> No
             raise BadRow(
                 1,
                 f"the labels {', '.join(map(quoted, labels[:12]))} in column {name} take turns, so "
-                "the rows interleave several series. Give each its own columns, or call that "
-                "column 'run'.",
+                "the rows interleave several series. If those are runs of one system, call the "
+                "column 'run'. If they are its variables, give each a column of its own.",
                 "bad_time",
             )
 

@@ -1,17 +1,20 @@
 """One item of the input that holds several runs: along a dimension, or one after another."""
 
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._utils.causes import Message
-from .._utils.typing import Array, Data, Indices
+from .._utils.typing import Array, Data, Indices, Mask
 from .fields import Layout, is_field, time_dimension
-from .indexes import label_changes, run_starts
-from .label_columns import label_columns, without_labels
+from .indexes import read_times, run_level, time_level
+from .label_columns import cells_of, label_columns, without_labels
+from .named_columns import NamedColumns, naming_rows
 from .names import is_run_name
+from .order import Rows, split, told_apart
 from .roles import labels_runs
 from .tables import (
     Table,
@@ -22,6 +25,18 @@ from .tables import (
     with_variables_gathered,
 )
 from .variables import VariableLayouts, Variables, fields_of, run_sizes
+
+_N_COMPARED = 32
+"""The columns whose values show what a repeated time means."""
+
+
+class Runs(NamedTuple):
+    """The runs in some tables, and notes on how they were found."""
+
+    tables: list[Table]
+    sources: Indices | None
+    """For each of the runs' stacked rows, its row in the input, if the runs are interleaved."""
+    notes: list[Message]
 
 
 def items_of(X: Data) -> list[Data] | None:
@@ -65,13 +80,20 @@ def read_items(
     return tables, notes
 
 
-def split_runs(whole: list[Table], run_column: int | None) -> tuple[list[Table], list[Message]]:
-    """The tables, split where the time starts again or where the label of the run changes."""
+def split_runs(whole: list[Table], run_column: int | None, features: Mask | None) -> Runs:
+    """The tables, split by the label of the run and where the time starts again."""
     tables, notes = [], []
-    for table in whole:
-        starts = starts_of_runs(table, run_column).tolist()
-        parts = (slice(*ends) for ends in pairwise([0, *starts, len(table)]))
-        tables += [_part(table, rows) for rows in parts] if starts else [table]
+    splits = [rows_of_runs(table, run_column) for table in whole]
+    for table, runs in zip(whole, splits, strict=True):
+        for rows in runs:
+            run = _part(table, rows) if len(runs) > 1 else table
+            if (times := _times(run)) is not None:
+                with naming_rows(run.rows):
+                    times, own = told_apart(times, partial(_cells, run, features))
+                run = replace(run, times=times) if own else run
+                notes += own
+            tables.append(run)
+    notes = list({note.cause: note for note in notes}.values())
     if len(tables) > len(whole):
         finding = (
             f"The record was split into {len(tables):,} runs, where the time starts again or the "
@@ -79,7 +101,11 @@ def split_runs(whole: list[Table], run_column: int | None) -> tuple[list[Table],
         )
         cure = "If the rows follow one another in time, drop the index and that label."
         notes.append(Message("restarts", finding, cure, n_runs=len(tables)))
-    return tables, notes
+    if all(isinstance(rows, slice) for runs in splits for rows in runs):
+        return Runs(tables, None, notes)
+    firsts = np.cumsum([0, *map(len, whole)])
+    sources = [firsts[k] + np.r_[rows] for k, runs in enumerate(splits) for rows in runs]
+    return Runs(tables, np.concatenate(sources), notes)
 
 
 def along_dimensions(item: Data) -> list[Data]:
@@ -96,34 +122,52 @@ def along_dimensions(item: Data) -> list[Data]:
     return runs
 
 
-def run_labels(table: Table, run_column: int | None) -> tuple[str, Array] | None:
-    """The name and the cells of the column that labels the runs: one so named, or the given one."""
+def run_labels(table: Table, run_column: int | None) -> Array | None:
+    """The label of each row's run: from a column so named, the given one, or the index."""
     for name, column in (table.labels or {}).items():
         if is_run_name(name):
-            return name, np.asarray(column)
+            return np.asarray(column)
     for position, name in enumerate(getattr(table.source, "columns", ())):
         if isinstance(name, str) and labels_runs(name, cells := table.values[:, position]):
-            return name, cells
-    return None if run_column is None else (str(run_column), table.load_columns([run_column])[:, 0])
+            return np.asarray(cells)
+    return run_level(table.index) if run_column is None else table.load_columns([run_column])[:, 0]
 
 
-def starts_of_runs(table: Table, run_column: int | None) -> Indices:
-    """The rows after the first at which the label of the run changes, or the time starts again."""
-    if not len(table) or not (found := run_labels(table, run_column)):
-        return run_starts(table.index)
-    if (changes := label_changes(pd.factorize(found[1])[0])) is None:
-        finding = f"Column {found[0]} seems to number the runs, but their rows are mixed."
-        cure = "Sort the rows by run and then by time. If it is a feature, rename it."
-        raise ValueError(Message("mixed_runs", finding, cure, name=found[0]))
-    return np.union1d(run_starts(table.index), changes)
+def rows_of_runs(table: Table, run_column: int | None) -> list[Rows]:
+    """The rows of each run in a table."""
+    labels = run_labels(table, run_column) if len(table) else None
+    return split(len(table), _times(table), labels)
 
 
-def _part(table: Table, rows: slice) -> Table:
+def _times(table: Table) -> Any:
+    """The times as an index, or None if there are none or they simply ascend."""
+    index = time_level(table.index)
+    if index is None or (index.is_monotonic_increasing and index.is_unique):
+        return None
+    if (times := read_times(index)) is None:
+        return None
+    return times.values if times.kind == "dates" else index
+
+
+def _cells(table: Table, features: Mask | None, rows: Indices) -> NamedColumns:
+    """The labels and the leading features at some rows."""
+    labels = {name: cells_of(own.iloc[rows]) for name, own in (table.labels or {}).items()}
+    positions = np.arange(table.n_features) if features is None else np.flatnonzero(features)
+    positions = positions[:_N_COMPARED]
+    names = getattr(table.source, "columns", range(table.n_features))
+    return NamedColumns(
+        [*labels, *(str(names[k]) for k in positions)],
+        [*labels.values(), *table.load_columns(positions.tolist(), rows).T],
+    )
+
+
+def _part(table: Table, rows: Rows) -> Table:
     times = None if table.times is None else table.times[rows]
-    return replace(table[rows], source=_rows_of(table.source, rows), times=times)
+    labels = table.labels and {name: own.iloc[rows] for name, own in table.labels.items()}
+    return replace(table[rows], source=_rows_of(table.source, rows), labels=labels, times=times)
 
 
-def _rows_of(source: Data, rows: slice) -> Data:
+def _rows_of(source: Data, rows: Rows) -> Data:
     if isinstance(source, Variables):
         return Variables({key: _rows_of(field, rows) for key, field in source.fields.items()})
     if is_field(source):

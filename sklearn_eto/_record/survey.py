@@ -1,7 +1,5 @@
 """The roles of the columns of arrays, frames and fields, found by the rules for a file's."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._storage.format import record
-from .._utils.causes import Message
 from .._utils.typing import Array, Mask
 from .calendar_columns import Parts
 from .counters import counts
 from .indexes import read_times, time_level
 from .label_columns import cells_of, is_temporal
-from .named_columns import BadRow, NamedColumns
-from .names import bookkeeping, is_run_name, is_surely_time, is_time_name, time_rank
+from .named_columns import NamedColumns, naming_rows
+from .names import bookkeeping, is_run_name, is_time_name, time_rank
 from .roles import check_single_series, find_roles, labels_runs, numbers_runs, repeating_time
-from .runs import run_labels, starts_of_runs
+from .runs import rows_of_runs, run_labels
 from .tables import Table
 from .time_columns import read_time, time_unit
 
@@ -26,11 +23,6 @@ _N_TABLES, _N_ROWS = 16, 20_000
 """The most tables and rows that are looked at. Both are judgements that keep this cheap."""
 _N_LEADING, _N_GLANCED = 32, 64
 """The columns that are always looked at, and the rows in which any other must seem to count."""
-
-_CURES = {
-    "bad_time": "Or drop that column, to take the rows as they stand.",
-    "day_or_month": "Convert the column with pandas.to_datetime and its format.",
-}
 
 
 @record("bookmarks")
@@ -58,7 +50,7 @@ class Bookmarks:
             return replace(table, times=pd.Index(labels[names[0]], name=names[0]))
         cells = [cells_of(labels[n] if n in labels else table.source[own[n]]) for n in names]
         parts = {part: position for position, part in enumerate(self.time)}
-        with _refusing_bad_rows():
+        with naming_rows():
             return replace(table, times=_index(NamedColumns(names, cells), parts))
 
 
@@ -82,21 +74,20 @@ def survey(tables: list[Table], names: list[str], candidates: Mask) -> Survey:
     columns = _head(tables, positions, names, run)
     # The columns of labels stand first, so these are the places of the columns of numbers.
     places = dict(enumerate(positions, len(columns.names) - len(positions)))
-    free = [
-        k for k, position in places.items() if candidates[position] and not _is_noise(columns, k)
-    ]
+    free = [k for k, position in places.items() if candidates[position]]
     roles_by_name = bookkeeping(columns.names)
     books = [k for k in free if columns.names[k] in roles_by_name]
     labels = [
         k for k in free if places[k] == run or labels_runs(columns.names[k], columns.cells[k])
     ]
     free = [k for k in free if k not in books + labels]
-    with _refusing_bad_rows():
+    with naming_rows():
         roles = find_roles(columns, time=not _has_times(first), settled=set(places) - set(free))
         if any(places.get(k) == run for k in roles.time.values()):
             run = None
         if run_labels(first, run) is None:
-            check_single_series(columns, set(free) - set(roles.counters))
+            worded = range(len(columns.names) - len(positions))
+            check_single_series(columns, sorted({*worded, *free} - set(roles.counters)))
     counters = {*roles.counters, *labels}
     if (index := time_level(first.index)) is not None and (times := read_times(index[:_N_ROWS])):
         own = np.asarray(
@@ -161,31 +152,17 @@ def _head(
     labels = list(tables[0].labels or ())
     alike = [table for table in tables if set(labels) <= set(table.labels or ())]
     alike = alike[:: 1 + (len(alike) - 1) // _N_TABLES]
-    rows, n_rows, seams = slice(_N_ROWS // len(alike)), 0, []
+    rows, n_runs, runs = slice(_N_ROWS // len(alike)), 0, []
     parts: list[list[Array]] = []
     for table in alike:
-        numbers, starts = table.load_columns(positions, rows), starts_of_runs(table, run)
+        numbers = table.load_columns(positions, rows)
         parts.append(
             [*(cells_of((table.labels or {})[name].iloc[rows]) for name in labels), *numbers.T]
         )
-        seams += [n_rows, *(n_rows + starts[starts < len(numbers)])]
-        n_rows += len(numbers)
+        own = np.empty(len(table), dtype=np.int32)
+        for members in rows_of_runs(table, run):
+            own[members] = n_runs = n_runs + 1
+        runs.append(own[rows])
     cells = [np.concatenate(each) for each in zip(*parts, strict=True)]
-    return NamedColumns(labels + [names[k] for k in positions], cells, np.array(seams[1:], np.intp))
-
-
-def _is_noise(columns: NamedColumns, position: int) -> bool:
-    """Whether a column called "time" is a measurement, such as that of a lap."""
-    if not is_surely_time(columns.names[position]):
-        return False
-    rises = columns.rises(columns.numbers(position))
-    return bool(min(np.sum(rises > 0), np.sum(rises < 0)) > len(rises) / 4)
-
-
-@contextmanager
-def _refusing_bad_rows() -> Iterator[None]:
-    try:
-        yield
-    except BadRow as fault:
-        finding = f"In row {fault.row}, {fault.finding}"
-        raise ValueError(Message(fault.cause, finding, _CURES.get(fault.cause, ""))) from None
+    names = labels + [names[k] for k in positions]
+    return NamedColumns(names, cells, np.concatenate(runs) if n_runs > 1 else None)

@@ -41,23 +41,21 @@ class Table:
     columns: Mask | None = None
     """The columns to load, if not all."""
     labels: dict[str, Any] | None = None
-    """As Series, a frame's columns of dates or of names of runs. They are not among ``values``."""
+    """As Series, a frame's columns of dates or of words. They are not among ``values``."""
     times: Any = None
     """The pandas index of the times that columns tell. It outranks that of ``source``."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, rows: slice) -> "Table":
-        return self.with_values(self.values[rows], self.rows[rows])
+    def __getitem__(self, rows: slice | Indices) -> "Table":
+        """Some rows, in the given order. A slice gives a view."""
+        own = self.rows[rows] if isinstance(rows, slice) else np.asarray(self.rows)[rows]
+        return self.with_values(self.values[rows], own)
 
     def with_values(self, values: Any, rows: range | Indices) -> "Table":
         """Other rows of the same columns, without any labels."""
         return Table(values, self.name, rows, columns=self.columns)
-
-    def take(self, rows: Indices) -> "Table":
-        """A copy of some rows, in the given order."""
-        return self.with_values(self.values[rows], np.asarray(self.rows)[rows])
 
     @property
     def n_features(self) -> int:

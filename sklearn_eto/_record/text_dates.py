@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from .._utils.typing import Array, Floats
-from .named_columns import BadRow, quoted
+from .named_columns import BadRow, quoted, some_cells
 
 _MONTH_NAMES = (
     "january jan januar jänner janvier janv, february feb februar février févr, "
@@ -74,7 +74,7 @@ def holds_dates(column: Array) -> bool:
     """Whether most of a column is dates or times of day."""
     if column.dtype.kind in "biufMm":
         return column.dtype.kind in "Mm"
-    cells = _sample(column)
+    cells = some_cells(column)
     return 2 * sum(map(spells_date, cells)) > len(cells)
 
 
@@ -82,7 +82,7 @@ def holds_clock_times(column: Array) -> bool:
     """Whether a column has only times of day, or durations."""
     if column.dtype.kind in "biufMm":
         return column.dtype.kind == "m"
-    return bool(_CLOCK.match("".join(_sample(column)[:1]).strip())) and holds_dates(column)
+    return bool(_CLOCK.match("".join(some_cells(column)[:1]).strip())) and holds_dates(column)
 
 
 def read_dates(column: Array, name: object, dayfirst: bool | None = None) -> Array:
@@ -138,11 +138,6 @@ def century(years: Floats) -> Array:
     """
     turn = years[0] if 68 in years and 69 in years else 69
     return np.where(years < turn, 2000, 1900)
-
-
-def _sample(column: Array) -> list[str]:
-    present = column[pd.notna(column)]
-    return list(map(str, present[:: max(len(present) // 200, 1)]))
 
 
 def _cells(column: Array) -> Any:

@@ -1,11 +1,12 @@
 """Which columns tell the time, and what it is in each row."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .._utils.typing import Array
+from .._utils.typing import Array, Floats
 from .calendar_columns import Parts, calendar_dates, find_calendar, find_time_of_day, later
 from .calendars import packed_dates
 from .counters import counts, goes_one_way, runs_like_a_time
@@ -42,7 +43,8 @@ def time_like(columns: NamedColumns, positions: list[int], chosen: Collection[in
         rank, rises = time_rank(name), columns.rises(columns.numbers(position))
         if (
             holds_dates(columns.cells[position])
-            or is_surely_time(name)
+            or (is_surely_time(name) and not _is_noise(rises))
+            or (rank in (TIME, AGE, STEP) and _is_shuffled_count(columns, position))
             or (rank == INDEX and _may_number_rows(columns, position))
         ):
             found.append(position)
@@ -162,6 +164,21 @@ def _with_time_of_day(columns: NamedColumns, parts: Parts, dayfirst: bool | None
     rises, falls = np.sum(times[1:] > times[:-1]), np.sum(times[1:] < times[:-1])
     is_ordering = (days[1:] == days[:-1]).any() and min(rises, falls) < 0.05 * len(days)
     return parts | extra if is_ordering else parts
+
+
+def _is_noise(rises: Floats) -> bool:
+    """Whether a column called "time" is a measurement, such as that of a lap."""
+    return bool(min(np.sum(rises > 0), np.sum(rises < 0)) > len(rises) / 4)
+
+
+def _is_shuffled_count(columns: NamedColumns, position: int) -> bool:
+    """Whether the values of each run, once sorted, nearly all differ, in even steps."""
+    if (values := columns.numbers(position)) is None:
+        return False
+    order = np.argsort(values)
+    in_order = replace(columns, runs=None if columns.runs is None else columns.runs[order])
+    rises = in_order.rises(values[order])
+    return bool(np.sum(rises > 0) > 0.9 * len(rises)) and counts(rises[rises > 0])
 
 
 def _may_number_rows(columns: NamedColumns, position: int) -> bool:

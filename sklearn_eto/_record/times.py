@@ -24,10 +24,6 @@ from .spacing import JITTER, MOST_MISFITS, are_whole, even_step, fullest_step
 NO_STEP = -1
 """The step of a row that has no time."""
 
-_MOST_REPEATS = 0.1
-"""The share of the rows that may repeat a time. More are several series, or a clock that is too
-coarse to tell the rows apart. A judgement."""
-
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 _SECONDS_IN = {
     "days": 86400,
@@ -60,10 +56,6 @@ _FREQUENCY_UNITS = {
 """The name of the unit for each of pandas' frequencies whose steps differ in length."""
 
 
-class IrregularTimes(ValueError):
-    """The times do not tell the rows apart, so the rows have to be taken as they stand."""
-
-
 @record("time_grid")
 @dataclass(frozen=True)
 class TimeGrid:
@@ -90,14 +82,9 @@ class TimeGrid:
         groups = _by_kind(indexes)
         # The first kind of real times is taken, and row numbers only if there is none.
         kind = min(groups, key=lambda kind: kind == "rows", default=None)
-        try:
-            return (
-                None
-                if kind is None
-                else cls._fitted([_in_order(run)[0] for run in groups[kind].values()])
-            )
-        except IrregularTimes:
+        if kind is None:
             return None
+        return cls._fitted([_in_order(run)[0] for run in groups[kind].values()])
 
     @classmethod
     def between(cls, starts: Sequence[Any], ends: Sequence[Any]) -> "TimeGrid | None":
@@ -275,30 +262,22 @@ def about_steps(steps: Sequence[Indices | None], grid: TimeGrid | None) -> list[
 
 
 def _by_kind(indexes: Sequence[Any]) -> dict[str, dict[int, Times]]:
-    """The times of each index that has two or more, by their kind and the index's position."""
+    """The times of each index that has two different ones, by their kind and its position."""
     groups: dict[str, dict[int, Times]] = defaultdict(dict)
     for position, index in enumerate(indexes):
-        if index is not None and len(index) > 1 and (times := read_times(index)):
+        times = read_times(index)
+        if times and (known := pd.Index(times.values)).min() < known.max():
             groups[times.kind][position] = times
     return groups
 
 
 def _in_order(run: Times) -> tuple[Times, Indices | None]:
     """The distinct times, ascending. Unless the rows are so, each one's rank there, or −1."""
-    if (is_forward := np.asarray(run.values[1:] > run.values[:-1])).all():
+    if np.all(run.values[1:] > run.values[:-1]):
         return run, None
     index = pd.Index(run.values)
     distinct = index.dropna().unique().sort_values()
     ranks = distinct.get_indexer(index)
-    n_timed = np.count_nonzero(ranks >= 0)
-    if run.kind == "rows" or len(distinct) < max((1 - _MOST_REPEATS) * n_timed - 1, 2):
-        row = int(is_forward.argmin()) + 1
-        finding = (
-            f"Rows are taken as evenly spaced in time, but their index does not increase at row "
-            f"{row}."
-        )
-        cure = "Give each row a time of its own, and pass separate runs as a list."
-        raise IrregularTimes(Message("irregular_times", finding, cure, row=row))
     return Times(run.kind, distinct if run.kind == "dates" else distinct.to_numpy()), ranks
 
 

@@ -60,7 +60,7 @@ class Trajectory:
         if distinct[0] == NO_STEP:
             distinct, sources, places = distinct[1:], sources[1:], places - 1
         gapped = None if distinct[-1] + 1 == len(distinct) else distinct
-        return cls(table.take(sources), offsets, skip_missing, gapped, Order(sources, places))
+        return cls(table[sources], offsets, skip_missing, gapped, Order(sources, places))
 
     def __len__(self) -> int:
         return len(self.table)

@@ -5,7 +5,7 @@ import numpy as np
 from .typing import Floats, Mask
 
 _NINES = [10**digits - last for digits in range(2, 8) for last in (1, 0.1, 0.01, 0.001, 0.0001)]
-_CODES = np.sort([*_NINES, *np.negative(_NINES), -32768, -32767, 32767, 65535])
+_CODES = np.sort([*_NINES, *np.negative(_NINES), -9.9, -9.99, -9.999, -32768, -32767, 32767, 65535])
 """Such as -99, 999.9 and -9999.99, and the ends of 16 bits."""
 _HUGE = 1e19
 """Anything from here on is one too, such as CMIP's 1e20 and netCDF's default of 9.97e36."""

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from .._record.named_columns import are_words, some_cells
 from .._record.text_dates import spells_date
-from .._utils.typing import Array, Floats
+from .._utils.typing import Floats
 from ._faults import quoted
 from ._raw import RawTable
 
@@ -49,9 +50,6 @@ _ADORNED_NUMBER = re.compile(r"\W*\d+\.\d+(?![.\d_])")
 
 _FLAGS = "*#"
 """Station tables put these behind a value that was estimated, or measured in another way."""
-
-_LEAST_SHARE_OF_NUMBERS = 0.2
-"""A column with a smaller share of numbers is text, such as labels. A judgement."""
 
 
 def plain(cell: str) -> str:
@@ -95,19 +93,12 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None if votes == 0 else "." if votes > 0 else ","
 
 
-def sample(column: Array) -> list[str]:
-    """Some cells from all over a column, as text, without the missing ones."""
-    present = column[pd.notna(column)]
-    cells = map(str, present[:: max(len(present) // 200, 1)])
-    return [cell for cell in cells if not is_missing(cell)]
-
-
 def numbers(table: RawTable, position: int, *, insist: bool = False) -> Floats | None:
     """A column as numbers, or None if it is text. Numbers with some text between are a fault."""
     column = table.columns[position]
     if column.dtype.kind in "biuf":
         return column.astype(np.float64, copy=False)
-    cells = sample(column)
+    cells = [cell for cell in some_cells(column) if not is_missing(cell)]
     # A spreadsheet saves "12.5%" or "20.1 °C" as it shows them.
     units = {match[0] if (match := _UNIT_IN_CELL.search(cell)) else "" for cell in cells}
     if len(units) == 1 and (unit := units.pop()):
@@ -116,7 +107,7 @@ def numbers(table: RawTable, position: int, *, insist: bool = False) -> Floats |
     # Measurements that cannot be read are refused, since leaving them out would change the result.
     n_adorned = sum(bool(_ADORNED_NUMBER.match(cell)) for cell in cells)
     insist = insist or (2 * n_adorned > len(cells) and len(set(cells)) > 2)
-    if not insist and sum(map(is_number, cells)) < _LEAST_SHARE_OF_NUMBERS * len(cells):
+    if not insist and are_words(cells, is_number):
         return None
 
     codes, distinct = pd.factorize(column.astype(object))

@@ -23,6 +23,7 @@ CURES = {
     "too_large": "Pass max_gib= to raise the limit, or thin the file out.",
     "topology": "Pass topology= with a file that names the same atoms, such as a PDB file.",
     "unknown_column": "Pass {argument}= with names from these, or with positions from 0.",
+    "which_states": "Pass columns= with that one.",
     "which_time": "Pass time= with its name.",
 }
 """The cure for each cause that an argument settles. The command words its own, in flags."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._record.indexes import label_changes
 from .._record.named_columns import BadRow, NamedColumns
 from .._record.names import AGE, BIAS, OF_A_BIAS, bookkeeping, time_rank
 from .._record.roles import Roles, check_single_series, find_roles, labels_runs, numbers_runs
@@ -22,6 +22,7 @@ from ._missing import blank_words, without_markers
 from ._names import distinct, find, tidy
 from ._raw import RawTable, Request
 from ._runs import find_runs
+from ._states import as_states, recur
 from ._time import absent_rows, note_doubts, time_step, unrounded
 
 
@@ -31,6 +32,8 @@ class Run:
 
     index: Any
     columns: dict[str, Floats]
+    texts: dict[str, Array]
+    """The columns that might name states, as they are written."""
     bias: Floats | None
     attrs: dict[str, Any]
 
@@ -47,6 +50,7 @@ def runs_of(table: RawTable, source: str, request: Request) -> list[Run]:
     summed = _biases(table, request)
     table.roles |= {names[position]: BIAS for position in summed}
 
+    written = dict(zip(names, table.columns, strict=True))
     named = NamedColumns(names, [_typed(table, position) for position in range(len(names))])
     try:
         roles, run_column = _roles(table, named, request, chosen)
@@ -62,6 +66,13 @@ def runs_of(table: RawTable, source: str, request: Request) -> list[Run]:
     if run_column is not None:
         reasons[run_column] = "names the runs"
     columns, left_out = _candidates(table, request, time_columns, chosen, reasons)
+    texts = {name: written[name] for name, why in left_out.items() if why == "text"}
+    if request.discrete is True:
+        texts |= {
+            name: written[name] if written[name].dtype.kind == "O" else columns[name]
+            for name in columns
+        }
+        columns = {}
     bias = np.sum([_values(table, i, request, insist=True) for i in summed], 0) if summed else None
     if summed and BIAS in columns:
         raise Fault("a feature is called 'bias', as the sum of the biases is.", cause="bad_cell")
@@ -78,18 +89,23 @@ def runs_of(table: RawTable, source: str, request: Request) -> list[Run]:
     }
     # The name tells ``fit`` that an age runs backwards.
     index_name = "age" if "number" in roles.time and time_rank(time_columns[0]) == AGE else "time"
+    index = None if times is None else pd.Index(times, name=index_name)
+    labels = None if run_column is None else named.cells[run_column]
+    others = [k for k, name in enumerate(names) if k not in reasons and name not in table.roles]
+    compared = NamedColumns([names[k] for k in others], [named.cells[k] for k in others])
     return [
         Run(
-            None if times is None else pd.Index(times[rows], name=index_name),
+            own,
             {name: values[rows] for name, values in columns.items()},
+            {name: cells[rows] for name, cells in texts.items()},
             None if bias is None else bias[rows],
             attrs | ({"frames": _spans(table, rows)} if "topology" in attrs else {}),
         )
-        for rows in find_runs(table, times, run_column)
+        for rows, own in find_runs(table, index, labels, compared)
     ]
 
 
-def tables_of(runs: list[Run], *, chosen: bool) -> list[Any]:
+def tables_of(runs: list[Run], request: Request) -> list[Any]:
     """Tables with the columns that are of use in all runs, in the first one's order."""
     first = runs[0]
     for run in runs[1:]:
@@ -97,21 +113,46 @@ def tables_of(runs: list[Run], *, chosen: bool) -> list[Any]:
             _match_columns(run, first)
     reasons = {name: _uselessness([run.columns[name] for run in runs]) for name in first.columns}
     # A row counts only if it is whole, so one sparse column would cost most of the record.
-    if chosen or all(reasons.values()):
+    if request.columns is not None or all(reasons.values()):
         reasons = {name: "" if why == "mostly empty" else why for name, why in reasons.items()}
     useless = {name: why for name, why in reasons.items() if why}
-    if len(useless) == len(reasons):
-        found = [f"{name} ({why})" for name, why in (first.attrs["left_out"] | useless).items()]
-        found += [f"{name} (the time)" for name in first.attrs["time_columns"]]
+    if names := [name for name in reasons if name not in useless]:
+        tables = [_table(run, names, useless) for run in runs]
+    else:
         with blaming(first.attrs["source"]):
-            raise Fault(f"it has no column of numbers that vary, only {listed(found)}.")
-    names = [name for name in reasons if name not in useless]
-    tables = [_table(run, names, useless) for run in runs]
+            tables = _tables_of_states(runs, useless, request)
     _check_same_unit(tables)
     absences = absent_rows(tables)
     step, unit = time_step(tables)
     for table, n_absent in zip(tables, absences, strict=True):
         table.attrs |= {"time_step": step, "time_unit": unit, "n_absent": n_absent}
+    return tables
+
+
+def _tables_of_states(runs: list[Run], useless: dict[str, str], request: Request) -> list[Any]:
+    """Without any column of numbers, the one column of names is a discrete trajectory."""
+    attrs = runs[0].attrs
+    shared = [name for name in runs[0].texts if all(name in run.texts for run in runs)]
+    names = [name for name in shared if recur(np.concatenate([run.texts[name] for run in runs]))]
+    if len(names) > 1 and request.discrete is not False:
+        finding = f"its columns {listed(names)} may each name the states, and only one can."
+        raise Fault(finding, cause="which_states")
+    if not names or request.discrete is False:
+        found = [f"{name} ({why})" for name, why in (attrs["left_out"] | useless).items()]
+        found += [f"{name} (the time)" for name in attrs["time_columns"]]
+        if request.discrete is True:
+            raise Fault("it has no column in which the names of several states come again.")
+        raise Fault(f"it has no column of numbers that vary, only {listed(found)}.")
+    (name,), tables = names, []
+    states = as_states([run.texts[name] for run in runs], attrs["notes"])
+    for run, own in zip(runs, states, strict=True):
+        table = pd.DataFrame({name: own}, run.index)
+        if run.bias is not None:
+            table[BIAS] = run.bias
+        left_out = run.attrs["left_out"] | useless | dict.fromkeys(run.texts, "text")
+        del left_out[name]
+        table.attrs = run.attrs | {"left_out": left_out, "periodic": {}}
+        tables.append(table)
     return tables
 
 
@@ -156,18 +197,15 @@ def _roles(
     is_open = run_column is None and time is True and 0 not in (chosen or ()) and len(names) > 1
     if is_open and (first := columns.numbers(0)) is not None and numbers_runs(names[0], first):
         run_column = 0
-    if (
-        run_column is not None
-        and (seams := label_changes(pd.factorize(cells[run_column])[0])) is not None
-    ):
-        columns = replace(columns, seams=seams)
+    if run_column is not None:
+        columns = replace(columns, runs=pd.factorize(cells[run_column])[0])
     settled = {k for k in everything if names[k] in table.roles}
     roles = find_roles(
         columns, time=time, settled=settled, chosen=set(chosen or ()), dayfirst=request.dayfirst
     )
     if run_column in roles.time.values():
         run_column = None
-    if request.time is True and run_column is None:
+    if request.time is True and run_column is None and request.discrete is not True:
         labels = [k for k in everything if chosen is None or cells[k].dtype.kind != "O"]
         check_single_series(columns, sorted(set(labels) - {*roles.counters, *settled}))
     return roles, run_column
@@ -191,7 +229,7 @@ def _candidates(
             left_out[name] = reasons[position]
         elif position not in is_chosen and (name in table.roles or chosen is not None):
             left_out[name] = table.roles.get(name, "not chosen")
-        elif (values := _values(table, position, request, insist=chosen is not None)) is None:
+        elif (values := _values(table, position, request, insist=len(is_chosen) > 1)) is None:
             left_out[name] = "text"
         else:
             columns[name] = values
@@ -200,7 +238,8 @@ def _candidates(
 
 def _values(table: RawTable, position: int, request: Request, *, insist: bool) -> Any:
     """A column's finite numbers with NaN for the missing ones, or None if it is text."""
-    if (values := numbers(table, position, insist=insist)) is None:
+    read = numbers_or_none if request.discrete is True else partial(numbers, insist=insist)
+    if (values := read(table, position)) is None:
         return None
     values = without_markers(table, position, values, request.missing)
     if (is_infinite := np.isinf(values)).any():

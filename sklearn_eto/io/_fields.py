@@ -1,15 +1,14 @@
-"""The way back from the columns of a table to the NetCDF variables that they were flattened from.
+"""The grids of the NetCDF variables that a table's columns were flattened from.
 
 ``attrs["fields"]`` describes each variable in plain lists, since pandas copies and compares attrs.
 """
 
-import math
 from typing import Any
 
-from .._record.labels import descriptive_attrs
+import numpy as np
+
+from .._record.labels import FieldLabels, descriptive_attrs
 from .._utils.extras import require
-from ._arrays import column_names
-from ._names import tidy
 
 
 def describe(variable: Any, along: list[str]) -> dict[str, Any]:
@@ -33,20 +32,16 @@ def describe(variable: Any, along: list[str]) -> dict[str, Any]:
     }
 
 
-def as_dataset(table: Any, fields: dict[str, Any]) -> Any:
-    """A table with the reader's columns as an xarray ``Dataset``, with NaN for those left out.
+def field_labels(name: str, field: dict[str, Any]) -> FieldLabels:
+    """A description as the labels by which a record weights its points and shapes its patterns."""
 
-    The table's named index, such as the time or the mode, becomes the first dimension.
-    """
-    xarray, variables = require("xarray", "netcdf"), {}
-    for name, field in fields.items():
-        columns = _columns(name, field)
-        if table.columns.isin(columns).any():
-            values = table.reindex(columns=columns).to_numpy().reshape(-1, *field["shape"])
-            dims = [table.index.name, *field["dims"]]
-            variables[name] = xarray.DataArray.from_dict(field | {"dims": dims, "data": values})
-    return xarray.Dataset(variables, {table.index.name: table.index})
+    def free(label: str) -> str:
+        # The patterns need this name, which a file of principal components has too.
+        return "input_mode" if label == "mode" else label
 
-
-def _columns(name: str, field: dict[str, Any]) -> list[str]:
-    return column_names(tidy(name), math.prod(field["shape"]))
+    sizes: dict[Any, int] = dict(zip(map(free, field["dims"]), field["shape"], strict=True))
+    coords: dict[Any, Any] = {
+        free(key): (tuple(map(free, coord["dims"])), np.array(coord["data"]), coord["attrs"])
+        for key, coord in field["coords"].items()
+    }
+    return FieldLabels(free(name), sizes, coords, field["attrs"])

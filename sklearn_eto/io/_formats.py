@@ -99,7 +99,7 @@ FORMATS = (
     Format("LAMMPS vectors", r"# Time[Ss]tep Number-of-(rows|chunks)", _lammps.read_vectors),
     Format("LAMMPS scalars", r"# Time-averaged data for fix.*\n# TimeStep ", _lammps.read_scalars),
     Format("gmx rama", rf"\A(#.*\n)* *\S+ +\S+ +{_grace.RESIDUE}$", _grace.read_rama),
-    Format("xvg or agr", r"[ \t]*(@|&$)", _grace.read_grace),
+    Format("xvg or agr", r"[ \t]*(@ *\w+ |&$)", _grace.read_grace),
     Format("NOAA PSL", r"\A\s*(\d{4})\s+\d{4}\s*\n\s*\1[\s-]+[\d.]", _weather.read_psl),
     Format("NOAA CPC, monthly", r" *YEAR +JAN( +[A-Z]{3}){10} +DEC$", _weather.read_cpc_months),
     Format("NOAA CPC, weekly", r" *Week( +SST +SSTA)+$", _weather.read_cpc_weeks),

@@ -80,6 +80,8 @@ class Layout:
     notes: list[str] = field(default_factory=list)
     whole_rows: list[str] = field(default_factory=list)
     """Some rows after which a short one is completed. Without any, a short row is a flaw."""
+    worded: list[int] = field(default_factory=list)
+    """The columns whose cells may be names, and so are kept as they are written."""
 
     @cached_property
     def pattern(self) -> RowPattern:
@@ -124,10 +126,20 @@ def find_layout(lines: list[str], request: Request, dialect: Dialect) -> Layout:
         notes.append(advice("lone_comma", finding))
     decimal = request.decimal or _decimal(rows, separator, start)
     layout = Layout(separator, lines[:start], list(names) or [""] * width, decimal, notes)
+    layout.worded = [
+        k for k, cells in enumerate(zip(*rows, strict=True)) if _may_name(cells, request)
+    ]
     # Without names, short lines may as well be the ends of rows that were wrapped.
     if may_be_short and any(names):
         layout.whole_rows = whole
     return layout
+
+
+def _may_name(cells: tuple[str, ...], request: Request) -> bool:
+    """Whether a column holds words or, where states are asked for, codes such as 007."""
+    if request.discrete is True and any(re.match(r"\s*0\d", cell) for cell in cells):
+        return True
+    return not all(is_value(cell) or is_missing(cell) for cell in set(cells))
 
 
 def _content(lines: list[str], request: Request) -> dict[int, str]:

@@ -1,6 +1,5 @@
 """Markers that stand for a missing value: those that the user names, or else a guess."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,17 +11,13 @@ from ._cells import number
 from ._faults import advice
 from ._raw import RawTable
 
-_SHORT_MARKER = re.compile(r"99\.0|-9\.9+")
-"""Markers that are also ordinary values: 99 and -9.9."""
-
 _LEAST_ROWS_FOR_A_SHORT_MARKER = 50
-"""The rows that it takes to see that such a value lies far from all others. A judgement."""
+"""The rows that it takes to see that an ordinary value, 99 or -9.9, lies far from all others."""
 
 
 def blank_words(table: RawTable, markers: Sequence[str | float]) -> None:
-    """Put NaN for the markers that are no numbers, such as "M", before any column is judged."""
-    words = [marker.strip() for marker in markers if isinstance(marker, str)]
-    words = [word for word in words if number(word, ".") is None]
+    """Put NaN for the cells that spell a marker, such as "M", before any column is judged."""
+    words = [str(marker).strip() for marker in markers]
     for position, column in enumerate(table.columns):
         if words and column.dtype.kind == "O":
             is_marked = pd.Series(column).astype(str).str.strip().isin(words)
@@ -45,11 +40,10 @@ def without_markers(
 def _guessed(table: RawTable, position: int, values: Floats) -> list[float]:
     markers: list[float] = []
     for extreme in float(np.fmin.reduce(values)), float(np.fmax.reduce(values)):
-        spelling = str(float(f"{extreme:.7g}"))
-        is_short = _SHORT_MARKER.fullmatch(spelling)
-        if is_short and len(values) < _LEAST_ROWS_FOR_A_SHORT_MARKER:
+        is_short = -10 < extreme < 100
+        if np.isinf(extreme) or not is_fill_value(np.array(extreme)):
             continue
-        if np.isinf(extreme) or not (is_short or is_fill_value(np.array(extreme))):
+        if is_short and len(values) < _LEAST_ROWS_FOR_A_SHORT_MARKER:
             continue
         others = values[np.isfinite(values) & ~np.isin(values, [extreme, *markers])]
         # The likelier a marker is as an ordinary number, the further off it must lie: the range

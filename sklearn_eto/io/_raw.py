@@ -25,7 +25,8 @@ class Request:
     topology: str | None
     features: str | None
     max_gib: float
-    select: str | None = None
+    select: str | None
+    discrete: bool | str
 
     def check_size(self, n_bytes: float) -> None:
         """Refuse what is beyond the limit."""
@@ -61,6 +62,10 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     attrs: dict[str, Any] = field(default_factory=dict)
     """Entries of the result's ``attrs`` that only this format has."""
+
+    def place(self, row: SupportsInt) -> str:
+        """Where a row stands in the file, for a note."""
+        return f"row {int(row)}" if self.lines is None else f"line {self.lines[int(row)]}"
 
     def fault(self, row: SupportsInt, finding: str, cause: str = "flawed_file") -> Fault:
         """A fault that points at one row."""

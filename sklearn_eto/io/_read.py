@@ -31,6 +31,7 @@ def read_trajectory(
     topology: File | None = None,
     features: str | None = None,
     select: str | None = None,
+    discrete: bool | str = "auto",
     max_gib: float = 2.0,
 ) -> Any:
     r"""Read a file into a table of features, with the time as its index.
@@ -80,16 +81,19 @@ def read_trajectory(
     select : str, default=None
         For a trajectory of atoms, those that the features are taken from, in mdtraj's language,
         such as ``"protein and resid 0 to 40"``. By default, all but solvent and ions.
+    discrete : bool or "auto", default="auto"
+        Whether a column names the state of each row. "auto" takes a column of text so if there
+        is none of numbers. True also takes numbers as names, and keeps codes such as ``007``.
     max_gib : float, default=2.0
         The most that is read, in GiB: of unpacked text, and of numbers at 8 bytes each.
 
     Returns
     -------
     table : DataFrame
-        One float column per feature, with NaN for a missing value. ``SlowDynamics`` skips such
-        rows and gaps in time by itself, and an operator does with ``missing="skip"``. The index
-        is named ``"time"``, or ``"age"`` if it runs backwards, and ascends. Without a time it
-        counts the rows. ``table.attrs`` holds:
+        One float column per feature, or one categorical column of states, with NaN for a missing
+        value. ``SlowDynamics`` allows for those and for gaps in time by itself, and an operator
+        does with ``missing="skip"``. The index is named ``"time"``, or ``"age"`` if it runs
+        backwards, and ascends. Without a time it counts the rows. ``table.attrs`` holds:
 
         - ``"columns"``: the names of all the file's columns, in their order.
         - ``"left_out"``: the reason for each column that is no feature.
@@ -140,6 +144,7 @@ def read_trajectory(
         topology=topology,
         features=features,
         select=select,
+        discrete=discrete,
         max_gib=max_gib,
     )
     if len(tables) > 1:
@@ -162,6 +167,7 @@ def read_trajectories(
     topology: File | None = None,
     features: str | None = None,
     select: str | None = None,
+    discrete: bool | str = "auto",
     max_gib: float = 2.0,
 ) -> list[Any]:
     """Read files into a list of tables with the same features.
@@ -175,7 +181,7 @@ def read_trajectories(
     ----------
     paths : path-like or iterable of them
         The files.
-    columns, time, header, missing, bias, dayfirst, decimal, encoding, sheet, max_gib
+    columns, time, header, missing, bias, dayfirst, decimal, encoding, sheet, discrete, max_gib
         As in :func:`read_trajectory`, for each file.
     topology, features, select
         As in :func:`read_trajectory`. Positions are superposed on the first file's first frame.
@@ -216,11 +222,12 @@ def read_trajectories(
         topology=None if topology is None else os.fspath(topology),
         features=features,
         select=select,
+        discrete=discrete,
         max_gib=max_gib,
     )
     _check(request)
     runs = [run for path in request.paths for run in _runs_in(path, request)]
-    return tables_of(runs, chosen=columns is not None)
+    return tables_of(runs, request)
 
 
 def _runs_in(path: str, request: Request) -> list[Run]:
@@ -239,6 +246,7 @@ def _check(request: Request) -> None:
     check_choice("dayfirst", request.dayfirst or False, (True, False))
     check_choice("decimal", request.decimal or ".", (".", ","))
     check_choice("features", request.features or "dihedrals", tuple(FEATURIZERS))
+    check_choice("discrete", request.discrete, ("auto", True, False))
     check_positive("max_gib", request.max_gib)
     if not isinstance(request.header, bool):
         check_count("header", request.header)

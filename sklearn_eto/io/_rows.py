@@ -19,7 +19,8 @@ from ._faults import Fault, quoted
 from ._layout import Dialect, Layout
 from ._separators import SPACES, is_comment, records, split, without_comment
 
-_MISSING = sorted({spell(word) for word in MISSING for spell in (str, str.upper, str.title)})
+_CASES = str, str.upper, str.title
+_MISSING = sorted({"NaN", "-NaN", "NaT", *(spell(word) for word in MISSING for spell in _CASES)})
 """The spellings of a missing value in each letter case, since pandas matches them exactly."""
 
 
@@ -31,7 +32,7 @@ class RowCollector:
         self._headers = {line.strip() for line in layout.preamble}
         self._listed_names = list(filter(None, map(dialect.listed_names, layout.preamble)))[-1:]
         self._columns: list[Array] = [np.empty(0, bool) for _ in layout.names]
-        self._n_expected, self._has_only_numbers = n_expected, True
+        self._n_expected, self._has_only_numbers = n_expected, not layout.worded
         self.lines: list[Indices] = []
         self.short_lines: list[int] = []
         self.next_line, self.count, self.header_repeats = layout.start + 1, 0, False
@@ -82,7 +83,15 @@ class RowCollector:
             if frame is not None and all(dtype.kind in "iuf" for dtype in frame.dtypes):
                 return frame
             self._has_only_numbers = False
-        return self._parse(block, skipinitialspace=True, na_values=_MISSING)
+        worded = dict.fromkeys(self._layout.worded, object)
+        missing = {k: [""] if k in worded else _MISSING for k in range(self.width)}
+        return self._parse(
+            block,
+            skipinitialspace=True,
+            na_values=missing if worded else _MISSING,
+            keep_default_na=False,
+            dtype=worded or None,
+        )
 
     def _parse(self, block: str, **options: Any) -> Any:
         separator, decimal = self._layout.separator, self._layout.decimal

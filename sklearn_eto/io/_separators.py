@@ -85,6 +85,7 @@ def may_be_one_column(lines: list[str]) -> bool:
 
 def _shows_one_column(lines: list[str], header: str) -> bool:
     """Whether a line such as 1,05 or a header of one word says that they are."""
-    return any(re.search(r",0\d|^-0,", line) for line in lines) or (
-        "," not in header and len(header.split()) == 1 and not is_value(header)
-    )
+    if "," in header and not is_value(header) and ", " not in header:  # It names two columns.
+        return False
+    is_one_word = "," not in header and len(header.split()) == 1 and not is_value(header)
+    return is_one_word or any(re.search(r",0\d|^-0,", line) for line in lines)

@@ -16,6 +16,7 @@ from ._faults import Fault, advice, listed, quoted
 from ._layout import Dialect, find_layout
 from ._raw import RawTable, Request
 from ._separators import is_comment
+from ._states import lists_names
 from ._text import MOST_HEAD_LINES, note_skipped_lines, read_stream
 
 _JUDGED_ROWS = 100
@@ -78,11 +79,12 @@ def _without_margins(rows: list[list[Any]], request: Request) -> list[list[Any]]
 
 def _table_in(rows: list[list[Any]], request: Request) -> RawTable:
     """The cells between any titles and totals, which are found by the rules for text."""
-    if _is_pasted_text(rows):
-        text = "".join(f"{row[0]}\n" if row else "\n" for row in rows)
+    head, is_pasted = list(map(_as_line, rows[:MOST_HEAD_LINES])), _is_pasted_text(rows)
+    if is_pasted or lists_names(head, request):
+        text = "".join(f"{row[0] if row and is_pasted else _as_line(row)}\n" for row in rows)
         return read_stream(io.StringIO(text), len(text), request, Dialect())[0]
     dialect = Dialect(separator="\t", fills_every_cell=True)
-    layout = find_layout(list(map(_as_line, rows[:MOST_HEAD_LINES])), request, dialect)
+    layout = find_layout(head, request, dialect)
     last = max(number for number, row in enumerate(rows) if row)
     tail = max(last - _JUDGED_ROWS, layout.start)
     ending = "".join(f"{_as_line(row)}\n" for row in rows[tail : last + 1])
@@ -93,7 +95,10 @@ def _table_in(rows: list[list[Any]], request: Request) -> RawTable:
         for number, row in enumerate(rows[layout.start : end], layout.start + 1)
         if row and row not in headers and not is_comment(str(row[0]))
     }
-    columns = [_typed(cells, layout.decimal) for cells in zip(*body.values(), strict=True)]
+    columns = [
+        _as_text(cells) if position in layout.worded else _typed(cells, layout.decimal)
+        for position, cells in enumerate(zip(*body.values(), strict=True))
+    ]
     table = RawTable(
         layout.names, columns, np.array(list(body)), layout.decimal, notes=layout.notes
     )
@@ -120,7 +125,8 @@ def _typed(cells: tuple[Any, ...], decimal: str | None) -> Array:
     if column.dtype.kind == "O" and decimal != ",":
         with suppress(ValueError, TypeError):  # numbers that are stored as text
             column = pd.to_numeric(column)
-    if column.dtype.kind in "biufM":
-        return np.asarray(column)
-    pairs = zip(cells, column.isna(), strict=True)
-    return np.array([np.nan if is_empty else str(cell) for cell, is_empty in pairs], object)
+    return np.asarray(column) if column.dtype.kind in "biufM" else _as_text(cells)
+
+
+def _as_text(cells: tuple[Any, ...]) -> Array:
+    return np.array([str(cell) or np.nan for cell in cells], object)

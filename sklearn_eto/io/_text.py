@@ -15,6 +15,7 @@ from ._layout import Dialect, find_layout
 from ._raw import RawTable, Request
 from ._rows import RowCollector
 from ._source import BLOCK_SIZE, CODE_PAGES, open_text, read_block
+from ._states import lists_names, read_names
 from ._vectors import vector_layout
 
 _LEAST_LINES, _LARGEST_BLOCK = 500, 2**26
@@ -61,6 +62,10 @@ def read_stream(
     while block.count("\n") < _LEAST_HEAD_LINES and (following := read_block(file, BLOCK_SIZE)):
         block += following
     head = dialect.rewrite(block).split("\n", MOST_HEAD_LINES)[:MOST_HEAD_LINES]
+    if dialect == Dialect() and lists_names(head, request):
+        table = read_names(block + file.read(), request)
+        note_skipped_lines(table)
+        return table, {}
     with_vectors = None if dialect.declares_names else vector_layout(head, request)
     layout, dialect = with_vectors or (find_layout(head, request, dialect), dialect)
     size = min(max(BLOCK_SIZE, _LEAST_LINES * len(head[layout.start])), _LARGEST_BLOCK)

@@ -9,7 +9,7 @@ from .._record.calendar_columns import Parts
 from .._record.named_columns import NamedColumns
 from .._record.names import AGE, INDEX, STEP, time_rank
 from .._record.time_columns import time_unit
-from .._record.times import IrregularTimes, TimeGrid, about_steps, time_steps
+from .._record.times import TimeGrid, about_steps, time_steps
 from .._utils.typing import Array
 from ._faults import advice
 from ._raw import RawTable
@@ -75,10 +75,7 @@ def unrounded(table: RawTable, times: Array) -> Array:
 
 def absent_rows(tables: list[Any]) -> list[int]:
     """How many steps have no row in each table."""
-    try:
-        steps = time_steps([table.index for table in tables])
-    except IrregularTimes:
-        return [0] * len(tables)
+    steps = time_steps([table.index for table in tables])
     return [
         sum(note.values.get("n_absent", 0) for note in about_steps([own], None)) for own in steps
     ]

@@ -125,8 +125,8 @@ class ModeDisplay:
         """
         model, X = fitted_dynamics(estimator, X)
         columns, mode, values = mode_columns(model, mode), int(mode), np.asarray(model.transform(X))
-        series = values.reshape(-1, values.shape[-1])[:, columns]
         record = Record.of(X, boxsize=model.boxsize)
+        series = record.in_run_order(values.reshape(-1, values.shape[-1])[:, columns])
         axis = TimeAxis.of(record, model.dt_, model.time_unit_, np.arange(len(series)))
         schema, pattern = record.schema, _pattern_of(model.patterns_, mode)
         names = scales = None

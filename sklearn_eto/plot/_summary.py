@@ -154,6 +154,8 @@ def _draw_network(ax: Any, model: Any) -> None:
 def _draw_labels(ax: Any, model: Any) -> None:
     """A stroke for each stretch of rows in which a set is visited, as tall as its share of them."""
     overview, labels, n_sets = model._overview, model.labels_, model.n_sets_
+    if overview.sources is not None:
+        labels = labels[overview.sources]
     step = 1 + len(overview.rows) // _N_STROKES
     rows, times = overview.rows[::step], overview.times[::step]
     for label, color in enumerate(set_colors(n_sets)):

@@ -45,9 +45,20 @@ def test_header_and_missing_settle_a_file():
     Path("run.csv").write_text(table.to_csv(index=False, header=["10", "20"]))
     out = run("run.csv", "--header", 1, "--missing", -1, "M").out
     assert "Columns used: 10, 20" in out
-    assert "which are not used: 16" in out
+    assert "with a missing value: 16" in out
     assert has_found_the_wells()
     assert "Read 801 rows" in run("run.csv", "--header", "none").out
+
+
+def test_names_of_states_stay_text_in_the_results():
+    status, out, _ = run_on(pd.DataFrame({"state": np.array(["=A1", "NA"])[STATES]}), "--dt", "2ps")
+    assert (status, "names of 2 states" in out) == (0, True)
+    assert (RESULTS / "patterns.csv").read_text().split()[1].startswith("'=A1,")
+    assert pd.crosstab(written("labels")["label"], STATES).max().sum() == N
+    assert set(written("sets")["unit"]) == {"ps"}
+    codes = pd.DataFrame({"t": np.arange(N), "code": np.array(["007", "7"])[STATES]})
+    assert "column 007" in run_on(codes, "--discrete").out
+    assert "only code (text)" in run_on(codes.replace({"007": "a", "7": "b"}), "--no-discrete").err
 
 
 def test_a_sheet_is_chosen_and_parquet_is_read():

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sklearn_eto.io import read_trajectories, read_trajectory
-from sklearn_eto.io._fields import as_dataset
+from sklearn_eto.io._fields import field_labels
 
 # NumPy itself silences this on importing netCDF4, but pytest replaces its filter.
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning")
@@ -268,4 +268,6 @@ def test_a_table_finds_its_way_back_to_the_field():
     field[:, 0, 1], field.attrs["units"] = np.nan, "K"
     field.to_netcdf("sst.nc")
     table = read_trajectory("sst.nc")
-    xr.testing.assert_identical(as_dataset(table, table.attrs["fields"])["sst"], field)
+    values = table.reindex(columns=[f"sst_{k}" for k in range(6)]).to_numpy()
+    labels = field_labels("sst", table.attrs["fields"]["sst"])
+    xr.testing.assert_identical(labels.label(values, "time", table.index), field)

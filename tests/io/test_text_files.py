@@ -165,10 +165,6 @@ def test_any_text_gives_a_table_or_one_line(read, start, pieces):
         (with_line(9, "3.5,inf,1"), "line 9: column x is infinite"),
         (with_line(2, "inf,1,1"), "line 2: the time is infinite"),
         (with_line(9, '3.5,"0.5,1'), "line 9: a quotation mark is never closed"),
-        (with_line(9, ",0.5,1"), "line 9: the row has no valid time"),
-        (with_line(9, "3.0,0.5,1"), "line 9: the time 3.0 comes twice"),
-        (with_line(9, "1.2,0.5,1"), "line 9: the time goes back from 3.0 to 1.2"),
-        (with_line(9, "0.0,0.5,1"), "line 9: the time goes back"),
         (CLEAN.replace(".", ","), "line 1: the header has 3 names, but the rows have 6 cells"),
         ("x;y\n960;3\n1.045;4\n980;1\n1.100;2\n990;1\n", "line 2: .* a thousands point"),
         ("x\ty\n1,250\t3\n2,500\t4\n", "line 2: '1,250' .* decimal comma or a thousands comma"),
@@ -178,6 +174,21 @@ def test_any_text_gives_a_table_or_one_line(read, start, pieces):
 def test_faults_name_the_line_and_the_cause(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("time", "note"),
+    [
+        ("", "without a valid time were skipped: 1, from line 9"),
+        ("3.0", "repeat an earlier one's time were skipped: 1, from line 9"),
+        ("0.0", "repeat an earlier one's time were skipped: 1, from line 9"),
+        ("-0.5", "goes back, first in line 9, so the rows were sorted"),
+    ],
+)
+def test_a_slip_in_the_time_costs_one_row_and_is_noted_with_its_line(read, time, note):
+    table = read(with_line(9, f"{time},0.5,1"))
+    assert note in table.attrs["notes"][0]
+    pd.testing.assert_frame_equal(table.loc[0:], read(CLEAN).drop(3.5))
 
 
 @pytest.mark.parametrize(

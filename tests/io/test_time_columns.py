@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sklearn_eto import EntropicTransferOperator
+from sklearn_eto._record import Record
 from sklearn_eto.io import read_trajectories, read_trajectory
 
 SIGNAL = np.random.default_rng(0).normal(size=40).round(4)
@@ -150,9 +151,20 @@ def test_summer_time_is_no_gap(save):
     dates = pd.date_range("2024-03-30 12:00", periods=40, freq="h", tz="UTC")
     table = read_trajectory(save("time", dates.tz_convert("Europe/Berlin")))
     assert list(table.index) == list(dates.tz_localize(None))
-    autumn = pd.date_range("2024-10-26 12:00", periods=40, freq="30min", tz="Europe/Berlin")
-    with pytest.raises(ValueError, match=r"line 32: .* summer time ends"):
-        read_trajectory(save("time", autumn.tz_localize(None)))
+
+
+@pytest.mark.parametrize("step", ["h", "20min"])
+@pytest.mark.parametrize(
+    ("zone", "hours"),
+    [("Europe/Berlin", 1), ("Europe/Dublin", 0), ("America/Chicago", -6), ("Australia/Sydney", 10)],
+)
+def test_local_times_without_an_offset_become_standard_time(tmp_path, zone, hours, step):
+    utc = pd.date_range("2023-03", "2024-04-20", freq=step, tz="UTC")
+    frame = pd.DataFrame({"x": np.sin(np.arange(len(utc)))}, utc.tz_convert(zone).tz_localize(None))
+    frame.to_csv(tmp_path / "a")
+    expected = utc.tz_localize(None) + pd.Timedelta(hours=hours)
+    for times in read_trajectory(tmp_path / "a").index, Record.of(frame).times():
+        np.testing.assert_array_equal(times, expected)
 
 
 def test_times_of_day_count_on_past_midnight(save):
@@ -199,10 +211,11 @@ def test_a_date_that_does_not_exist_is_a_fault(save, wrong):
 
 
 @pytest.mark.parametrize("wrong", ["25", "inf", "1e300"])
-def test_an_hour_that_does_not_exist_is_a_fault(save, wrong):
+def test_a_row_whose_hour_does_not_exist_is_skipped(save, wrong):
     stamps = [f"2024;1;1;{wrong if hour == 2 else hour}" for hour in range(24)]
-    with pytest.raises(ValueError, match=r"run.csv, line \d: "):
-        read_trajectory(save("year;month;day;hour", stamps))
+    table = read_trajectory(save("year;month;day;hour", stamps))
+    assert list(table.index.hour) == [0, 1, *range(3, 24)]
+    assert "1, from line 4" in table.attrs["notes"][0]
 
 
 def test_the_time_can_be_named_or_ignored(save):

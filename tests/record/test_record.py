@@ -267,8 +267,9 @@ def test_a_column_may_number_the_runs(as_frame):
     walkers = np.repeat([7, 2, 5], [10, 20, 30])
     record = Record.of(as_frame({"x": VALUES[:, 0], "walker": walkers}))
     assert (record.lengths, record.schema.columns.tolist()) == ([10, 20, 30], [True, False])
-    with pytest.raises(ValueError, match="their rows are mixed"):
-        Record.of(as_frame({"x": VALUES[:, 0], "walker": np.arange(60) % 3}))
+    record = Record.of(mixed := as_frame({"x": VALUES[:, 0], "walker": np.arange(60.0) % 3}))
+    assert_array_equal(record.tables[1].load()[:, 0], VALUES[1::3, 0])
+    assert_same(record.like_input(stacked(record.tables)), mixed)
     assert Record.of(as_frame({"x": VALUES[:, 0], "run": VALUES[:, 1]})).notes == ()
 
 

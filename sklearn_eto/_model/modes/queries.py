@@ -56,7 +56,7 @@ class ModeQueries(Queries):
             series = cleaned.timed(partial(self._steady.with_series, forcing), series, len(names))
         if not wants_frames(self) or hasattr(X, "iloc"):
             return along_rows(series, record, names)
-        return np.asarray(series)
+        return np.asarray(record.in_input_order(series))
 
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """The VAMP-2 score of the modes that decay. Compare it on held-out rows, at one ``lag_``.

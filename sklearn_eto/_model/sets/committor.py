@@ -49,7 +49,8 @@ class CommittorQueries(SetQueries):
         if (chances := self._first_reached(record, ends, np.array(ends))) is None:
             assert self.sets_ is not None
             of_sets = set_committors(self.sets_.rate_matrix, ends)
-            chances = self.predict_proba(X) @ np.nan_to_num(np.c_[1 - of_sets, of_sets])
+            memberships = record.in_run_order(self.predict_proba(X))
+            chances = memberships @ np.nan_to_num(np.c_[1 - of_sets, of_sets])
         arrives = np.asarray(chances).sum(axis=1)
         values = np.clip(
             np.asarray(chances)[:, 1] / np.where(arrives > 1 / 2, arrives, np.nan), 0, 1

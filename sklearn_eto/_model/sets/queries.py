@@ -50,8 +50,10 @@ class SetQueries(Queries):
         memberships : ndarray of shape (n_samples, n_sets)
             Not negative, and summing to 1 in each row. NaN for a row with no state.
         """
-        runs = self._read(X).trajectories(self._basis.coordinates.offsets)
-        return map_states(partial(_memberships, self._partition, self._basis), runs, self.n_sets_)
+        record = self._read(X)
+        runs = record.trajectories(self._basis.coordinates.offsets)
+        chances = partial(_memberships, self._partition, self._basis)
+        return record.in_input_order(map_states(chances, runs, self.n_sets_))
 
     def predict(self, X: Data) -> Any:
         """The set of each row, judged alone. :meth:`decode` also heeds the rows around it.
@@ -118,4 +120,4 @@ def labelled(values: Array, record: Record, name: str = "set") -> Any:
     column = along_rows(values[:, None], record, [name])
     if hasattr(column, "iloc"):
         return column[name]
-    return column.isel(mode=0, drop=True).rename(name) if hasattr(column, "isel") else values
+    return column.isel(mode=0, drop=True).rename(name) if hasattr(column, "isel") else column[:, 0]
