@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._features.linear import linear_modes
+from .._utils.threads import all_cores
 from .._utils.typing import Complexes, Floats
 from ..exceptions import BlurWarning
 from .evidence import Evidence
@@ -99,6 +100,7 @@ def blur(
     ]
 
 
+@all_cores()  # BLAS threads only get in the way of these thin products.
 def _slowest_linear_mode(evidence: Evidence, real_only: bool) -> _LinearMode:
     """The slowest linear mode, fitted on alternate blocks of pairs and measured on the others."""
     X, Y, weights = _coordinates(evidence)

@@ -89,7 +89,7 @@ class Frames:
             if on_grid is not weights:
                 on_grid[_index(slots)] = weights[row : (row := row + len(run))]
         used = grid if weights.all() else np.where(_is_unused(grid, on_grid, lag), ABSENT, grid)
-        timeline = Timeline.of(used, on_grid, _common_interval(runs))
+        timeline = Timeline(used, on_grid, _common_interval(runs))
         return cls(sides, timeline, lag or _first_lag(timeline), True, grid)
 
     @classmethod
@@ -105,7 +105,7 @@ class Frames:
         is_used = np.concatenate(is_whole) & (weights > 0)
         grid = np.where(is_used, np.arange(len(weights), dtype=np.int32), ABSENT).repeat(2)
         on_grid = np.c_[weights, np.zeros(len(weights))].ravel()
-        return cls(sides, Timeline.of(grid, on_grid), 1, False, grid)
+        return cls(sides, Timeline(grid, on_grid), 1, False, grid)
 
     @property
     def offsets(self) -> tuple[int, ...]:
@@ -132,12 +132,11 @@ class Frames:
 
     def is_paired(self, side: int, lag: int) -> Mask:
         """For each row of a trajectory, whether it has a state, and another ``lag`` steps later."""
-        slots = self.sides[side].slots
-        own = self.runs[_index(slots)]
-        if isinstance(slots, range):
-            later = self.runs[slots.start + lag : slots.stop]
-        else:
-            later = self.runs[slots[slots + lag < len(self.runs)] + lag]
+        run, slots = self.sides[side]
+        if isinstance(slots, range) and not run.inheritance:
+            return run.has_state & np.pad(run.has_state[lag:], (0, min(lag, len(run))))
+        own, slots = self.runs[_index(slots)], np.asarray(slots)
+        later = self.runs[slots[slots + lag < len(self.runs)] + lag]
         is_paired = np.zeros(len(own), dtype=bool)
         is_paired[: len(later)] = (own[: len(later)] == later) & (later != ABSENT)
         return is_paired

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
@@ -35,24 +34,29 @@ class Timeline:
     """The run that each slot's frame belongs to, or ``ABSENT``."""
     weights: Floats
     """The weight of the pair that starts at each slot."""
-    edges: Indices
-    """Where each block of the jackknife starts, and where the last one ends."""
     interval: int = 1
     """Lags and delays that are multiples of this suit every run, however seldom it was saved."""
+    given_edges: Indices | None = None
+    """For an excerpt, the ``edges`` that keep the blocks of the whole."""
     _starts: dict[int, Indices] = field(default_factory=dict, repr=False)
 
-    @classmethod
-    def of(cls, runs: Indices, weights: Floats, interval: int = 1) -> Self:
-        """Cut the slots into contiguous blocks that start about equally many pairs."""
-        if not len(runs):
-            return cls(runs, weights, np.zeros(N_BLOCKS + 1, dtype=np.intp))
-        marks = np.arange(0, len(runs), width := 1 + len(runs) // 2**16)
+    @cached_property
+    def edges(self) -> Indices:
+        """Where each block of the jackknife starts, and where the last one ends.
+
+        The blocks are contiguous, and start about equally many pairs.
+        """
+        if self.given_edges is not None:
+            return self.given_edges
+        if not (size := len(self)):
+            return np.zeros(N_BLOCKS + 1, dtype=np.intp)
+        marks = np.arange(0, size, width := 1 + size // 2**16)
         is_start = np.zeros((len(marks), width), dtype=bool)
-        np.not_equal(runs, ABSENT, out=is_start.ravel()[: len(runs)], where=weights > 0)
+        np.not_equal(self.runs, ABSENT, out=is_start.ravel()[:size], where=self.weights > 0)
         counts = is_start.sum(axis=1).cumsum()
         shares = counts[-1] * np.arange(1, N_BLOCKS) / N_BLOCKS
         inner = marks[np.minimum(np.searchsorted(counts, shares, side="right"), len(marks) - 1)]
-        return cls(runs, weights, np.r_[0, inner, len(runs)], interval)
+        return np.concatenate([[0], inner, [size]])
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -139,7 +143,7 @@ class Timeline:
         runs = self.runs[slots]
         runs = np.where(runs == ABSENT, ABSENT, runs + np.r_[0, np.diff(slots) > 1].cumsum())
         edges = np.searchsorted(slots, self.edges)
-        return Timeline(runs, self.weights[slots], edges, self.interval), slots
+        return Timeline(runs, self.weights[slots], self.interval, edges), slots
 
 
 def shifted(slots: slice, n_steps: int) -> slice:

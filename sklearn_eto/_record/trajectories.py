@@ -87,9 +87,9 @@ class Trajectory:
         is_there = np.ones(len(self), dtype=bool)
         if self.skip_missing:
             is_there = ~np.concatenate(self.table.scan_gaps(lambda gaps: gaps.any(axis=1)))
-        has_state = is_there.copy()
+        has_state = is_there
         for offset in filter(None, self.offsets):
-            has_state &= self._held_before(is_there, offset)
+            has_state = has_state & self._held_before(is_there, offset)
         return has_state
 
     def shifted(self, rows: Indices, n_steps: int) -> Indices:
