@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._record import is_time_name
-from .._record.counters import ticks
+from .._record.counters import runs_like_a_time, ticks
 from .._utils.typing import Floats
 from .evidence import Evidence
 from .sketch import Sketch
@@ -27,25 +27,19 @@ def find_clock(evidence: Evidence) -> int | None:
     named = [column for column, label in enumerate(evidence.labels) if is_time_name(label)]
     for column in [*named, *suspects]:
         steps = Y[:, column] - X[:, column]
-        if column in named:  # a year or a month stands still in most rows
-            steps = steps[steps != 0]
-        elif abs(np.median(steps)) < abs(steps.mean()) / 20:
-            continue  # it rises in one spurt, as the amplitude of an instability does
-        if _counts(X[:, column], steps) and _is_linear_in(evidence.sketch, X[:, column]):
+        is_named = column in named and runs_like_a_time(steps, evidence.labels[column])
+        is_clock = is_named or ticks(steps) or _creeps(X[:, column], steps)
+        if is_clock and _is_linear_in(evidence.sketch, X[:, column]):
             return int(column)
     return None
 
 
-def _counts(values: Floats, steps: Floats) -> bool:
-    """Whether nearly all steps are equal, or small and in one direction.
-
-    A count of equal ticks may start again, with each run or each year.
-    """
-    if not steps.size:
-        return False
-    tick = np.median(steps)
-    creeps = np.mean(np.sign(steps) == np.sign(tick)) > 0.99 and 0 < abs(tick) < np.ptp(values) / 4
-    return bool(creeps) or ticks(steps)
+def _creeps(values: Floats, steps: Floats) -> bool:
+    """Whether it goes one way in small, uneven steps. A record keeps such a column as a trend."""
+    step = np.median(steps)
+    # The amplitude of an instability also goes one way, but in a single spurt.
+    is_steady = abs(steps.mean()) / 20 < abs(step) < np.ptp(values) / 4
+    return bool(is_steady and np.mean(np.sign(steps) == np.sign(step)) > 0.99)
 
 
 def _is_linear_in(sketch: Sketch, values: Floats) -> bool:

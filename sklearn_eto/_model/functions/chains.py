@@ -200,16 +200,14 @@ def _transitions(
 ) -> tuple[Transitions, Indices]:
     """The flows between the cells, and those cells in which a pair starts."""
     slots, weights = cells.pairs(lag)
-    ends = cells.members[slots], cells.members[slots + lag]
-    started, reached = (np.flatnonzero(np.bincount(end)) for end in ends)
-    rows, columns = (np.searchsorted(*pair) for pair in zip((started, reached), ends, strict=True))
-    flows = count_transitions(rows, columns, weights / weights.sum(), (len(started), len(reached)))
-    mean_images = cells.centres[started]
-    if states is not None:
-        shares = weights / np.bincount(rows, weights)[rows]
-        mean_images = membership(rows, shares, len(started)) @ states.take(slots + lag, axis=0)
-    centres = cells.centres[started], cells.centres[reached]
-    return Transitions(*centres, flows, mean_images, cells.displacement), started
+    starts, n_cells = cells.members[slots], len(cells.centres)
+    counts = count_transitions(starts, cells.members[slots + lag], weights, (n_cells, n_cells))
+    if states is None:
+        image_sums = counts.sum(axis=1)[:, None] * cells.centres
+    else:
+        image_sums = membership(starts, weights, n_cells) @ states.take(slots + lag, axis=0)
+    centres = cells.centres
+    return Transitions.between_cells(centres, centres, counts, image_sums, cells.displacement)
 
 
 def _fitter(cells: Cells) -> ChainFitter:

@@ -1,7 +1,7 @@
 """From states, images and the flows between them to a chain and its spectrum."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,6 +39,17 @@ class Transitions:
     """Each state's mean image, encoded for averaging."""
     displacement: float = 0.0
     """The mean squared distance by which landmarks have moved the states."""
+
+    @classmethod
+    def between_cells(
+        cls, states: Floats, images: Floats, counts: Any, image_sums: Floats, displacement: float
+    ) -> tuple[Self, Indices]:
+        """From weighted sums over pairs, and the cells in which one starts. No others are kept."""
+        totals = counts.sum(axis=1)
+        started, reached = np.flatnonzero(totals), np.flatnonzero(counts.sum(axis=0))
+        flows = counts[started][:, reached] / totals.sum()
+        mean_images = image_sums[started] / totals[started, None]
+        return cls(states[started], images[reached], flows, mean_images, displacement), started
 
 
 @dataclass(frozen=True)

@@ -107,14 +107,10 @@ def landmark_transitions(
     gaps = cost.nearest(states[::2], states[1::2])[1] if len(states) > 1 else np.array([np.inf])
     reach = 10 * float(np.sort(gaps)[int(0.95 * (len(gaps) - 1))])
     counts = snapshots.sum(_Counter(states, images, cost, encode, reach, snapshots.lag), progress)
-    totals, reached = counts.flows.sum(axis=1), np.flatnonzero(counts.flows.sum(axis=0))
-    return Transitions(
-        states=states,
-        images=images[reached],
-        flows=counts.flows[:, reached] / totals.sum(),
-        mean_images=counts.mean_images / totals[:, None],
-        displacement=counts.displacement / totals.sum(),
-    )
+    displacement = counts.displacement / counts.flows.sum()
+    return Transitions.between_cells(
+        states, images, counts.flows, counts.mean_images, displacement
+    )[0]
 
 
 def snapping_error(fine: Transitions, fitter: ChainFitter, eigenvalues: Complexes) -> float:
