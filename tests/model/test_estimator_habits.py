@@ -40,9 +40,7 @@ def test_a_fit_is_repeatable_and_leaves_its_input_alone(model):
 
 def test_as_the_last_step_of_a_pipeline():
     frame = pd.DataFrame(X, np.arange(1500) / 4, ["a", "b", "c"])
-    pipeline = make_pipeline(StandardScaler(), SlowDynamics(forcing=None)).set_output(
-        transform="pandas"
-    )
+    pipeline = make_pipeline(StandardScaler(), SlowDynamics()).set_output(transform="pandas")
     series = pipeline.fit_transform(frame)
     assert series.index.equals(frame.index)
     assert list(series) == list(pipeline.get_feature_names_out())
@@ -52,7 +50,7 @@ def test_as_the_last_step_of_a_pipeline():
 
 
 def test_the_score_is_one_plus_the_squared_correlations():
-    fitted = SlowDynamics(lag=3, forcing=None).fit(X)
+    fitted = SlowDynamics(lag=3).fit(X)
     new = records.two_states(1, 1000, n_features=3)[0]
     series = fitted.transform(new)
     now, later = (np.linalg.qr(own - own.mean(axis=0))[0] for own in (series[:-3], series[3:]))

@@ -151,7 +151,7 @@ def test_a_frame_keeps_its_labels_and_marks_what_was_left_out(well):
     frame = pd.DataFrame(X, pd.date_range("2001", periods=len(X)), ["x", "a", "b"])
     frame.insert(0, "step", 10.0 * np.arange(len(X)))
     frame["broken"] = np.nan
-    model = SlowDynamics(forcing=None).fit(frame)
+    model = SlowDynamics().fit(frame)
     assert {"counting_column", "empty_columns"} <= {note.cause for note in model.notes_}
     assert list(model.patterns_) == list(frame)
     assert_allclose(model.patterns_.loc[0], [np.nan, *plain.patterns_[0], np.nan], atol=0.02)

@@ -10,12 +10,13 @@ from ..functions.linear import some_of
 from ..tuning import TUNING
 from .forcing import Moments, turned
 from .line_fit import LineFit, error_in_bins
-from .spectrum import Periodogram, least_ratio
+from .red_noise import BlockMeans, chance_in_red_noise
+from .spectrum import least_ratio
 
 _APART = 1.5
 """Two lines are told apart from this many bins on."""
 _LOW_BINS, _LOW_RATIO = 12, 6
-"""A peak in these lowest bins is tested once more without its own leak, from this ratio on."""
+"""A peak in these lowest bins is tested against a model of red noise, from this ratio on."""
 _LEAST_NEW = 0.2
 """A line must keep this share of its waves and of its power once the stronger lines are out."""
 
@@ -73,10 +74,9 @@ def find_peaks(
         frequency = _summit(fit, frequency, component)
         if not span.takes(frequency, component, is_calendar[index]):
             continue
-        if place < 2 * _LOW_BINS:
-            # Taking a peak out also lowers the background of a chance one, by up to half.
-            ratio = max(ratio, _ratio_without_leak(fit, frequency, component, place) / 2)
         chance = n_components * (1 + ratio / counts[place]) ** -float(counts[place])
+        if place < 2 * _LOW_BINS:
+            chance = n_components * _chance_of_slow_line(fit, frequency, component)
         peaks.append(Peak(frequency, error_in_bins(ratio) * resolution, chance))
     return peaks
 
@@ -93,17 +93,12 @@ def _summit(fit: LineFit, frequency: float, component: int) -> float:
     return float(frequency + shift * resolution)
 
 
-def _ratio_without_leak(fit: LineFit, frequency: float, component: int, place: int) -> float:
-    """The provisional trend takes a part of a slow line, and so smears it over its background."""
-    waves, is_known = turned(frequency * fit.times), fit.is_known[:, component]
-    design = (
-        np.column_stack([np.ones(len(waves)), fit.trends, waves.real, waves.imag])
-        * is_known[:, None]
-    )
-    values = fit.residuals[:, component]
-    left = values - design @ np.linalg.lstsq(design.T @ design, design.T @ values, rcond=None)[0]
-    background = Periodogram.of(left[:, None]).background()[0]
-    return float(fit.spectrum.power[component, place] / background[0, place])
+def _chance_of_slow_line(fit: LineFit, frequency: float, component: int) -> float:
+    """The provisional trend takes a part of such a line, so the two are fitted together."""
+    waves = turned(frequency * fit.times)
+    columns = np.c_[fit.residuals[:, component], fit.trends, waves.real, waves.imag]
+    means = BlockMeans.of(np.where(fit.is_known[:, [component]], columns, np.nan)).values
+    return float(chance_in_red_noise(means[:, :1], means[:, 1:-2], means[:, -2:])[0])
 
 
 class _Span:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.special import fdtri
+from scipy.special import chdtri, fdtrc
 
 from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Mask
@@ -27,6 +27,10 @@ _N_MIXED = 3
 """The sums and differences of this many of the first fundamentals are expected."""
 _PEDESTAL = 24
 """The bins on either side of a line in which the power of a wandering phase is sought."""
+_BENDS = np.r_[0, np.geomspace(2, 200, 20)]
+"""The cosines at which that power may sink below the noise. 0 stands for a steady phase."""
+_N_NEAR = 7
+"""The slowest cosines, in which the phase is compared with the height."""
 
 
 class SteadyCycles(NamedTuple):
@@ -115,8 +119,9 @@ def _calendar_slack(fit: LineFit, frequency: float, error: float) -> float:
 def _wanders(fit: LineFit, parent: int) -> bool:
     """Whether a fundamental's phase is not steady, so that it is a mode which decays.
 
-    What is left in quadrature with the line is the error of its phase. If that wanders, it has far
-    more power at the lowest frequencies than the background gives. A changing height has none.
+    What is left in quadrature with the line is the error of its phase, and the rest that of its
+    height. A phase that diffuses has a random walk's spectrum. It must stand out of flat noise, or
+    else out of the height's, which any noise that is merely added would share.
     """
     frequency, component = fit.lines.fundamentals[parent], fit.ratios(parent).argmax()
     centre = frequency / fit.digest.resolution
@@ -124,12 +129,19 @@ def _wanders(fit: LineFit, parent: int) -> bool:
     if reach < 4:
         return False
     line = fit.amplitudes(parent)[component] * turned(frequency * fit.times)
-    phases = 2 * (fit.residuals[:, component] / line).imag / fit.is_known[:, component].mean()
-    powers = 2 * np.abs(fft.rfft(phases)[1 : reach + 1] / len(phases)) ** 2
-    near, far = powers[: max(reach // 4, 2)], powers[reach // 2 :]
-    is_clear = near.mean() > fdtri(2 * len(near), 2 * len(far), 1 - TUNING.false_line) * far.mean()
+    errors = 2 * fit.residuals[:, component] / line / fit.is_known[:, component].mean()
+    orders = np.arange(2, 2 * reach + 1)  # The first cosine has gone into the frequency.
+    cosines = fft.dct(errors, norm="ortho")[orders] / np.sqrt(len(errors))
+    of_height, of_phase = cosines.real**2 + 1e-300, cosines.imag**2 + 1e-300
+    shapes = 1 + (_BENDS[:, None] / orders) ** 2
+    noise = np.mean(of_phase / shapes, axis=1)
+    misfits = len(orders) * np.log(noise) + np.log(shapes).sum(axis=1)
+    best, near = misfits.argmin(), slice(_N_NEAR)
+    is_steep = misfits[0] - misfits[best] > chdtri(1, 2 * TUNING.false_line)
+    excess = of_phase[near].sum() / of_height[near].sum()
+    is_clear = is_steep or fdtrc(_N_NEAR, _N_NEAR, excess) < TUNING.false_line
     most = TUNING.calendar_steadiness if fit.is_fixed[parent] else TUNING.steadiness
-    return bool(is_clear and np.sum(near - far.mean()) > most)
+    return bool(is_clear and noise[best] * (np.pi * _BENDS[best]) ** 2 > most)
 
 
 def _swelling(fit: LineFit) -> Mask:

@@ -52,17 +52,17 @@ class RawTuning:
     """A line is left alone if it holds less than this share of every component's variance."""
     most_lines: int = 64
     """The most frequencies that are taken out, harmonics included."""
-    steadiness: float = 0.03
-    """A cycle wanders if the variance of its phase clearly exceeds this, in square radians. A phase
-    that diffuses gives that much in a record of a quarter of its timescale."""
-    calendar_steadiness: float = 0.25
+    steadiness: float = 0.3
+    """A cycle wanders if its phase clearly diffuses, and gains this many square radians of variance
+    over the record. Its timescale is then under seven times the record."""
+    calendar_steadiness: float = 4.0
     """The same at a period of the calendar. The seasons do come early or late."""
     listed_share: float = 0.01
     """A steady cycle gets a row among the modes if it holds this share of some feature."""
     most_steps: int = 2**21
     """A longer record is averaged down to this many steps before its spectrum is taken."""
 
-    false_trend: float = 0.002
+    false_trend: float = 0.001
     """The accepted chance of a trend in a record that has none."""
     highest_degree: int = 6
     """The most Legendre polynomials in a trend."""
