@@ -32,7 +32,7 @@ from .modes.queries import ModeQueries
 from .modes.reports import report_lags, report_modes
 from .observations import Observations
 from .overview import Overview
-from .raw.reports import SteadyModes, with_steady_cycles, with_steady_timescales
+from .raw.reports import SteadyModes, with_kept_cycles, with_steady_cycles, with_steady_timescales
 from .raw.search import ForcingChoice, FoundForcing
 from .sets.committor import CommittorQueries
 from .summary import summarize
@@ -277,6 +277,8 @@ class SlowDynamics(
             self._cleaning, self._forecaster = answer.parted.cleaning, answer.forecaster
             self._set_modes(answer)
             self._set_steady_modes(answer.parted.forcing)
+            if any(note.cause == "cycles_kept" for note in answer.notes):
+                self.modes_ = with_kept_cycles(self.modes_)
             self._set_sets(answer)
             self._overview = Overview.of(answer.parted, answer.system, answer.linear, answer.sets)
             warnings = answer.warnings

@@ -44,7 +44,7 @@ class SlowModes(Report):
     timescale_intervals, period_intervals : ndarray of shape (n_modes, 2)
         Their lower and upper ends.
     steady : ndarray of bool, of shape (n_modes,)
-        Whether a mode is a steady cycle, which ``SlowDynamics`` took out as forcing. Those come
+        Whether a mode is a steady cycle, which ``SlowDynamics`` takes for forcing. Those come
         first, by their share of the variance, with an infinite timescale.
     notes : tuple of str
         Reasons for care with each mode, and the parents of a harmonic; empty where all is well.

@@ -210,6 +210,8 @@ def test_forcing_that_cannot_be_meant_is_refused(forcing, data, message):
     "record",
     [
         lambda seed: red(seed, 2000, 10),
+        lambda seed: np.random.default_rng(seed).normal(size=2000).cumsum(),
+        lambda seed: daily(red(seed, 1500, 60)),
         lambda seed: records.damped_spiral(seed, 2000),
         lambda seed: records.noisy_rotation(seed, 1000),
         lambda seed: 0.3 * red(seed, 2000, 5) + (np.arange(2000) > 200 + 40 * seed),
@@ -220,6 +222,8 @@ def test_forcing_that_cannot_be_meant_is_refused(forcing, data, message):
     ],
     ids=[
         "red",
+        "random walk",
+        "red with dates",
         "spiral",
         "wandering",
         "one crossing",
@@ -248,7 +252,9 @@ def test_forcing_is_found_among_many_features_with_holes():
 )
 def test_n_sets_cuts_a_wave_into_phases(record):
     assert SlowDynamics().fit(record).n_sets_ == 1
-    labels = SlowDynamics(n_sets=4).fit(record).labels_
+    model = SlowDynamics(n_sets=4).fit(record)
+    assert model.modes_.steady[0]
+    labels = model.labels_
     visited = labels[np.flatnonzero(np.diff(labels))]
     assert_array_equal(visited[4:], visited[:-4])
     assert_allclose(np.bincount(labels) / len(labels), 1 / 4, atol=0.08)
@@ -286,6 +292,46 @@ def test_two_or_three_years_show_the_year(n_days):
             daily(8 * np.cos(TIME[:n_days] / 58.13 + seed) + red(seed, n_days, 5))
         ).lines
         assert 1 / lines.fundamentals[0] == pytest.approx(365.2425)
+
+
+@pytest.mark.parametrize("n_days", [730, 1096])
+def test_a_brief_season_shows_in_two_or_three_years(n_days):
+    lines = forcing_in(
+        daily(np.exp(2 * np.cos(TIME[:n_days] / 58.13)) + red(0, n_days, 10) / 2)
+    ).lines
+    assert 1 / lines.fundamentals[0] == pytest.approx(365.2425)
+
+
+def test_a_phase_that_wanders_by_a_radian_is_not_steady():
+    def cycle(seed):
+        rng = np.random.default_rng(seed)
+        return rng.normal(np.sin(rng.normal(0.265, 0.03, 1200).cumsum()), 0.3)
+
+    assert sum(forcing_in(cycle(seed)) is not None for seed in range(30)) <= 2
+
+
+@pytest.mark.parametrize("part", [TIME / 300, 3 * np.sin(TIME / 40)], ids=["trend", "cycle"])
+def test_a_feature_that_holds_no_forcing_is_left_as_it_is(part):
+    levels = records.two_states(0, len(TIME))[1] + 0.02 * red(1, len(TIME), 1)
+    X = np.c_[levels, part + red(0, len(TIME), 3)]
+    model = SlowDynamics().fit(X)
+    assert_allclose(model.anomalies(X)[:, 0], levels, atol=1e-12)
+    assert np.sum(model.modes_.timescales[~model.modes_.steady] > 10) == 1
+
+
+def test_the_trend_of_a_gauge_that_is_down_at_the_end_stays_in_bounds():
+    X = records.relaxation(0, len(TIME), 20 * [5]) + np.exp(TIME / 1000)[:, None]
+    X[1600:, 0] = np.nan
+    assert np.abs(forcing_in(X).trend(TIME)[:, 0]).max() < 5
+
+
+@pytest.mark.parametrize("clock", ["Europe/Berlin", "UTC"])
+def test_a_daily_cycle_may_follow_summer_time(clock):
+    hours = pd.date_range("2020", periods=24 * 500, freq="h", tz="Europe/Berlin")
+    system = red(0, len(hours), 10)
+    load = pd.Series(system + 5 * (hours.tz_convert(clock).hour // 12), hours)
+    model = pickle.loads(pickle.dumps(SlowDynamics().fit(load[: 24 * 200])))
+    assert np.std(model.anomalies(load) - system) < 0.1
 
 
 def test_a_cycle_whose_height_changes_is_still_steady():

@@ -9,6 +9,7 @@ from numpy.polynomial.legendre import legvander
 
 from ..._storage.format import record
 from ..._utils.typing import Complexes, Floats, Indices
+from .summer_time import SummerTime
 
 _RECENT = 0.5
 """Beyond the ends of the fit, the trend keeps the slope of this last part of [−1, 1], which is a
@@ -61,6 +62,8 @@ class Lines:
     orders: Indices
     """For each line, the number of its fundamental, and the multiple. Each has a line of order
     1."""
+    summer_time: SummerTime | None = None
+    """Given if the cycles follow it."""
 
     def __len__(self) -> int:
         return len(self.orders)
@@ -72,7 +75,10 @@ class Lines:
 
     def waves(self, moments: Moments) -> Complexes:
         """``exp(iθ)`` of each line's phase θ, with a row for each moment."""
-        turns = np.outer(moments.times, self.fundamentals) + moments.phases / (2 * np.pi)
+        times = moments.times
+        if self.summer_time is not None:
+            times = times + self.summer_time(times)
+        turns = np.outer(times, self.fundamentals) + moments.phases / (2 * np.pi)
         return turned(turns[:, self.parents] * self.orders)
 
 

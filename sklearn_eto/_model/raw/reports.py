@@ -84,6 +84,12 @@ def with_steady_cycles(modes: SlowModes, found: FoundForcing, dt: float) -> Slow
     )
 
 
+def with_kept_cycles(modes: SlowModes) -> SlowModes:
+    """Where the steady cycles stayed in, they are the leading modes that turn and do not decay."""
+    is_steady = np.isinf(modes.timescales) & np.isfinite(modes.periods)
+    return replace(modes, _n_steady=int(np.logical_and.accumulate(is_steady).sum()))
+
+
 def _note(lines: Lines, listed: Indices, row: int) -> str:
     """A line is called a harmonic only of a larger one."""
     line = listed[row]

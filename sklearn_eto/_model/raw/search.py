@@ -1,16 +1,18 @@
 """The forcing of a record: sought in a few components, and then regressed out of every feature."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from numbers import Real
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._record import Record
+from ..._record import Record, Table
 from ..._utils.causes import Message
 from ..._utils.jackknife import CLEAR
-from ..._utils.typing import Complexes, Floats
+from ..._utils.typing import Floats
 from ..._utils.weighted import OUTLIER_SHARE
 from ..observations import Observations
 from ..tuning import TUNING
@@ -19,16 +21,15 @@ from .clocks import Fingerprints, Untimed, measured_clock
 from .digest import Digest
 from .forcing import Clock, Forcing, Moments, polynomials, real_part
 from .holes import Factors
-from .regression import regress
+from .regression import mean_squares, regress, regress_spread, where_held
 from .sample import RowSample, standardised
 from .shares import ForcedShares
 from .steady import SteadyCycles, find_steady_cycles
+from .summer_time import SummerTime
 from .trend import trend_degree
 
 _FEWEST_ROWS = 24
 """The spectrum of a shorter run has too few bins to tell a line from its background."""
-_N_SCORINGS = 8
-"""Rounds of Fisher's scoring for the spread. Each can shrink its logarithm by 1 at most."""
 
 
 class ForcingChoice(NamedTuple):
@@ -79,8 +80,11 @@ def find_forcing(
     blanked: Callable[[Chunk], Floats],
     factors: Factors,
     choice: ForcingChoice,
-) -> FoundForcing | None:
-    """Runs that share no time are searched in the longest, and the others' phases are measured."""
+) -> FoundForcing | Message | None:
+    """Runs that share no time are searched in the longest, and the others' phases are measured.
+
+    The result is a note if there are steady cycles that must stay in.
+    """
     record = observed.record
     if not _applies(observed, choice):
         return None
@@ -93,9 +97,13 @@ def find_forcing(
         )
     weights = np.split(observed.weights, sample.firsts[1:-1])
     runs = [(record.tables[run], clocks[run], weights[run]) for run in searched]
-    digest = Digest.of(
-        runs, blanked, factors.without_angles(), record.schema.calendar_periods.values()
+    digest_of = partial(
+        Digest.of,
+        rows_of=blanked,
+        factors=factors.without_angles(),
+        periods=record.schema.calendar_periods.values(),
     )
+    digest = digest_of(runs)
     if choice.is_given and not digest.values.size:
         raise ValueError(
             "Nothing can be subtracted from an angle, and X has no other feature that varies. "
@@ -106,8 +114,12 @@ def find_forcing(
 
     given = None if choice.periods is None else _frequencies(choice.periods, record, digest)
     steady = find_steady_cycles(digest, given)
+    if summer_time := SummerTime.of(record, digest.span):
+        local = find_steady_cycles(digest_of([_on(summer_time, *run) for run in runs]), given)
+        if len(local.lines) and mean_squares(local.rest).sum() < mean_squares(steady.rest).sum():
+            steady = local._replace(lines=replace(local.lines, summer_time=summer_time))
     if choice.wants_sets and len(steady.lines) and _is_all_there_is(steady, digest):
-        return None
+        return _CYCLES_KEPT
     degree = 0
     if has_one_time and choice.has_trend is not False:
         degree = trend_degree(steady.rest, is_certain=bool(choice.has_trend))
@@ -146,6 +158,9 @@ def find_forcing(
     )
 
 
+_CYCLES_KEPT = Message(
+    "cycles_kept", "Steady cycles are all there is, so they stayed in to be cut into phases."
+)
 _NOT_IN_ALL_RUNS = (
     "The runs share no dates, so the phase of each period in forcing must be measured in each run, "
     "but one is shorter than a period or does not show it. Give the runs dates, or leave that "
@@ -197,6 +212,15 @@ def _own_clocks(record: Record) -> tuple[list[Clock], bool]:
     ], has_one_time
 
 
+def _on(
+    summer_time: SummerTime, table: Table, clock: Clock, weights: Floats
+) -> tuple[Table, Clock, Floats]:
+    """A run with its rows at their time on the wall."""
+    steps = np.arange(len(table)) if clock.steps is None else clock.steps
+    leads = np.rint(summer_time(clock.start + steps)).astype(np.intp)
+    return table, clock._replace(steps=np.where(steps < 0, steps, steps + leads)), weights
+
+
 def _frequencies(periods: Floats, record: Record, digest: Digest) -> Floats:
     steps, longest = periods / record.schema.dt, np.ptp(digest.span) + 1
     if np.any(wrong := (steps < 2 * digest.width * (1 - 1e-9)) | (steps > longest)):
@@ -222,19 +246,17 @@ def _regressed(
     """Every column on the trend and the lines that the components showed."""
     standard, means, spreads = standardised(values)
     trends, waves = polynomials(moments.times, span, degree), steady.lines.waves(moments)
-    slopes = regress(standard, trends, waves)
-    rest = standard - slopes(trends, waves)
+    parents, swelling = steady.lines.parents, steady.swelling
+    slopes = where_held(regress(standard, trends, waves), standard, trends, waves, parents)
+    rest, swells = standard - slopes(trends, waves), None
+    calm: Floats = np.zeros(len(means))
+    if swelling.any():
+        swells = np.zeros_like(slopes.amplitudes)
+        calm, _, swells[swelling] = regress_spread(rest, waves[:, swelling], parents[swelling])
     centres = waves[~np.isnan(standard).all(axis=1)].mean(axis=0)
     varies = np.any(np.abs(standard) > 0, axis=0)
     # A record without noise is still known only to its rounding.
-    noise = np.sqrt(
-        np.nansum(rest**2, axis=0) / np.maximum(np.sum(~np.isnan(rest), axis=0), 1) + 1e-12
-    )
-    swells = None
-    calm: Floats = np.zeros(len(means))
-    if steady.swelling.any():
-        swells = np.zeros_like(slopes.amplitudes)
-        swells[steady.swelling], calm = _swells(np.abs(rest) / noise, waves[:, steady.swelling])
+    noise = np.sqrt(mean_squares(rest) + 1e-12)
     return Forcing(
         mean=means + spreads * (slopes.constant + real_part(centres, slopes.amplitudes)),
         span=span,
@@ -246,14 +268,3 @@ def _regressed(
         calm=calm,
         noise=np.where(varies, spreads * noise, np.inf),
     )
-
-
-def _swells(sizes: Floats, waves: Complexes) -> tuple[Complexes, Floats]:
-    """The amplitudes and the mean of the logarithm of the spread, by a gamma regression."""
-    # The floor keeps a season in which nothing moves from being magnified without bound.
-    sizes, logarithms, none = sizes + 0.03, np.zeros(sizes.shape), np.zeros((len(sizes), 0))
-    for _ in range(_N_SCORINGS):
-        slopes = regress(logarithms + np.minimum(sizes / np.exp(logarithms) - 1, 10), none, waves)
-        logarithms = slopes(none, waves).clip(-5, 5)
-    mean_square = np.mean(np.exp(2 * real_part(waves, slopes.amplitudes)), axis=0)
-    return slopes.amplitudes, -np.log(mean_square) / 2

@@ -60,7 +60,10 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
         observed = observed.in_columns(in_use)
 
     factors = _factors(sample, in_use, observed)
-    if found := find_forcing(observed, sample, cleaning.blanked, factors, choice):
+    found = find_forcing(observed, sample, cleaning.blanked, factors, choice)
+    if isinstance(found, Message):
+        notes, found = [*notes, found], None
+    if found is not None:
         notes.append(found.note)
         cleaning = replace(
             cleaning,

@@ -46,6 +46,8 @@ class RawTuning:
     false_harmonic: float = 0.03
     """The same for a multiple of a frequency that was found, times its order. A false one costs
     next to nothing, and a missed one stays as a false mode."""
+    false_holder: float = 0.01
+    """The same for a feature that holds nothing of a trend or a cycle that others do."""
     least_cycles: float = 2.5
     """A period is sought only if the record holds this many of it. A calendar's needs two."""
     faintest_line: float = 1e-5
