@@ -39,7 +39,7 @@ def trend_degree(values: Floats, is_certain: bool = False) -> int:
     # What a trend of too low a degree leaves behind is a false slow mode, so the next ones are
     # taken on weak evidence.
     squares, degrees = (basis.T @ means[:, has_trend]) ** 2, np.arange(2, TUNING.highest_degree + 1)
-    backgrounds = [squares[max(own, 3) + 1 :][:_N_NEXT].mean(axis=0) + 1e-24 for own in degrees]
+    backgrounds = [squares[own + 1 :][:_N_NEXT].mean(axis=0) + 1e-24 for own in degrees.clip(3)]
     chances = fdtrc(1, _N_NEXT, squares[degrees] / backgrounds).min(axis=1) * has_trend.sum()
     return int(degrees[chances < np.where(degrees == 2, 0.05, 0.01)].max(initial=1))
 
