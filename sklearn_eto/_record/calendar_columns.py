@@ -10,7 +10,7 @@ from .calendars import USUAL_YEARS
 from .counters import goes_one_way
 from .named_columns import NamedColumns, are_integers
 from .names import words
-from .text_dates import MONTHS, SEASONS, century
+from .text_dates import MONTHS, SEASONS, century, monday_of_week
 
 Parts = dict[str, int]
 """The position of the column that holds each part of the time, such as the "year"."""
@@ -19,20 +19,22 @@ Parts = dict[str, int]
 # of a header, which has been renamed "mm.1" to make it distinct.
 _SPELLINGS = {
     "year": "year yr yyyy yy jahr année annee an año",
-    "month": "month mon mo mm monat mois mes seas season",
+    "month": "month mon mo mm monat mois mes seas season period",
     "quarter": "quarter qtr quartal trimestre",
+    "week": "week wk kw woche semaine semana epiweek",
     "day": "day dy dd tag jour día dia",
     "day of year": "doy dayofyear yday jday julianday",
-    "hour": "hour hr hh stunde heure hora",
+    "hour": "hour hr hh stunde heure hora hhmm time",
     "minute": "minute min mn mm1 minuto",
     "second": "second sec ss sekunde seconde segundo",
 }
 _RANGES = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "day of year": (1, 366)}
-_RANGES |= {"quarter": (1, 4)}
+_RANGES |= {"quarter": (1, 4), "week": (1, 53)}
 _RANGES |= {"hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 
-_WEEKS_IN_A_YEAR = 53
-"""An unnamed column that never exceeds this may count weeks, so it is no day of the year."""
+_MONTHS_BY_NAME = MONTHS | SEASONS | {f"m{n:02}": n for n in range(1, 13)}
+_MONTHS_BY_NAME |= {f"q{n:0{width}}": 3 * n - 2 for n in range(1, 5) for width in (1, 2)}
+"""A season has its middle month, and a quarter its first."""
 
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
@@ -54,10 +56,14 @@ _MOST_COLUMNS_BEFORE_A_DATE = 3
 
 
 def find_calendar(columns: NamedColumns) -> Parts:
-    """The columns of a year and of its months, days or quarters. Empty if there are none."""
-    for parts in ("year", "month", "day"), ("year", "day of year"), ("year", "quarter"):
-        if len(found := _named_parts(columns, *parts)) > 1:
-            return found
+    """The columns of a year and of its months, days, quarters or weeks. Empty if there are none."""
+    readings = [
+        _named_parts(columns, "year", *parts)
+        for parts in (["day of year"], ["week"], ["month", "day"], ["quarter"])
+    ]
+    # The finest reading is taken.
+    if len(found := max(readings, key=lambda parts: ("day" in parts, len(parts)))) > 1:
+        return found
     return _unnamed_parts(columns)
 
 
@@ -77,11 +83,17 @@ def calendar_dates(columns: NamedColumns, parts: Parts, days: Array | None = Non
         fields = {"month": 1, "day": 1} | {k: v for k, v in values.items() if k not in _SECONDS}
         if "quarter" in fields:
             fields["month"] = 3 * fields.pop("quarter") - 2
-        n_days = fields.pop("day of year", 1) - 1
+        n_days, weeks = fields.pop("day of year", 1) - 1, fields.pop("week", None)
         start = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
         days = np.asarray(start if "month" in parts else start + pd.to_timedelta(n_days, unit="D"))
+        if weeks is not None:
+            years, is_valid = np.nan_to_num(fields["year"]).astype(int), ~np.isnan(weeks)
+            mondays = monday_of_week(years, np.nan_to_num(weeks).astype(int))
+            days = np.where(
+                is_valid & ~np.isnat(days), mondays.astype("M8[s]"), np.datetime64("NaT", "s")
+            )
     if clock := [seconds * values[part] for part, seconds in _SECONDS.items() if part in values]:
-        return later(days, np.sum(clock, axis=0))
+        return later(days, np.sum(clock, axis=0).round(3))
     return days
 
 
@@ -130,7 +142,8 @@ def _named_parts(columns: NamedColumns, *parts: str) -> Parts:
         for position in (k for k, name in enumerate(names) if name in spellings):
             values, valid = _numbers(columns, position), _within_range(columns, position, part)
             # With many strays it is a measurement, such as a pulse called HR.
-            if are_integers(valid) and np.sum(~np.isnan(valid)) > 0.9 * np.sum(~np.isnan(values)):
+            is_whole = part == "hour" or are_integers(valid)
+            if is_whole and np.sum(~np.isnan(valid)) > 0.9 * np.sum(~np.isnan(values)):
                 found[part] = position
                 break
         else:
@@ -142,7 +155,7 @@ def _numbers(columns: NamedColumns, position: int) -> Floats:
     """With the names of months and seasons as their numbers, and NaN for other text."""
     if (values := columns.numbers(position)) is None:
         cells = pd.Series(columns.cells[position]).astype(str)
-        return np.asarray(cells.str.strip(" .").str.lower().map(MONTHS | SEASONS), dtype=float)
+        return np.asarray(cells.str.strip(" .").str.lower().map(_MONTHS_BY_NAME), dtype=float)
     if words(columns.names[position]) == ["yy"] and np.all(values < 100):
         return np.asarray(values + century(values))
     return values
@@ -150,6 +163,10 @@ def _numbers(columns: NamedColumns, position: int) -> Floats:
 
 def _within_range(columns: NamedColumns, position: int, part: str) -> Floats:
     values, (low, high) = _numbers(columns, position), _RANGES[part]
+    if part == "hour":  # It may be spelled with its minutes, as 1330.
+        hours, minutes = np.divmod(np.nan_to_num(values).clip(0, 9999), 100)
+        if hours.any() and minutes.max() < 60:
+            values = np.where(values >= 0, hours + minutes / 60, np.nan)
     return np.where((values < low) | (values > high), np.nan, values)
 
 
@@ -194,7 +211,7 @@ def _shows_day_of_year(columns: NamedColumns, parts: Parts, dates: Array) -> boo
     days = columns.cells[parts["day of year"]]
     if "month" in parts:
         return np.array_equal(days, pd.DatetimeIndex(dates).day_of_year)
-    return bool(days.max() > _WEEKS_IN_A_YEAR)
+    return bool(days.max() > _RANGES["week"][1])
 
 
 def _fits(part: str, values: Floats | None) -> bool:

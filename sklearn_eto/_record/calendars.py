@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._storage.format import record
 from .._utils.typing import Array, Floats
-from .text_dates import holds_clock_times, holds_dates, read_dates
+from .text_dates import century, holds_clock_times, holds_dates, read_dates
 
 _SECOND = np.timedelta64(1, "s")
 
@@ -59,11 +59,34 @@ def as_dates(index: Any) -> Any:
 
 
 def packed_dates(numbers: Any) -> Array | None:
-    """Numbers such as 195001, 19500131 or 195001311230 as dates, if all of them are valid ones."""
+    """Numbers such as 195001, 500131, 1950031 or 195001311230 as dates, if all are valid ones."""
     n_digits = len(f"{numbers[0]:.0f}")
-    if n_digits not in (6, 8, 10, 12, 14):
+    # The first few show that most numbers are none.
+    first = np.asarray(numbers[:40], dtype=float).clip(0, 1e14)
+    if not 3 <= n_digits <= 14 or np.any(first % 1) or (n_digits < 7 and max(first % 100) > 31):
         return None
-    values = np.asarray(numbers, dtype=float)
+    values = np.asarray(numbers, dtype=float).clip(0, 1e14)
+    if n_digits == 7:
+        return _years_and_days(values)
+    if n_digits in (6, 8, 10, 12, 14) and (dates := _year_first(values, n_digits)) is not None:
+        return dates
+    # With years of two digits, only a whole year of months shows that these are no counter.
+    if not (values.max() < 10**6 and len(np.unique(values // 100 % 100)) == 12):
+        return None
+    return _year_first(values + 10**4 * century(values // 10**4), 8)
+
+
+def _years_and_days(values: Floats) -> Array | None:
+    years, days = np.divmod(values, 1000)
+    is_valid = (values % 1 == 0) & (days >= 1) & (days <= 366) & (years < USUAL_YEARS[1])
+    if not (is_valid.all() and USUAL_YEARS[0] <= years.min() < years.max()):
+        return None
+    return np.asarray(
+        (years.astype(int) - 1970).astype("M8[Y]") + (days - 1).astype("m8[D]"), "M8[s]"
+    )
+
+
+def _year_first(values: Floats, n_digits: int) -> Array | None:
     if not np.all((values % 1 == 0) & (values // 10 ** (n_digits - 1) > 0)):
         return None
     # Complete each number to YYYYMMDDhhmmss. A month starts on its first day.

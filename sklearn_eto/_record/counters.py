@@ -24,6 +24,9 @@ place say that it is the time, the stricter is the one that applies.
 _MOST, _NEARLY_ALL = 0.6, 0.9
 """The shares of the rises that must be even. The rest may be gaps."""
 
+_ALMOST_ALWAYS = 0.95
+"""The share of its moves in which an uneven time goes one way. The rest are slips and restarts."""
+
 
 def goes_one_way(rises: Floats) -> bool:
     """Whether it moves in every row, and always in the same direction."""
@@ -60,7 +63,7 @@ def runs_like_a_time(rises: Floats, name: str) -> bool:
     # it rises.
     back, forward = sorted([rises[rises < 0], rises[rises > 0]], key=len)
     is_calendar = 2 * len(back) < len(forward) and _are_even(forward, _JITTER, _MOST)
-    return bool(is_calendar) or never_turns(rises)
+    return bool(is_calendar) or len(back) < (1 - _ALMOST_ALWAYS) * len(forward)
 
 
 def _are_even(rises: Floats, tolerance: float, share: float) -> bool:

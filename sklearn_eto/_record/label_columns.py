@@ -12,7 +12,7 @@ from .named_columns import are_words, some_cells
 from .names import is_run_name
 from .text_dates import holds_dates, without_zone
 
-_NUMBER_START = re.compile(r"\W*\d")
+_LIKE_A_NUMBER = re.compile(r"\W*\d+([.,]\d.*|\W*|[eE][-+]?\d+| \D{1,4})")
 
 
 def label_columns(item: Data) -> dict[int, Any]:
@@ -35,7 +35,9 @@ def label_columns(item: Data) -> dict[int, Any]:
 def _holds_text(cells: Array) -> bool:
     """Numbers that were left as text, such as "1,5", are no labels. They are refused later."""
     is_text = pd.api.types.infer_dtype(cells[:1000]) == "string"
-    return holds_dates(cells) or (is_text and are_words(some_cells(cells), _NUMBER_START.match))
+    return holds_dates(cells) or (
+        is_text and are_words(some_cells(cells), _LIKE_A_NUMBER.fullmatch)
+    )
 
 
 def is_temporal(column: Any) -> bool:

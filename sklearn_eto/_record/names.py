@@ -17,7 +17,7 @@ _LAST_WORDS = {
 """Words that make a name a time whatever stands before them, as in "valid_time"."""
 _WHOLE_NAMES = {
     TIME: "timestamp datetime datum zeit fecha tiempo temps tijd elapsed millis yyyymm yyyymmdd "
-    "yyyymmddhh messdatum",
+    "yyyymmddhh messdatum mjd jd hjd bjd",
     CALENDAR: "yr quarter week hour hours minutes seconds sec epoch doy jahr année annee año "
     "anno jaar",
     STEP: "timestep iteration iter sweep",
@@ -27,6 +27,21 @@ _RANK_OF_LAST_WORD, _RANK_OF_NAME = (
     {word: rank for rank, spellings in table.items() for word in spellings.split()}
     for table in (_LAST_WORDS, _WHOLE_NAMES)
 )
+
+SECONDS_IN = {
+    spelling: seconds
+    for spellings, seconds in {
+        "weeks week": 7 * 86400,
+        "days day d": 86400,
+        "hours hour hrs hr h": 3600,
+        "minutes minute mins min": 60,
+        "seconds second secs sec s": 1,
+        "milliseconds millisecond msec ms": 1e-3,
+        "microseconds microsecond us µs": 1e-6,
+        "nanoseconds nanosecond ns": 1e-9,
+    }.items()
+    for spelling in spellings.split()
+}
 
 _YEARS = "[km]yrs?|ky|ka|ma|yrs?|years?"
 _UNITS = f"fs|ps|ns|[uµμ]s|ms|s|secs?|seconds?|min|minutes?|h|hours?|d|days?|{_YEARS}"
@@ -56,7 +71,9 @@ def time_rank(name: object) -> int | None:
     if _AGE.search(text):
         # An age in days is that of a living thing, and runs forwards.
         return CALENDAR if re.search(r"\b(h|d|(hour|day|week|month)s?)\b", text) else AGE
-    return _RANK_OF_NAME.get("".join(stem)) or _RANK_OF_LAST_WORD.get(stem[-1])
+    rank = _RANK_OF_NAME.get("".join(stem)) or _RANK_OF_LAST_WORD.get(stem[-1])
+    # Unlike kyr and Myr, the units ka and Ma say "ago".
+    return AGE if rank == TIME and re.search(r"[(\[ _](ka|Ma)\b", name) else rank
 
 
 def is_time_name(name: object) -> bool:

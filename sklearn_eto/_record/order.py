@@ -13,7 +13,7 @@ import pandas as pd
 from .._utils.causes import Message
 from .._utils.typing import Indices
 from .calendars import as_durations, seconds_since_first
-from .coarse_times import check_one_series, spread
+from .continuity import check_one_series, check_sorting, spread
 from .counters import ticks
 from .named_columns import NamedColumns
 from .summer_time import in_standard_time
@@ -68,6 +68,8 @@ def told_apart(times: Any, cells: Callable[[Indices], NamedColumns]) -> tuple[An
                 "evenly up to the next one."
             )
             own, notes = _spread(own), [Message("coarse_times", finding)]
+    elif not own.is_monotonic_increasing:
+        check_sorting(own, rows, cells)
     if not notes:
         return times, []
     return pd.Index(pd.Series(own, rows).reindex(range(len(times))), name=times.name), notes

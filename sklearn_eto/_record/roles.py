@@ -3,7 +3,6 @@
 Files and the objects that are passed to ``fit`` both come through here.
 """
 
-import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from .calendar_columns import Parts, repeating_dates
 from .counters import counts, never_turns
 from .named_columns import BadRow, NamedColumns, are_integers, quoted
 from .names import AGE, is_run_name, is_time_name, time_rank, words
-from .text_dates import MONTHS, SEASONS, WEEKDAY
+from .text_dates import is_calendar_word
 from .time_columns import find_time, read_time, time_in, time_like
 
 _IDENTIFIERS = ("id", "atom", "particle", "residue", "station", "site", "sensor", "channel")
@@ -29,17 +28,6 @@ Two random labels would take three turns in one of 32 short tables.
 
 _FEWEST_NUMBERED_RUNS = 3
 """A first column that goes from 0 to 1 and no further may be a state, or a switch."""
-
-_CALENDAR_WORDS = re.compile(
-    "|".join(
-        [
-            WEEKDAY,
-            *(f"{word} " for word in MONTHS | SEASONS),
-            "winter|spring|summer|autumn|fall|q[1-4] ",
-        ]
-    )
-)
-"""Labels such as weekdays and seasons, which take turns within a single series."""
 
 
 class Roles(NamedTuple):
@@ -74,7 +62,8 @@ def find_roles(
     if not parts:
         return Roles({}, None, counters)
     times, known = read_time(columns, parts, dayfirst), {*counters, *parts.values()}
-    if len(times) > 1 and np.all(times == times[0]):  # such as the date of a day's log
+    moves = columns.rises(pd.factorize(times)[0].astype(float))
+    if moves.size and not moves.any():  # such as the date of a day's log
         return Roles({}, None, sorted(known))
     others = [k for k in positions if k not in known and k not in chosen]
     name = columns.names[next(iter(parts.values()))]
@@ -116,9 +105,7 @@ def check_single_series(columns: NamedColumns, positions: Collection[int]) -> No
         if cells.dtype.kind != "O" and "".join(words(name)[-1:]) not in _IDENTIFIERS:
             continue
         codes, labels = pd.factorize(cells)
-        if _take_turns(codes, len(labels)) and not _CALENDAR_WORDS.match(
-            f"{labels[0]} ".lower().lstrip()
-        ):
+        if _take_turns(codes, len(labels)) and not is_calendar_word(labels[0]):
             raise BadRow(
                 1,
                 f"the labels {', '.join(map(quoted, labels[:12]))} in column {name} take turns, so "

@@ -12,33 +12,56 @@ from .._utils.typing import Array, Floats
 from .named_columns import BadRow, quoted, some_cells
 
 _MONTH_NAMES = (
-    "january jan januar jänner janvier janv, february feb februar février févr, "
-    "march mar märz mär mrz mars, april apr avril avr, may mai, june jun juni juin, "
-    "july jul juli juillet juil, august aug août, september sep sept septembre, "
-    "october oct oktober okt octobre, november nov novembre, december dec dezember dez décembre déc"
+    "january jan januar jänner janvier janv enero ene gennaio gen janeiro januari",
+    "february feb februar février févr febrero febbraio fevereiro fev februari",
+    "march mar märz mär mrz mars marzo março maart mrt",
+    "april apr avril avr abril abr aprile",
+    "may mai mayo maggio mag maio mei",
+    "june jun juni juin junio giugno giu junho",
+    "july jul juli juillet juil julio luglio lug julho",
+    "august aug août agosto ago augustus",
+    "september sep sept septembre septiembre settembre set setembro",
+    "october oct oktober okt octobre octubre ottobre ott outubro out",
+    "november nov novembre noviembre novembro",
+    "december dec dezember dez décembre déc diciembre dic dicembre dezembro",
 )
 
-MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
-"""The number of each month by its names in English, German and French, in lower case."""
+MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+"""The number of each month by its names in the languages of western Europe, in lower case."""
 
-ENGLISH_MONTHS = [names.split()[0][:3] for names in _MONTH_NAMES.split(",")]
+ENGLISH_MONTHS = [names.split()[0][:3] for names in _MONTH_NAMES]
 SEASONS = {"djfmamjjasondj"[n - 1 : n + 2]: n for n in range(1, 13)}
 """Three months by their initials, from DJF to NDJ, with the number of the middle one."""
 WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 
 _DATE_OR_CLOCK = re.compile(
-    rf"({WEEKDAY})?"
-    r"(\d{1,4}(?P<mark>[-/.])\d{1,2}((?P=mark)\d{1,4})?|\d\d?[-/]\d{4}|\d{4}-?q[1-4]"
+    r"(\d{1,4}(?P<mark>[-/.])\d{1,2}((?P=mark)\d{1,4})?"
     r"|\d{8}t\d{4,6}z?"
     rf"|(\d{{1,4}}\.?[- ]?)?({'|'.join(MONTHS)})\.?[- ]*(\d{{1,2}},?[- ])?\d{{1,4}}"
     r"|\d+ days?|(\d+ days?,? )?\d{1,2}[:h]\d\d[\d:.,]*( ?[ap]m)?)"
     r"((t|,? +|_)\d{1,2}([:h]\d\d[\d:.,]*)?( ?[ap]m)? ?(z|utc|gmt|[a-z]{2,3}t|[+-][\d:]{2,5})?"
     r"( \d{4})?)?"
 )
-"""A date in digits or with a month's name, a quarter, a duration or a time of day.
+"""A date in digits or with a month's name, a duration or a time of day.
 
-A weekday may come before it, and a time of day, a zone and a year after it.
+A time of day, a zone and a year may come after it.
 """
+
+_RESPELLINGS: dict[str, Any] = {
+    f"^{WEEKDAY}": "",
+    r"^(.{8,}?) +(?:-|–|to) +\d.{7,}$": r"\1",  # an interval, which is dated by its start
+    r"^(\d{1,2})[-/.](\d{4})$": r"\2-\1",
+    r"^(\d{4})[- ]?m(\d\d?)$": r"\1-\2",
+    r"^q([1-4])[- ](\d{4})$": r"\2q\1",
+    r"^(\d{4})[-: ]?q([1-4])$": lambda cell: f"{cell[1]}-{3 * int(cell[2]) - 2:02}",
+    r"^(\d{4})-?w(\d\d)$": lambda cell: str(monday_of_week(int(cell[1]), int(cell[2]))),
+    r"^(\d{4})[- ]([^\W\d]{3,})$": r"\2 \1",
+    r"^(\d{4})年(\d\d?)月(\d\d?)日": r"\1-\2-\3",
+    r"^(\d{4})(\d\d)(\d\d) ?(\d\d:\d\d)": r"\1-\2-\3 \4",
+    r"(\d)h(\d\d)": r"\1:\2",
+    r"(:\d\d:\d\d):(\d{3})$": r"\1.\2",
+}
+"""Patterns of other spellings, and what makes a usual one of each. They apply in this order."""
 
 _THREE_NUMBERS = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?"
 """A date such as 31.01.2024, 1/31/24 or 24.01.31. The second group is the separator."""
@@ -46,11 +69,12 @@ _THREE_NUMBERS = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?!\d),?"
 _UTC_OFFSET = r"(:\d\d(?:\.\d+)?) ?(?:Z|[-+]\d\d(?::?\d\d)?)$"
 """The end of a time with its offset, such as ":30+02:00". The group is the part before it."""
 
-_MONTH_AND_YEAR = r"^(\d{1,2})[-/.](\d{4})$"
 _NAMED_MONTH_AND_YEAR = r"(?i)^([a-z]{3})\.?[- ](\d\d)$"  # as a spreadsheet shows months
 _SHORT_YEAR = (
     r"^([0-3]?\d[- ][A-Za-z]{3}[- ])(\d\d)( .*|)$"  # 31-Jan-24, as a spreadsheet shows days
 )
+
+_WORD = re.compile(r"([^\W\d]{3,})\.?")
 
 _ZONE_NAME = r"(?i)(:\d\d(?: ?[ap]m)?) ?[a-z]{2,3}t\b"
 """The end of a time with a zone such as CET. The group is the part before the zone."""
@@ -67,7 +91,17 @@ _DAY, _NO_TIME = 86400, pd.Timedelta(0)
 def spells_date(cell: str) -> bool:
     """Whether the cell looks like a date or a time of day, and not like a decimal number."""
     cell = unicodedata.normalize("NFKC", cell).strip().lower()
-    return bool(_DATE_OR_CLOCK.fullmatch(cell)) and not re.fullmatch(r"\d+\.\d+", cell)
+    if re.fullmatch(r"\d+\.\d+|\D*", cell):
+        return False
+    for pattern, usual in _RESPELLINGS.items():
+        cell = re.sub(pattern, usual, cell)
+    return bool(_DATE_OR_CLOCK.fullmatch(cell))
+
+
+def is_calendar_word(cell: object) -> bool:
+    """Whether a label is a weekday, a month or a season, which take turns within one series."""
+    words = "|".join([*MONTHS, *SEASONS, "winter|spring|summer|autumn|fall|q[1-4]"])
+    return bool(re.match(f"{WEEKDAY}|({words}) ", f"{cell} ".lower().lstrip()))
 
 
 def holds_dates(column: Array) -> bool:
@@ -90,20 +124,20 @@ def read_dates(column: Array, name: object, dayfirst: bool | None = None) -> Arr
     if column.dtype.kind == "M" or hasattr(column[0], "calendar"):
         return column
     written = _cells(column)
-    if (quickly := _with_named_months(written)) is not None:
-        return quickly
-    cells = _in_english(written)
-    first = cells.dropna().iloc[0]
-    if re.match(_MONTH_AND_YEAR, first):
-        parsed = _parse(cells.str.replace(_MONTH_AND_YEAR, r"\2-\1", regex=True))
-    elif re.match(_NAMED_MONTH_AND_YEAR, first):
-        parsed = _month_and_number(cells)
-    elif re.match(_THREE_NUMBERS, first):
-        parsed = _in_likeliest_order(cells, dayfirst)
-    else:
-        parsed = _parse(cells)
+    cells = _in_usual_spelling(written)
+    parsed = _dates(cells, dayfirst)
+    # The end of a day is the start of the next.
+    if parsed.isna().any() and (is_end := cells.str.contains("[ T]24:00", na=False)).any():
+        parsed = _dates(cells.str.replace(r"([ T])24:00", r"\g<1>23:59", regex=True), dayfirst)
+        parsed = parsed.mask(is_end, parsed + pd.Timedelta(minutes=1))
     _check_all_read(name, written, parsed)
     return np.asarray(parsed)
+
+
+def monday_of_week(years: Any, weeks: Any) -> Any:
+    """By ISO 8601, whose first week holds the 4th of January."""
+    fourth = np.asarray(years - 1970).astype("M8[Y]").astype("M8[D]") + 3
+    return np.busday_offset(fourth, weeks - 1, "backward", "Mon")
 
 
 def without_zone(dates: Any) -> Array:
@@ -116,7 +150,7 @@ def clock_seconds(column: Array, name: object, *, over_midnight: bool) -> Floats
     """A column of times of day in seconds, which may count on past midnight."""
     if column.dtype.kind == "m":
         return np.asarray(column / np.timedelta64(1, "s"))
-    cells = _in_english(_cells(column)).str.replace(r"(?<=\d),(?=\d)", ".", regex=True)
+    cells = _in_usual_spelling(_cells(column)).str.replace(r"(?<=\d),(?=\d)", ".", regex=True)
     if cells.str.contains("[ap]m", case=False).any():
         parsed = _parse("2000-01-01 " + cells) - pd.Timestamp("2000-01-01")
     else:
@@ -154,7 +188,16 @@ def _are_days(local: Any) -> bool:
     return bool((index - index.normalize()).nunique() == 1)
 
 
-def _with_named_months(cells: Any) -> Array | None:
+def _dates(cells: Any, dayfirst: bool | None) -> Any:
+    first = cells.dropna().iloc[0]
+    if re.match(_NAMED_MONTH_AND_YEAR, first):
+        return _month_and_number(cells)
+    if re.match(_THREE_NUMBERS, first):
+        return _in_likeliest_order(cells, dayfirst)
+    return _parse(cells) if (quickly := _with_named_months(cells)) is None else quickly
+
+
+def _with_named_months(cells: Any) -> Any:
     """Dates like 31-Jan-2024 by the format of the first, or None unless all of them have it.
 
     That is ten times faster than letting pandas find the format of each cell.
@@ -173,23 +216,23 @@ def _with_named_months(cells: Any) -> Array | None:
         attempt = re.sub("%[bB]", month, spelling)
         parsed = pd.to_datetime(cells, format=attempt, utc=True, errors="coerce")
         if parsed.isna().equals(cells.isna()):
-            return np.asarray(parsed.dt.tz_localize(None))
+            return parsed.dt.tz_localize(None)
     return None
 
 
-def _in_english(cells: Any) -> Any:
-    """With 12:30 for 12h30, "mar" for "März" and a quarter's first month, and no weekday."""
-    if not re.search(r"[^\W\dTZ]", cells.dropna().iloc[0]):
+def _in_usual_spelling(cells: Any) -> Any:
+    """Respelled as the first cell needs it, and with "mar" for "März"."""
+    for pattern, usual in _RESPELLINGS.items():
+        if re.search(pattern, cells.dropna().iloc[0], re.IGNORECASE):
+            cells = cells.str.replace(re.compile(pattern, re.IGNORECASE), usual, regex=True)
+    if not _WORD.search(cells.dropna().iloc[0]):
         return cells
 
     def month(word: re.Match[str]) -> str:
         number = MONTHS.get(word[1].lower())
         return ENGLISH_MONTHS[number - 1] if number else word[0]
 
-    cells = cells.str.replace(f"(?i)^{WEEKDAY}", "", regex=True)
-    cells = cells.str.replace(r"(\d)h(\d\d)", r"\1:\2", regex=True)
-    cells = cells.str.replace(r"(?i)-?q([1-4])$", lambda q: f"-{3 * int(q[1]) - 2:02}", regex=True)
-    return cells.str.replace(re.compile(r"([^\W\d]{3,})\.?"), month, regex=True)
+    return cells.str.replace(_WORD, month, regex=True)
 
 
 def _month_and_number(cells: Any) -> Any:
@@ -235,8 +278,11 @@ def _in_likeliest_order(cells: Any, dayfirst: bool | None) -> Any:
     orders = []
     if dayfirst is not False:
         orders.append((third, second, first))
-    # Nobody writes month.day.year with points.
-    if not dayfirst and (known[1] != "." or (dayfirst is False and len(known[3]) == 4)):
+    # Hardly anybody writes month.day.year with points, so only a day such as 13 shows that.
+    has_late_day = second.astype("Float64").max() > 12
+    if not dayfirst and (
+        known[1] != "." or has_late_day or (dayfirst is False and len(known[3]) == 4)
+    ):
         orders.append((third, first, second))
     n_with_year_last = len(orders)
     if not dayfirst and len(known[0]) == len(known[3]) == 2:

@@ -24,7 +24,7 @@ from .names import (
     unit_in_name,
     words,
 )
-from .text_dates import clock_seconds, holds_clock_times, holds_dates, read_dates
+from .text_dates import clock_seconds, holds_clock_times, holds_dates, is_calendar_word, read_dates
 
 _LEAST_PACKED_DATES = 13
 """The fewest numbers like 20240131 that are dates without a name that says so. A judgement."""
@@ -50,8 +50,10 @@ def time_like(columns: NamedColumns, positions: list[int], chosen: Collection[in
             found.append(position)
         elif position in chosen:
             continue
-        elif position in calendar or (
-            (rank or is_time_name(name)) and runs_like_a_time(rises, name)
+        elif (
+            position in calendar
+            or _are_rising_dates(columns, position)
+            or ((rank or is_time_name(name)) and runs_like_a_time(rises, name))
         ):
             found.append(position)
         elif counts(rises, may_jitter=(position, name) == (0, "0")):
@@ -74,16 +76,9 @@ def find_time(columns: NamedColumns, candidates: list[int], dayfirst: bool | Non
         return time_in(
             columns, ([k for k in candidates if _is_packed(columns, k)] + clocks)[0], dayfirst
         )
-    ranks = {k: time_rank(columns.names[k]) or INDEX for k in candidates}
-    for position in sorted(ranks, key=ranks.__getitem__):
-        # An hour that starts over each day, or a shuffled index, cannot put the rows in order.
-        rank, values = ranks[position], columns.numbers(position)
-        rises = columns.rises(values)
-        is_ordered = goes_one_way(rises) and (rank == CALENDAR or rises[0] > 0)
-        is_stacked = rank == INDEX and values is not None and keeps_restarting(values)
-        if rank in (TIME, AGE, STEP) or is_ordered or is_stacked:
-            return time_in(columns, position, dayfirst)
-    return {}
+    ranked = sorted(candidates, key=lambda k: time_rank(columns.names[k]) or INDEX)
+    position = next((k for k in ranked if _orders_the_rows(columns, k)), None)
+    return {} if position is None else time_in(columns, position, dayfirst)
 
 
 def time_in(columns: NamedColumns, position: int, dayfirst: bool | None) -> Parts:
@@ -145,6 +140,12 @@ def _is_packed(columns: NamedColumns, position: int) -> bool:
     return is_telling and packed_dates(values) is not None
 
 
+def _are_rising_dates(columns: NamedColumns, position: int) -> bool:
+    values = columns.numbers(position)
+    dates = packed_dates(values) if position < 4 and _is_packed(columns, position) else None
+    return dates is not None and bool(np.all(dates[1:] > dates[:-1]))
+
+
 def _with_time_of_day(columns: NamedColumns, parts: Parts, dayfirst: bool | None) -> Parts:
     """Whole days take their time of day from a column of such times, or from hours and minutes."""
     clocks = [k for k, cells in enumerate(columns.cells) if holds_clock_times(cells)]
@@ -157,7 +158,7 @@ def _with_time_of_day(columns: NamedColumns, parts: Parts, dayfirst: bool | None
         return parts
     if (days != days.astype("M8[D]"))[~np.isnat(days)].any():
         return parts
-    if clocks or "year" in parts:
+    if clocks or ("year" in parts and columns.names[extra["hour"]].lower() != "time"):
         return parts | extra
     # "HR" beside a date may be a heart rate. An hour puts the rows of one day in order.
     times = calendar_dates(columns, extra, days)
@@ -166,9 +167,31 @@ def _with_time_of_day(columns: NamedColumns, parts: Parts, dayfirst: bool | None
     return parts | extra if is_ordering else parts
 
 
+def _orders_the_rows(columns: NamedColumns, position: int) -> bool:
+    """An hour that starts over each day does not, nor does a shuffled index."""
+    rank, values = time_rank(columns.names[position]) or INDEX, columns.numbers(position)
+    if rank in (TIME, AGE, STEP) or values is None:
+        return rank in (TIME, AGE, STEP)
+    rises = columns.rises(values)
+    if rank == CALENDAR:
+        return goes_one_way(rises) or _counts_a_panel(columns, values)
+    is_rising = goes_one_way(rises) and rises[0] > 0
+    return is_rising or keeps_restarting(values) or _are_rising_dates(columns, position)
+
+
+def _counts_a_panel(columns: NamedColumns, values: Floats) -> bool:
+    """Whether years or days are those of several subjects, whom a column of text tells apart."""
+    for cells in columns.cells:
+        if cells.dtype.kind == "O" and not is_calendar_word(cells[0]):
+            subjects = replace(columns, runs=pd.factorize(cells)[0])
+            if len(rises := subjects.rises(values)) > len(values) / 2 and goes_one_way(rises):
+                return True
+    return False
+
+
 def _is_noise(rises: Floats) -> bool:
     """Whether a column called "time" is a measurement, such as that of a lap."""
-    return bool(min(np.sum(rises > 0), np.sum(rises < 0)) > len(rises) / 4)
+    return bool(min(np.sum(rises > 0), np.sum(rises < 0)) > np.count_nonzero(rises) / 4)
 
 
 def _is_shuffled_count(columns: NamedColumns, position: int) -> bool:

@@ -4,7 +4,6 @@ A lag is a number of steps. Where rows are absent, uneven or out of order, count
 states that do not lie a lag apart, so the rows get the numbers of their steps instead.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,32 +17,17 @@ from .._utils.causes import Message
 from .._utils.typing import Floats, Indices
 from .calendars import Calendar, as_durations
 from .indexes import Times, read_times, time_level
-from .names import AGE, time_rank
+from .names import AGE, SECONDS_IN, time_rank
 from .spacing import JITTER, MOST_MISFITS, are_whole, even_step, fullest_step
 
 NO_STEP = -1
 """The step of a row that has no time."""
 
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
-_SECONDS_IN = {
-    "days": 86400,
-    "hours": 3600,
-    "minutes": 60,
-    "s": 1,
-    "ms": 1e-3,
-    "µs": 1e-6,
-    "ns": 1e-9,
-}
+_PLAIN_UNITS = "days", "hours", "minutes", "s", "ms", "µs", "ns"
 _SECONDS_IN_A_YEAR = 365.25 * 86400
 
-_SPELLINGS_OF_SECONDS = {
-    "s|secs?|seconds?": 1.0,
-    "mins?|minutes?": 60.0,
-    "h|hrs?|hours?": 3600.0,
-    "d|days?": 86400.0,
-    "weeks?": 7 * 86400.0,
-}
-_SPELLINGS_OF_MONTHS = {"months?": 1.0, "yrs?|years?": 12.0}
+_MONTHS_IN = {"month": 1, "months": 1, "yr": 12, "yrs": 12, "year": 12, "years": 12}
 
 _FREQUENCY_UNITS = {
     "B": "working days",
@@ -195,11 +179,10 @@ def calendar_periods(grid: TimeGrid | None, dt: float, unit: str) -> dict[str, f
     calendar, step = None, 1.0
     if grid is not None and grid.kind in ("dates", "durations"):
         calendar, step = grid.calendar or Calendar(), grid.step
-    else:
-        for base, lengths in ("seconds", _SPELLINGS_OF_SECONDS), ("months", _SPELLINGS_OF_MONTHS):
-            for spellings, length in lengths.items():
-                if re.fullmatch(spellings, unit, re.IGNORECASE):
-                    calendar, step = Calendar(base), dt * length
+    elif seconds := SECONDS_IN.get(unit.lower()):
+        calendar, step = Calendar("seconds"), dt * seconds
+    elif months := _MONTHS_IN.get(unit.lower()):
+        calendar, step = Calendar("months"), dt * months
     periods = calendar.periods if calendar else {}
     return {name: period / step for name, period in periods.items() if period >= 2 * step}
 
@@ -330,5 +313,5 @@ def _in_plain_unit(seconds: float) -> tuple[float, str]:
     if abs(years - round(years)) < 1e-3 * years:
         return float(round(years)), "years"
     # A logger's mean step of 59.9 s is still spoken of as a minute.
-    unit = next((unit for unit, length in _SECONDS_IN.items() if seconds > 0.99 * length), "ns")
-    return _tidy(seconds / _SECONDS_IN[unit]), unit
+    unit = next((unit for unit in _PLAIN_UNITS if seconds > 0.99 * SECONDS_IN[unit]), "ns")
+    return _tidy(seconds / SECONDS_IN[unit]), unit

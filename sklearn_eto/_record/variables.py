@@ -138,15 +138,10 @@ def _is_series(item: Data) -> bool:
 
 def _measured_in_time(dataset: Any, name: str) -> dict[Hashable, Any]:
     """A Dataset's variables of numbers that have a time. Masks and cells' bounds are no state."""
-    variables = dataset.variables.values()
-    bounds = {each.attrs.get("bounds", each.encoding.get("bounds")) for each in variables}
     fields = {
         key: field
         for key, field in dataset.data_vars.items()
-        if key not in bounds
-        and not _is_bounds(field)
-        and field.dtype.kind in "biufc"
-        and field.ndim
+        if field.dtype.kind in "biufc" and field.ndim and not is_bounds(field, dataset)
     }
     if not fields:
         raise ValueError(f"{name} has no variable of numbers. Pass a Dataset that has some.")
@@ -154,8 +149,11 @@ def _measured_in_time(dataset: Any, name: str) -> dict[Hashable, Any]:
     return {key: field for key, field in fields.items() if time in field.dims}
 
 
-def _is_bounds(field: Any) -> bool:
-    """Whether a variable holds the two ends of each interval, though no attribute says so."""
+def is_bounds(field: Any, dataset: Any) -> bool:
+    """Whether a variable holds the two ends of each interval, by an attribute or by its names."""
+    notes = (each.encoding | each.attrs for each in dataset.variables.values())
+    if any(field.name in (own.get("bounds"), own.get("climatology")) for own in notes):
+        return True
     names = [field.name, *(dim for dim in field.dims if field.sizes[dim] == 2)]
     return any(re.search(r"bnds?$|bounds$", str(name), re.IGNORECASE) for name in names)
 

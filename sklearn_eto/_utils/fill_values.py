@@ -15,5 +15,7 @@ def is_fill_value(values: Floats) -> Mask:
     """Whether each is a usual code, in single precision. It may still be an ordinary value."""
     above = np.searchsorted(_CODES, values).clip(1, len(_CODES) - 1)
     nearest = np.minimum(np.abs(values - _CODES[above]), np.abs(values - _CODES[above - 1]))
-    is_code: Mask = (nearest < 1e-7 * np.abs(values)) | (np.abs(values) >= _HUGE)
+    # 1000 is within rounding of 999.9999, but is none.
+    is_near = (nearest < 1e-7 * np.abs(values)) & (values != np.round(values, -1))
+    is_code: Mask = is_near | (np.abs(values) >= _HUGE)
     return is_code

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
+from .._record.names import time_rank
 from .._utils.typing import Array
 from ._faults import Fault, listed
-from ._names import time_rank
 from ._raw import RawTable, Request
 
 ZIP_ERRORS = zipfile.BadZipFile, zlib.error, EOFError, OSError

@@ -81,7 +81,7 @@ def is_value(cell: str) -> bool:
 
 def number(cell: str, mark: str) -> float | None:
     """The value of a cell whose decimal mark is ``mark``, or None if it is no number."""
-    cell = plain(cell).rstrip(_FLAGS)
+    cell = plain(cell).rstrip(_FLAGS).replace("$", "").lstrip("€£")
     if not _NUMBERS[mark].fullmatch(cell):
         return _NUMBER_WORDS.get(cell)
     return float(re.sub(rf"[^\d{mark}ed+-]", "", cell).replace(",", ".").replace("d", "e"))

@@ -15,7 +15,7 @@ from .._record.roles import Roles, check_single_series, find_roles, labels_runs,
 from .._record.text_dates import holds_dates
 from .._record.time_columns import time_unit
 from .._utils.typing import Array, Floats, Indices
-from ._calendar import with_months_down
+from ._calendar import with_months_down, with_time_down
 from ._cells import is_missing, numbers, numbers_or_none
 from ._faults import Fault, advice, blaming, listed
 from ._missing import blank_words, without_markers
@@ -24,6 +24,9 @@ from ._raw import RawTable, Request
 from ._runs import find_runs
 from ._states import as_states, recur
 from ._time import absent_rows, note_doubts, time_step, unrounded
+
+_SPARSE = "mostly empty", "empty in some runs"
+"""Reasons that yield if the column was chosen, or if no other is left."""
 
 
 @dataclass
@@ -42,6 +45,8 @@ def runs_of(table: RawTable, source: str, request: Request) -> list[Run]:
     """Give each column its role, and put the rows in order."""
     table.names = distinct(_with_index_named(table))
     blank_words(table, request.missing or ())
+    if request.time is True:
+        table = with_time_down(table)
     if request.columns is None and request.time is True:
         table = with_months_down(table)
     names = table.names
@@ -112,9 +117,8 @@ def tables_of(runs: list[Run], request: Request) -> list[Any]:
         with blaming(run.attrs["source"]):
             _match_columns(run, first)
     reasons = {name: _uselessness([run.columns[name] for run in runs]) for name in first.columns}
-    # A row counts only if it is whole, so one sparse column would cost most of the record.
     if request.columns is not None or all(reasons.values()):
-        reasons = {name: "" if why == "mostly empty" else why for name, why in reasons.items()}
+        reasons = {name: "" if why in _SPARSE else why for name, why in reasons.items()}
     useless = {name: why for name, why in reasons.items() if why}
     if names := [name for name in reasons if name not in useless]:
         tables = [_table(run, names, useless) for run in runs]
@@ -133,7 +137,8 @@ def _tables_of_states(runs: list[Run], useless: dict[str, str], request: Request
     """Without any column of numbers, the one column of names is a discrete trajectory."""
     attrs = runs[0].attrs
     shared = [name for name in runs[0].texts if all(name in run.texts for run in runs)]
-    names = [name for name in shared if recur(np.concatenate([run.texts[name] for run in runs]))]
+    varying = [name for name in shared if any(len(set(run.texts[name])) > 1 for run in runs)]
+    names = [name for name in varying if recur(np.concatenate([run.texts[name] for run in runs]))]
     if len(names) > 1 and request.discrete is not False:
         finding = f"its columns {listed(names)} may each name the states, and only one can."
         raise Fault(finding, cause="which_states")
@@ -300,7 +305,7 @@ def _uselessness(parts: list[Floats]) -> str:
     """Why a column is no feature, or an empty string."""
     present = [len(part) - np.count_nonzero(np.isnan(part)) for part in parts]
     if not all(present):
-        return "empty"
+        return "empty in some runs" if any(present) else "empty"
     if len(parts[0]) > 1 and all(np.fmin.reduce(part) == np.fmax.reduce(part) for part in parts):
         return "constant"
     return "mostly empty" if 2 * sum(present) < sum(map(len, parts)) else ""

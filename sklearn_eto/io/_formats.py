@@ -87,9 +87,7 @@ FORMATS = (
     ),
     Format("PLUMED", r"[ \t]*#!\s*(?i:FIELDS)\s", _simulations.read_plumed),
     Format("Colvars", r"# step +\S.*\n *\d+ +(.*\(.* , |-?\d\.\d{14}e)", _simulations.read_colvars),
-    Format(
-        "OpenMM", r'#"(Progress \(%\)|Step|Time \(ps\)|.*\(kJ/mole\))"', _simulations.read_openmm
-    ),
+    Format("OpenMM", r'#"(Progress|Step|Time \(ps|.*kJ/mole)', _simulations.read_log_table),
     Format("LAMMPS log", r"LAMMPS \(\d|Per MPI rank memory|Loop time of \d", _lammps.read_log),
     Format(
         "LAMMPS dump",
@@ -97,7 +95,7 @@ FORMATS = (
         _refusing("it is a dump of atoms. Give it the suffix .lammpstrj, and name a topology."),
     ),
     Format("LAMMPS vectors", r"# Time[Ss]tep Number-of-(rows|chunks)", _lammps.read_vectors),
-    Format("LAMMPS scalars", r"# Time-averaged data for fix.*\n# TimeStep ", _lammps.read_scalars),
+    Format("LAMMPS scalars", "# Time-averaged data for fix", _simulations.read_log_table),
     Format("gmx rama", rf"\A(#.*\n)* *\S+ +\S+ +{_grace.RESIDUE}$", _grace.read_rama),
     Format("xvg or agr", r"[ \t]*(@ *\w+ |&$)", _grace.read_grace),
     Format("NOAA PSL", r"\A\s*(\d{4})\s+\d{4}\s*\n\s*\1[\s-]+[\d.]", _weather.read_psl),

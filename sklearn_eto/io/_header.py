@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from itertools import pairwise
 
+from .._record.names import time_rank
 from ._cells import is_date, is_number, is_value
 from ._faults import Fault, advice
-from ._names import time_rank
 from ._separators import SPACES, is_comment, records, split
 
 _UNIT = re.compile(r"[(\[].*[)\]]|.*[/°%].*|-|[fpnumk]?[smgV]|K|Hz|h?Pa|deg ?[CF]?|rad|min|sec")

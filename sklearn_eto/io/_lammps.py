@@ -1,4 +1,4 @@
-"""LAMMPS: the thermodynamic output in a log, and the files of ``fix ave/time``."""
+"""LAMMPS: the thermodynamic output in a log, and the vectors of ``fix ave/time``."""
 
 import re
 from array import array
@@ -9,13 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._record.names import TIMING
 from ._cells import number as number_in
 from ._faults import Fault, listed
-from ._layout import Dialect
 from ._raw import RawTable, Request
-from ._simulations import TIMING
 from ._source import numbered_lines
-from ._text import read_table
 
 _TIMINGS = ("CPU", "T/CPU", "S/CPU", "%CPU", "CPULeft", "TimeoutLeft", "Elapsed", "Elaplong")
 """The columns that time the program, and say nothing of the system."""
@@ -120,12 +118,6 @@ def _add_time(run: StepRows, table: RawTable) -> None:
     table.columns.insert(0, table.columns[run.names.index("Step")] * run.timestep)
     table.names.insert(0, f"Time ({run.unit})")
     table.is_timed_by_format = True
-
-
-def read_scalars(path: Path, request: Request) -> list[RawTable]:
-    """``fix ave/time`` in scalar mode: a plain table under ``# TimeStep`` and its names."""
-    dialect = Dialect(names_line=re.compile(r"# (TimeStep\s.*)"), may_restart=True)
-    return [read_table(path, request, dialect)[0]]
 
 
 def read_vectors(path: Path, request: Request) -> list[RawTable]:

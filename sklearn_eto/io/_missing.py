@@ -40,7 +40,7 @@ def without_markers(
 def _guessed(table: RawTable, position: int, values: Floats) -> list[float]:
     markers: list[float] = []
     for extreme in float(np.fmin.reduce(values)), float(np.fmax.reduce(values)):
-        is_short = -10 < extreme < 100
+        is_short = extreme == 99 or abs(extreme) < 10
         if np.isinf(extreme) or not is_fill_value(np.array(extreme)):
             continue
         if is_short and len(values) < _LEAST_ROWS_FOR_A_SHORT_MARKER:

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from .._record.names import time_rank as time_rank
 from ._faults import Fault, listed, quoted
 
 

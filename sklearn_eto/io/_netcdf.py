@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._record import is_run_name
+from .._record.names import SECONDS_IN, is_run_name, time_rank
+from .._record.variables import is_bounds
 from .._utils.extras import require
 from .._utils.typing import Array
 from ._arrays import table_of
 from ._faults import Fault, advice, listed
 from ._fields import describe
-from ._names import find, time_rank
+from ._names import find
 from ._raw import RawTable, Request
 
 _DEFAULT_FILLS = {
@@ -29,19 +30,6 @@ _MOST_CODES = 2
 """So many distinct values just outside a valid range may be codes, such as 101 and 102 per cent."""
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
-_SECONDS_IN = {
-    spelling: seconds
-    for spellings, seconds in {
-        "days day d": 86400,
-        "hours hour hrs hr h": 3600,
-        "minutes minute mins min": 60,
-        "seconds second secs sec s": 1,
-        "milliseconds millisecond msec ms": 1e-3,
-        "microseconds microsecond us": 1e-6,
-        "nanoseconds nanosecond ns": 1e-9,
-    }.items()
-    for spelling in spellings.split()
-}
 
 
 def read_netcdf(path: Path, request: Request) -> list[RawTable]:
@@ -114,11 +102,12 @@ def _counts_members(dimension: Any) -> bool:
 
 
 def _variables(dataset: Any, clock: Any, request: Request) -> dict[str, Any]:
-    bounds = {v.attrs.get(k) for v in dataset.variables.values() for k in ("bounds", "climatology")}
     variables = {
         str(name): variable
         for name, variable in dataset.data_vars.items()
-        if clock.dims[0] in variable.dims and name not in {*bounds, clock.name}
+        if clock.dims[0] in variable.dims
+        and name != clock.name
+        and not is_bounds(variable, dataset)
     }
     if not variables:
         raise Fault(f"no variable runs along its dimension {clock.dims[0]!r}.")
@@ -202,34 +191,22 @@ def _times(xarray: Any, clock: Any) -> dict[str, Array]:
 
 
 def _dates(numbers: Array, unit: str, epoch: str, calendar: str) -> Array | None:
-    """The dates, or None where NumPy has no such years."""
-    seconds = _SECONDS_IN.get(unit.strip().lower())
-    if seconds is None or not np.isfinite(numbers).any():
+    """NumPy's dates, or cftime's in a model's calendar. None where there are no such dates."""
+    seconds, is_known = SECONDS_IN.get(unit.strip().lower()), np.isfinite(numbers)
+    is_real = calendar in _REAL_CALENDARS
+    if seconds is None or not (is_known.any() if is_real else is_known.all()):
         return None
-    if calendar not in _REAL_CALENDARS:
-        return _model_dates(numbers * float(seconds), epoch, calendar)
-    first = numbers[np.isfinite(numbers)][0]
+    numbers, to_dates = numbers.astype(float), require("cftime", "netcdf").num2date
     try:
+        if not is_real:
+            return np.asarray(to_dates(numbers * seconds, f"seconds since {epoch}", calendar))
         # Only the first date needs cftime, which knows that an epoch such as 1-1-1 is Julian.
-        start = require("cftime", "netcdf").num2date(
-            float(first) * seconds, f"seconds since {epoch}", calendar
-        )
-        elapsed = pd.to_timedelta((numbers.astype(float) - float(first)) * seconds, "s")
-        dates = pd.Timestamp(start.isoformat()).as_unit("ns") + elapsed.round("us")
+        first = numbers[is_known][0]
+        start = to_dates(first * seconds, f"seconds since {epoch}", calendar).isoformat()
+        elapsed = pd.to_timedelta((numbers - first) * seconds, "s")
+        return np.asarray(pd.Timestamp(start).as_unit("ns") + elapsed.round("us"))
     except (ValueError, OverflowError):
         return None
-    return np.asarray(dates)
-
-
-def _model_dates(seconds: Array, epoch: str, calendar: str) -> Array | None:
-    """Cftime's dates, by which 360 days of such a calendar are a year."""
-    if not np.isfinite(seconds).all():
-        return None
-    try:
-        dates = require("cftime", "netcdf").num2date(seconds, f"seconds since {epoch}", calendar)
-    except (ValueError, OverflowError):
-        return None
-    return np.asarray(dates)
 
 
 def _absolute_times(name: str, values: Array, units: str, calendar: str) -> dict[str, Array]:

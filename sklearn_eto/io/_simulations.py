@@ -1,11 +1,10 @@
-"""The tables that PLUMED, Colvars and OpenMM write during a run."""
+"""The tables that PLUMED, Colvars and other programs write during a run."""
 
 import math
 import re
 from pathlib import Path
 
 from .._record.names import BIAS, OF_A_BIAS
-from .._record.names import TIMING as TIMING
 from ._faults import Fault, quoted
 from ._layout import Dialect
 from ._raw import RawTable, Request
@@ -60,11 +59,9 @@ def read_colvars(path: Path, request: Request) -> list[RawTable]:
     return [table]
 
 
-def read_openmm(path: Path, request: Request) -> list[RawTable]:
-    """The output of ``StateDataReporter``, whose names stand in quotes behind a ``#``."""
-    header = next(line for line in head(path, request).split("\n") if line.startswith('#"'))
-    names = re.findall(r'"([^"]*)"', header)
-    return [read_table(path, request, Dialect(names=names, may_restart=True))[0]]
+def read_log_table(path: Path, request: Request) -> list[RawTable]:
+    """A plain table under its names in a comment, as from OpenMM or LAMMPS's ``fix ave/time``."""
+    return [read_table(path, request, Dialect(may_restart=True, fills_every_cell=True))[0]]
 
 
 def _bound(text: str, line: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._record.calendar_columns import Parts
 from .._record.named_columns import NamedColumns
-from .._record.names import AGE, INDEX, STEP, time_rank
+from .._record.names import AGE, INDEX, SECONDS_IN, STEP, time_rank
 from .._record.time_columns import time_unit
 from .._record.times import TimeGrid, about_steps, time_steps
 from .._utils.typing import Array
@@ -21,7 +21,6 @@ _SERIAL_DATES = 18264, 54789
 """Excel's numbers for the first days of 1950 and 2050."""
 
 _SYMBOLS = {"hours": "h", "minutes": "min"}
-_PARTS_OF_A_SECOND = {"ms": 1e3, "µs": 1e6, "ns": 1e9}
 
 
 def note_doubts(table: RawTable, columns: NamedColumns, parts: Parts, counters: list[int]) -> None:
@@ -66,10 +65,6 @@ def unrounded(table: RawTable, times: Array) -> Array:
     if step and np.abs(even - times).max() <= 0.501 * resolution:
         table.notes.append("The later times have too few digits, so the first step was continued.")
         return even.round(10)
-    if steps.mean() < resolution:
-        row = int(np.argmin(steps))
-        finding = f"the time {times[row]:g} comes twice, since it has too few digits."
-        raise table.fault(row + 1, finding, "bad_time")
     return times
 
 
@@ -85,6 +80,6 @@ def time_step(tables: list[Any]) -> tuple[float, str]:
     """The step of the grid on which ``fit`` pairs the rows of these tables, and its unit."""
     grid = TimeGrid.of([table.index for table in tables])
     step, unit = grid.interval if grid else (1.0, "")
-    if unit in _PARTS_OF_A_SECOND:
-        step, unit = step / _PARTS_OF_A_SECOND[unit], "s"
+    if SECONDS_IN.get(unit, 1) < 1:
+        step, unit = step * SECONDS_IN[unit], "s"
     return float(f"{step:.10g}"), _SYMBOLS.get(unit, unit) or tables[0].attrs["time_unit"]

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from .._record.names import time_rank
 from .._utils.extras import require
 from .._utils.typing import Array
 from ._arrays import tables_in
 from ._faults import Fault, listed
-from ._names import time_rank
 from ._raw import RawTable, Request
 
 Leaves = Iterator[tuple[str, Any]]

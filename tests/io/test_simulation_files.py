@@ -114,9 +114,10 @@ def test_times_that_outgrow_their_digits_are_continued(read, start, step):
     np.testing.assert_allclose(table.index, times, rtol=1e-15)
 
 
-def test_times_that_never_had_enough_digits_are_refused(read):
-    with pytest.raises(ValueError, match="too few digits"):
-        read(XVG + "".join(f"{2e6 + 2 * i:g} {a} {b}\n" for i, (a, b) in enumerate(FIRST)))
+def test_times_that_never_had_enough_digits_are_a_coarse_clock(read):
+    table = read(XVG + "".join(f"{2e6 + 2 * i:g} {a} {b}\n" for i, (a, b) in enumerate(FIRST)))
+    np.testing.assert_array_equal(table, FIRST)
+    assert (table.attrs["time_step"], table.attrs["n_absent"]) == (pytest.approx(2, rel=0.05), 0)
 
 
 @given(size=st.integers(1, 4), every=st.integers(1, 40))

@@ -208,6 +208,8 @@ def test_a_slip_in_the_time_costs_one_row_and_is_noted_with_its_line(read, time,
         ("x,y\nTrue,1\nfalse,3\n", {}, [1, 0]),
         ("x,y\n1.5,1\n,\n2.5,3\n", {}, [1.5, np.nan, 2.5]),
         ("x\n1.5\n-999\n2.5\n3\n", {}, [1.5, np.nan, 2.5, 3]),
+        ("x\n1\n2\n1000\n", {}, [1, 2, 1000]),
+        ('x,y\n"$1,013.50",1\n$999.25,3\n', {}, [1013.5, 999.25]),
         ("x\n-999\n-990\n-500\n", {}, [-999, -990, -500]),
     ],
 )

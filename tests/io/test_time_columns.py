@@ -63,6 +63,19 @@ def test_spellings_of_dates_agree(save, start, day, clock):
         ("when", "%Y%m%dT%H%M%S", "h"),
         ("MESS_DATUM", "%Y%m%d%H", "h"),
         ("YYYYMMDD", "%Y%m%d", "D"),
+        ("when", "%y%m%d", "14D"),
+        ("date", "%Y%j", "3D"),
+        ("when", "%m.%d.%Y", "D"),
+        ("when", "%Y %b", "MS"),
+        ("when", "%YM%m", "MS"),
+        ("when", "%G-W%V", "7D"),
+        ("when", "%Y年%m月%d日", "D"),
+        ("when", "%Y%m%d%H:%M", "10min"),
+        ("when", "%Y-%m-%d %H:%M:%S:000", "s"),
+        ("when", "%d.%m.%Y %H:%M - %d.%m.%Y 23:59", "D"),
+        ("Year;Week", "%G;%V", "7D"),
+        ("Year;Period", "%Y;M%m", "MS"),
+        ("Year;DOY;Time", "%Y;%j;%H%M", "70min"),
         ("time", "%Y-%m-%dT%H:%M:%S.%fZ", "250ms"),
     ],
 )
@@ -95,6 +108,10 @@ def test_dates_without_a_header(tmp_path, spelling, step):
         (["Dez 23", "Jan 24", "Feb 24", "Mrz 24"], ["2023-12", "2024-01", "2024-02", "2024-03"]),
         (["1 févr. 2024", "1 août 2024"], ["2024-02", "2024-08"]),
         (["2023Q4", "2024Q1"], ["2023-10", "2024-01"]),
+        (["2023 Q4", "2024 Q1"], ["2023-10", "2024-01"]),
+        (["Q4 2023", "Q1 2024"], ["2023-10", "2024-01"]),
+        (["1 dic 2023", "1 ene 2024"], ["2023-12", "2024-01"]),
+        (["2023-12-31 23:00", "2023-12-31 24:00"], ["2023-12-31 23:00", "2024-01"]),
         (["31.12.68", "01.01.69"], ["1968-12-31", "1969-01-01"]),
     ],
 )
@@ -117,6 +134,28 @@ def test_months_across_are_one_series(tmp_path, header):
     assert list(table.index) == list(pd.date_range("1990", periods=36, freq="MS"))
     np.testing.assert_array_equal(table["value"], np.r_[SIGNAL[:35], np.nan])
     assert read_trajectory(tmp_path / "a", columns=[1, 2]).shape == (3, 2)
+
+
+@pytest.mark.parametrize("times", [range(1990, 2010), pd.date_range("2020", periods=20).date])
+def test_a_time_that_runs_across_is_turned_down(tmp_path, times):
+    frame = pd.DataFrame(SIGNAL.reshape(2, 20), pd.Index(["Chad", "Peru"], name="Country"), times)
+    frame.insert(0, "Code", ["TCD", "PER"])
+    frame.to_csv(tmp_path / "a")
+    table = read_trajectory(tmp_path / "a")
+    assert table.to_dict("list") == {"Chad": list(SIGNAL[:20]), "Peru": list(SIGNAL[20:])}
+    assert str(table.index[3]).startswith(str(times[3]))
+
+
+def test_the_years_of_several_subjects_are_runs(save):
+    path = save("firm;year", [f"{'AB'[i // 20]};{1935 + i % 20}" for i in range(40)])
+    assert [list(run.index) for run in read_trajectories(path)] == 2 * [list(range(1935, 1955))]
+
+
+@pytest.mark.parametrize(("header", "name"), [("Tuned time [Ma]", "age"), ("MJD", "time")])
+def test_an_uneven_time_with_a_slip_is_no_feature(save, header, name):
+    times = np.cumsum(np.abs(SIGNAL) + 0.1)[np.r_[0:20, 21, 20, 22:40]]
+    table = read_trajectory(save(header, times))
+    assert (list(table), table.index.name) == (["x"], name)
 
 
 def test_features_are_not_taken_for_the_time_by_their_name(save):

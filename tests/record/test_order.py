@@ -122,6 +122,14 @@ def test_rows_that_all_come_twice_and_a_date_that_never_changes(both_ways):
             assert pairs_of(read()) == sorted(pairwise(x))
 
 
+def test_rows_in_order_under_wrong_dates_are_not_sorted(both_ways):
+    days = pd.date_range("2014", periods=730)
+    swapped = np.where(days.day <= 12, days.strftime("%Y-%d-%m"), days.strftime("%Y-%m-%d"))
+    for read in both_ways(pd.DataFrame({"date": swapped, "x": np.sin(np.arange(730) / 9)})):
+        with pytest.raises(ValueError, match="the values go on from row to row"):
+            read()
+
+
 def test_stacked_series_that_start_later_are_runs(both_ways):
     table = pd.DataFrame({"time": np.r_[0:100, 30:100, 10:120], "x": np.sin(np.arange(280))})
     assert [read().lengths for read in both_ways(table)] == 2 * [[100, 70, 110]]

@@ -1,5 +1,9 @@
-"""Many rows under each time stamp: one series with a coarse clock, or several in long format."""
+"""What the values tell where times repeat or go back, since a row resembles the one before it.
 
+Many rows under each stamp are one series with a coarse clock, or several series in long format.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +14,9 @@ from .named_columns import BadRow, NamedColumns
 
 _ROWS_BETWEEN_KNOTS = 32
 """A stamp changes up to a row late. Over this many rows, that moves an interval by 3 % at most."""
+
+_N_JOINTS, _FAR = 2000, 100
+"""Sorted rows are judged at this many places, where neighbours stood at least so far apart."""
 
 _CLEAR, _LEAST_EXCESS = 4, 0.2
 """One kind of step is longer than another if it wins that much more often than it loses: in
@@ -38,6 +45,25 @@ def check_one_series(times: Any, rows: Indices, stamps: Any, columns: NamedColum
         return
     repeat = int(times.duplicated().argmax())
     raise BadRow(rows[repeat], f"the time {times[repeat]} comes again, {why}", "bad_time")
+
+
+def check_sorting(times: Any, rows: Indices, cells: Callable[[Indices], NamedColumns]) -> None:
+    """Refuse to sort ``rows`` that follow one another better as they stand than by their times."""
+    order = times.argsort(kind="stable")
+    moved = 1 + np.flatnonzero((np.abs(np.diff(order)) > _FAR) & (order[1:] > 0))[:_N_JOINTS]
+    own, by_time = order[moved], order[moved - 1]
+    if not len(own):
+        return
+    columns = cells(rows[np.r_[own, by_time, own - 1]])
+    values = [each for each in map(columns.numbers, range(len(columns.names))) if each is not None]
+    here, sorted_before, before = np.split(np.reshape(values, (-1, 3 * len(own))), 3, axis=1)
+    if _are_longer(np.abs(here - sorted_before), np.abs(here - before)):
+        row = 1 + np.argmax(times[1:] < times[:-1])
+        finding = (
+            f"the time goes back from {times[row - 1]} to {times[row]}, but the values go on from "
+            "row to row. Correct the times or, if they are right, sort the rows by them."
+        )
+        raise BadRow(rows[row], finding, "bad_time")
 
 
 def spread(stamps: Floats) -> Floats:
@@ -87,4 +113,4 @@ def _jumps(stamps: Indices, values: Floats | None) -> bool:
 def _are_longer(steps: Floats, others: Floats) -> bool:
     """A sign test."""
     wins, losses = np.count_nonzero(steps > others), np.count_nonzero(steps < others)
-    return bool(wins - losses > max(_CLEAR * np.sqrt(wins + losses), _LEAST_EXCESS * len(steps)))
+    return bool(wins - losses > max(_CLEAR * np.sqrt(wins + losses), _LEAST_EXCESS * steps.size))
