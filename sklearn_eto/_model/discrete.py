@@ -12,8 +12,15 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from .._record import Record, is_list_of_tables, is_run_name, is_time_name
+from .._record import Record, is_list_of_tables
 from .._record.columns import in_used_columns
+from .._record.label_columns import (
+    cells_of,
+    columns_in_pandas,
+    is_frame,
+    label_columns,
+    without_labels,
+)
 from .._record.tables import is_list_of_signals
 from .._record.text_dates import holds_dates
 from .._storage.format import record
@@ -154,7 +161,7 @@ def _column(run: Data) -> _Column | None:
         if len(run) and not pd.api.types.is_scalar(run[0]) and np.size(run[0]) != 1:
             return None
         run = np.array(run, dtype=object)
-    elif isinstance(run, pd.DataFrame) and 1 < run.shape[1] <= _MOST_COLUMNS:
+    elif is_frame(run) and 1 < run.shape[1] <= _MOST_COLUMNS:
         run = _lone_feature(run)
     shape = getattr(run, "shape", ())
     if not shape or shape[1:] not in ((), (1,)) or sparse.issparse(run):
@@ -173,29 +180,32 @@ def _column(run: Data) -> _Column | None:
     return _Column(values, index, isinstance(dtype, pd.CategoricalDtype), noted)
 
 
-def _lone_feature(frame: pd.DataFrame) -> Any:
-    """If all other columns tell the time or the runs, the last one with those as its index."""
-    candidates = [
-        position
-        for position, (name, column) in enumerate(frame[:_GLANCE].items())
-        if (column.dtype.kind == "O" or _are_whole(np.asarray(column)))
-        and not (is_run_name(name) or is_time_name(name) or holds_dates(np.asarray(column)))
-    ]
-    if not candidates:
+def _lone_feature(frame: Any) -> Any:
+    """If all its other columns tell the time or the runs, that one, with those as its index."""
+    words = {k: own for k, own in label_columns(frame).items() if not holds_dates(cells_of(own))}
+    head = np.asarray(without_labels(frame, list(label_columns(frame)))[:_GLANCE])
+    if not (words or any(map(_are_whole, head.T))):
         return frame
-    # Text outranks numbers, which may count the rows. A later column outranks an earlier one.
-    position = max(candidates, key=lambda k: (frame.dtypes.iloc[k].kind == "O", k))
-    names, numbered = frame.iloc[:, position], frame.copy(deep=False)
-    if names.dtype.kind == "O":
-        numbered.isetitem(position, names.factorize()[0])
-    try:
-        record = Record.of(numbered)
+    columns = columns_in_pandas(frame)
+    try:  # A record needs a feature, so it is given one that plays no other part.
+        record = Record.of(pd.concat(columns, axis=1).assign(_=np.sin(np.arange(len(frame)))))
     except ValueError:
-        if names.dtype.kind == "O":
+        if words:
             raise
         return frame  # As numbers, the rows may not need their times.
-    used = in_used_columns(np.array(record.schema.labels.names, object), record.schema)
-    return names.set_axis(record.row_labels()) if list(used) == [names.name] else frame
+    used = in_used_columns(np.array(record.schema.labels.names, object), record.schema)[:-1]
+    names = [
+        name
+        for name in (own.name for own in words.values())
+        if name not in record.schema.bookmarks.time.values()
+        and any((table.labels or {})[str(name)].nunique() > 1 for table in record.tables)
+    ]
+    if len(names) > 1 and not len(used):
+        raise ValueError(_ONE_COLUMN)
+    if len(features := list(used) or names) != 1:
+        return frame
+    by_name = {str(own.name): own for own in columns}
+    return by_name[str(features[0])].set_axis(record.row_labels())
 
 
 def _are_whole(values: Array) -> bool:

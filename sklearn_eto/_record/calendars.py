@@ -61,9 +61,10 @@ def as_dates(index: Any) -> Any:
 def packed_dates(numbers: Any) -> Array | None:
     """Numbers such as 195001, 500131, 1950031 or 195001311230 as dates, if all are valid ones."""
     n_digits = len(f"{numbers[0]:.0f}")
-    # The first few show that most numbers are none.
-    first = np.asarray(numbers[:40], dtype=float).clip(0, 1e14)
-    if not 3 <= n_digits <= 14 or np.any(first % 1) or (n_digits < 7 and max(first % 100) > 31):
+    if not 3 <= n_digits <= 14:
+        return None
+    first = np.asarray(numbers[:40], dtype=float).clip(0, 1e14)  # These rule most numbers out.
+    if np.any(first % 1) or (n_digits < 7 and max(first % 100) > 31):
         return None
     values = np.asarray(numbers, dtype=float).clip(0, 1e14)
     if n_digits == 7:

@@ -15,13 +15,27 @@ from .text_dates import holds_dates, without_zone
 _LIKE_A_NUMBER = re.compile(r"\W*\d+([.,]\d.*|\W*|[eE][-+]?\d+| \D{1,4})")
 
 
+def is_frame(item: Data) -> bool:
+    """Whether it is a DataFrame of pandas or of polars."""
+    polars = sys.modules.get("polars")
+    return isinstance(item, pd.DataFrame if polars is None else (pd.DataFrame, polars.DataFrame))
+
+
+def columns_in_pandas(frame: Any) -> list[Any]:
+    """Each column of a frame as a Series."""
+    return (
+        [own for _, own in frame.items()]
+        if hasattr(frame, "iloc")
+        else list(map(_in_pandas, frame))
+    )
+
+
 def label_columns(item: Data) -> dict[int, Any]:
     """Such columns as pandas Series, by their positions. Empty for any other data."""
-    polars = sys.modules.get("polars")
     if isinstance(item, pd.DataFrame):
         kinds = (dtype.kind for dtype in item.dtypes)
         others = {k: item.iloc[:, k] for k, kind in enumerate(kinds) if kind not in "biufc"}
-    elif polars is not None and isinstance(item, polars.DataFrame):
+    elif is_frame(item):
         others = {k: _in_pandas(each) for k, each in enumerate(item) if not each.dtype.is_numeric()}
     else:
         return {}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 TIME, AGE, CALENDAR, STEP, INDEX = range(1, 6)
 """The ranks of the names of times. Where several columns tell the time, the lowest rank is used."""
@@ -63,6 +64,7 @@ def words(name: object) -> list[str]:
     return re.findall(r"[^\W_]+", _BRACKETS.sub(" ", str(name)).casefold())
 
 
+@lru_cache(maxsize=1024)  # It is asked several times for each of many runs.
 def time_rank(name: object) -> int | None:
     """What kind of time the name stands for, if any: "Time (ps)", "t_s", "valid_time"."""
     if not isinstance(name, str) or not (stem := _stem(name)):

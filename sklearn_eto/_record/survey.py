@@ -13,11 +13,11 @@ from .counters import counts
 from .indexes import read_times, time_level
 from .label_columns import cells_of, is_temporal
 from .named_columns import NamedColumns, naming_rows
-from .names import bookkeeping, is_run_name, is_time_name, time_rank
+from .names import bookkeeping, is_run_name, is_surely_time, is_time_name, time_rank
 from .roles import check_single_series, find_roles, labels_runs, numbers_runs, repeating_time
 from .runs import rows_of_runs, run_labels
 from .tables import Table
-from .time_columns import read_time, time_unit
+from .time_columns import is_noise, read_time, time_unit
 
 _N_TABLES, _N_ROWS = 16, 20_000
 """The most tables and rows that are looked at. Both are judgements that keep this cheap."""
@@ -71,7 +71,11 @@ def survey(tables: list[Table], names: list[str], candidates: Mask) -> Survey:
         return Survey(Bookmarks(), [], [])
     run = 0 if candidates[0] and _is_numbered(first, names[0]) else None
     positions = _suspects(first, names, candidates)
-    columns = _head(tables, positions, names, run)
+    columns = _head(tables, positions, names, run, _N_ROWS)
+    # A shuffled time looks like noise in the first rows, and shows only in all of them.
+    named = (columns.numbers(k) for k, name in enumerate(columns.names) if is_surely_time(name))
+    if not first.is_lazy and any(is_noise(columns.rises(values)) for values in named):
+        columns = _head(tables, positions, names, run, sum(map(len, tables)))
     # The columns of labels stand first, so these are the places of the columns of numbers.
     places = dict(enumerate(positions, len(columns.names) - len(positions)))
     free = [k for k, position in places.items() if candidates[position]]
@@ -94,7 +98,7 @@ def survey(tables: list[Table], names: list[str], candidates: Mask) -> Survey:
             times.values.tz_localize(None) if times.values.dtype.kind == "M" else times.values
         )
         counters.update(
-            repeating_time(_head([first], positions, names, run), free, own, index.name)
+            repeating_time(_head([first], positions, names, run, _N_ROWS), free, own, index.name)
         )
     # An array's results stay in rows, whatever its columns count.
     time = roles.time if hasattr(first.source, "columns") else {}
@@ -146,13 +150,13 @@ def _suspects(table: Table, names: list[str], candidates: Mask) -> list[int]:
 
 
 def _head(
-    tables: list[Table], positions: list[int], names: list[str], run: int | None
+    tables: list[Table], positions: list[int], names: list[str], run: int | None, n_rows: int
 ) -> NamedColumns:
     """The first rows of some tables, one below the other: their labels, and then those columns."""
     labels = list(tables[0].labels or ())
     alike = [table for table in tables if set(labels) <= set(table.labels or ())]
     alike = alike[:: 1 + (len(alike) - 1) // _N_TABLES]
-    rows, n_runs, runs = slice(_N_ROWS // len(alike)), 0, []
+    rows, n_runs, runs = slice(n_rows // len(alike)), 0, []
     parts: list[list[Array]] = []
     for table in alike:
         numbers = table.load_columns(positions, rows)

@@ -43,7 +43,7 @@ def time_like(columns: NamedColumns, positions: list[int], chosen: Collection[in
         rank, rises = time_rank(name), columns.rises(columns.numbers(position))
         if (
             holds_dates(columns.cells[position])
-            or (is_surely_time(name) and not _is_noise(rises))
+            or (is_surely_time(name) and not is_noise(rises))
             or (rank in (TIME, AGE, STEP) and _is_shuffled_count(columns, position))
             or (rank == INDEX and _may_number_rows(columns, position))
         ):
@@ -189,7 +189,7 @@ def _counts_a_panel(columns: NamedColumns, values: Floats) -> bool:
     return False
 
 
-def _is_noise(rises: Floats) -> bool:
+def is_noise(rises: Floats) -> bool:
     """Whether a column called "time" is a measurement, such as that of a lap."""
     return bool(min(np.sum(rises > 0), np.sum(rises < 0)) > np.count_nonzero(rises) / 4)
 

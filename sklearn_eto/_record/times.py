@@ -249,9 +249,13 @@ def _by_kind(indexes: Sequence[Any]) -> dict[str, dict[int, Times]]:
     groups: dict[str, dict[int, Times]] = defaultdict(dict)
     for position, index in enumerate(indexes):
         times = read_times(index)
-        if times and (known := pd.Index(times.values)).min() < known.max():
+        if times and _varies(times.values):
             groups[times.kind][position] = times
     return groups
+
+
+def _varies(times: Any) -> bool:
+    return len(times) > 1 and bool(times[0] < times[1] or pd.Index(times).nunique() > 1)
 
 
 def _in_order(run: Times) -> tuple[Times, Indices | None]:

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import records
 from deeptime.markov.msm import MaximumLikelihoodMSM
@@ -30,6 +31,7 @@ def is_discrete(model):
         pd.Series(STATES, dtype="category"),
         pd.DataFrame({"when": pd.date_range("2020", periods=2000), "state": NAMES}),
         pd.DataFrame({"time": np.arange(2000.0), "state": NAMES}),
+        pl.DataFrame({"site": ["Kiel"] * 2000, "state": NAMES, "step": np.arange(2000)}),
     ],
     ids=[
         "array",
@@ -39,6 +41,7 @@ def is_discrete(model):
         "categories of numbers",
         "with dates",
         "with times",
+        "polars",
     ],
 )
 def test_names_give_the_counted_chain(X):
@@ -80,6 +83,7 @@ def test_rounded_measurements_and_counts_stay_sizes():
     [
         (np.ones((50, 2)), True, "has one column"),
         ([f"row {k}" for k in range(50)], "auto", "no recurring states"),
+        (pd.DataFrame({"t": range(2000), "a": NAMES, "b": NAMES}), "auto", "has one column"),
         (NAMES, "yes", "discrete must be one of"),
     ],
 )

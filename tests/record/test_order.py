@@ -130,6 +130,12 @@ def test_rows_in_order_under_wrong_dates_are_not_sorted(both_ways):
             read()
 
 
+def test_a_shuffled_time_is_found_in_a_long_frame():
+    times = np.random.default_rng(0).permutation(100_000)
+    (steps,) = Record.of(pd.DataFrame({"time": times, "x": np.sin(times)})).steps
+    assert_array_equal(steps, times)
+
+
 def test_stacked_series_that_start_later_are_runs(both_ways):
     table = pd.DataFrame({"time": np.r_[0:100, 30:100, 10:120], "x": np.sin(np.arange(280))})
     assert [read().lengths for read in both_ways(table)] == 2 * [[100, 70, 110]]
