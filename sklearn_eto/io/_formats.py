@@ -7,6 +7,7 @@ without a signature has its layout guessed.
 import re
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,7 +62,7 @@ def _read_zip(path: Path, request: Request) -> list[RawTable]:
     except _arrays.ZIP_ERRORS as error:
         raise Fault(f"it is damaged or cut short ({error}). Copy it again.") from error
     if "xl/workbook.xml" not in members:
-        raise Fault("it is a zip archive, or a spreadsheet but no .xlsx. Save the table as CSV.")
+        raise Fault("it is a zip archive, or a spreadsheet but not Excel's. Save the table as CSV.")
     request.check_size(sum(members.values()))
     check_packing(path.stat().st_size, sum(members.values()))
     return _sheets.read_excel(path, request)
@@ -75,11 +76,7 @@ FORMATS = (
     Format("HDF5, or MATLAB 7.3", rb"(?s)(.{512})?\x89HDF\r\n", _trees.read_hdf5),
     Format("MATLAB", rb"(?s)MATLAB 5.{118}(IM|MI)", _trees.read_matlab),
     Format("Parquet", rb"PAR1\x15", _parquet.read_parquet),
-    Format(
-        "Excel before 2007",
-        rb"\xd0\xcf\x11\xe0",
-        _refusing("it is an old or a locked Excel file. Save it as .xlsx or CSV."),
-    ),
+    Format("Excel before 2007", rb"\xd0\xcf\x11\xe0", partial(_sheets.read_excel, is_old=True)),
     Format(
         "pickle",
         rb"\x80[\x02-\x05]",

@@ -1,5 +1,6 @@
 """NetCDF files, through xarray, with the conventions of CF and CDO that xarray leaves alone."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,29 +34,53 @@ _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 def read_netcdf(path: Path, request: Request) -> list[RawTable]:
-    """Every variable along the time, with its other dimensions flattened. Members are runs."""
+    """Every variable along the time, with its other dimensions flattened.
+
+    Members are runs. So are groups, in a file that has no variable outside of them.
+    """
     xarray = require("xarray", "netcdf")
+    with _opened(xarray, path, None) as root:
+        if root.data_vars:
+            return _tables(xarray, root, request)
+        tables = []
+        with require("netCDF4", "netcdf").Dataset(path) as file:
+            groups = list(_groups(file))
+        for group in groups:
+            with _opened(xarray, path, group) as own:
+                inherited = {k: root[k] for k in root.indexes if k in own.dims and k not in own}
+                tables += _tables(xarray, own.assign_coords(inherited), request)
+    if not tables:
+        raise Fault("it has no variable.")
+    return tables
+
+
+def _opened(xarray: Any, path: Path, group: str | None) -> Any:
     try:
-        dataset = xarray.open_dataset(path, decode_times=False, mask_and_scale=False)
+        return xarray.open_dataset(path, group=group, decode_times=False, mask_and_scale=False)
     except (OSError, ValueError, IndexError, TypeError) as error:
         raise Fault(
             "xarray cannot open it as NetCDF. It is damaged, or needs netCDF4. "
             "Run `pip install xarray netCDF4`."
         ) from error
+
+
+def _groups(parent: Any) -> Iterator[str]:
+    """The paths of the groups that hold arrays other than coordinates."""
+    for group in parent.groups.values():
+        if any(v.ndim and name not in v.dimensions for name, v in group.variables.items()):
+            yield group.path
+        yield from _groups(group)
+
+
+def _tables(xarray: Any, dataset: Any, request: Request) -> list[RawTable]:
     notes: list[str] = []
-    with dataset:
-        if not dataset.data_vars:
-            raise Fault(
-                "it has no variable outside of groups. Open the group with "
-                "xarray.open_dataset(path, group=...), and pass that to fit."
-            )
-        clock = _time_coordinate(dataset, request)
-        (time,), variables = clock.dims, _variables(dataset, clock, request)
-        request.check_size(8 * sum(variable.size for variable in variables.values()))
-        times = _times(xarray, clock)
-        fields = xarray.Dataset({name: _valid(xarray, v, notes) for name, v in variables.items()})
-        members = [d for d in fields.dims if d != time and _counts_members(dataset[d])]
-        layouts = {n: describe(v, along=[time, *members]) for n, v in variables.items()}
+    clock = _time_coordinate(dataset, request)
+    (time,), variables = clock.dims, _variables(dataset, clock, request)
+    request.check_size(8 * sum(variable.size for variable in variables.values()))
+    times = _times(xarray, clock)
+    fields = xarray.Dataset({name: _valid(xarray, v, notes) for name, v in variables.items()})
+    members = [d for d in fields.dims if d != time and _counts_members(dataset[d])]
+    layouts = {n: describe(v, along=[time, *members]) for n, v in variables.items()}
 
     tables = []
     for member in np.ndindex(*(fields.sizes[name] for name in members)):

@@ -1,6 +1,7 @@
-"""Excel's workbooks, whose cells come from openpyxl."""
+"""Excel's workbooks, whose cells come from openpyxl, or from xlrd for those before 2007."""
 
 import io
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,9 @@ _JUDGED_ROWS = 100
 """The last rows of a sheet, among which a footer is sought."""
 
 
-def read_excel(path: Path, request: Request) -> list[RawTable]:
+def read_excel(path: Path, request: Request, *, is_old: bool = False) -> list[RawTable]:
     """The chosen sheet, or the fullest. A message's line number is that of the sheet's row."""
-    sheets = _sheets(path, request)
+    sheets = _sheets(path, request, is_old)
     filled = [name for name, rows in sheets.items() if any(rows)]
     if not filled:
         raise Fault("it is empty, or holds only formulas that were never calculated.")
@@ -39,26 +40,40 @@ def read_excel(path: Path, request: Request) -> list[RawTable]:
     return [table]
 
 
-def _sheets(path: Path, request: Request) -> dict[str, list[list[Any]]]:
+def _sheets(path: Path, request: Request, is_old: bool) -> dict[str, list[list[Any]]]:
     """The rows of the chosen sheet, or of all. A row without any value has no cells."""
-    openpyxl = require("openpyxl", "excel")
+    library = require("xlrd" if is_old else "openpyxl", "excel")
     try:
         with path.open("rb") as file:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            titles = [sheet.title for sheet in book.worksheets]
-            wanted = [t for t in titles if t.casefold() == (request.sheet or t).casefold()]
-            sheets = {title: _rows(book[title]) for title in wanted}
-    except Exception as error:  # openpyxl lets the errors of zipfile and of the XML parser through
-        raise Fault("it is damaged or cut short. Save the workbook again.") from error
+            book = (_old_book if is_old else _book)(library, file)
+            sheets = {
+                title: _rows(values)
+                for title, values in book.items()
+                if title.casefold() == (request.sheet or title).casefold()
+            }
+    except Exception as error:  # they let the errors of zipfile and of the XML parser through
+        raise Fault("it is damaged, locked or cut short. Save the workbook again.") from error
     if not sheets:
-        finding = f"it has no sheet {quoted(request.sheet)}, only {listed(titles)}."
+        finding = f"it has no sheet {quoted(request.sheet)}, only {listed(list(book))}."
         raise Fault(finding, cause="other_sheets")
     return sheets
 
 
-def _rows(sheet: Any) -> list[list[Any]]:
-    sheet.reset_dimensions()  # some programs state a wrong size, at which openpyxl would stop
-    rows = (list(map(_cell, row)) for row in sheet.iter_rows(values_only=True))
+def _book(openpyxl: Any, file: Any) -> dict[str, Iterable[Any]]:
+    sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some programs state a wrong size, at which openpyxl would stop
+    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in sheets}
+
+
+def _old_book(xlrd: Any, file: Any) -> dict[str, Iterable[Any]]:
+    book = xlrd.open_workbook(file_contents=file.read(), logfile=io.StringIO())
+    frames = pd.read_excel(book, None, header=None, dtype=object, na_filter=False, engine="xlrd")
+    return {title: frame.to_numpy() for title, frame in frames.items()}
+
+
+def _rows(values: Iterable[Any]) -> list[list[Any]]:
+    rows = (list(map(_cell, row)) for row in values)
     return [row if any(cell != "" for cell in row) else [] for row in rows]
 
 

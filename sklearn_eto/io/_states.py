@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._utils.typing import Array
 from ._cells import is_missing, is_value
 from ._faults import Fault, advice, listed, quoted
 from ._raw import RawTable, Request
-from ._separators import is_comment
+from ._separators import is_comment, records
 
 _SEPARATOR = re.compile(r"[,;\t|]")
 
@@ -31,24 +32,24 @@ def lists_names(head: list[str], request: Request) -> bool:
     columns = [[row[k].strip(' "') for row in rows] for k in range(min(map(len, rows)))]
     columns += [[line.split()[end] for line in lines] for end in (0, -1)]
     return all(
-        are_words([cell for cell in cells if not is_missing(cell)], is_value) for cells in columns
+        are_words([cell for cell in cells if not is_missing(cell)], is_value)
+        for cells in columns
+        if any(cells)
     ) and (request.discrete is True or recur(np.array(head, object)))
 
 
 def read_names(text: str, request: Request) -> RawTable:
-    """Every cell as text. The lines above the first that comes again end with the header."""
-    lines = dict(enumerate(map(str.strip, text.split("\n")), start=1))
+    """Every cell as text. A first line that never comes again is the header, or a title."""
+    lines = {number: line.strip() for number, line in records(text.split("\n"), first=1)}
     counts = Counter(lines.values())
     # A name may start like a comment, but a comment does not come again and again.
     lines = {n: s for n, s in lines.items() if s and not (counts[s] < 3 and is_comment(s))}
     if not lines:
         raise Fault("it holds no rows.")
-    first, last = next(iter(lines)), next(reversed(lines.values()))
+    last = next(reversed(lines.values()))
     mark = _SEPARATOR.search(re.sub('"[^"]*"', "", last))
     separator = mark[0] if mark and all(mark[0] in s for s in list(lines.values())[-9:]) else "\x1f"
-    header = request.header
-    if header is True:
-        header = first if counts[lines[first]] == 1 and not is_value(lines[first]) else False
+    header = _header(lines, counts) if request.header is True else request.header
     body = {number: line for number, line in lines.items() if number > header}
     cells = {line: _cells(line, separator) for line in counts}
     width = len(cells[last])
@@ -59,6 +60,12 @@ def read_names(text: str, request: Request) -> RawTable:
     names = cells[lines[header]] if header in lines else []
     names = [name if isinstance(name, str) else "" for name in names] + [""] * width
     return RawTable(names[:width], list(columns), np.array(list(body)))
+
+
+def _header(lines: dict[int, str], counts: Counter[str]) -> int:
+    """The number of its line, or 0. Titles are set apart from it by an empty line."""
+    lone = list(takewhile(lambda n: counts[lines[n]] == 1 and not is_value(lines[n]), lines))
+    return next((n for n in reversed(lone) if n - 1 not in lines), 0)
 
 
 def recur(cells: Array) -> bool:

@@ -221,10 +221,14 @@ def test_netcdf_dates_are_those_that_xarray_decodes(path, unit, epoch, start, dt
     assert list(read_trajectory(path).index) == list(xr.decode_cf(dataset).indexes["time"])
 
 
-def test_netcdf_groups_are_named_as_the_cause():
-    xr.Dataset({"u": (("time", "x"), VALUES)}).to_netcdf("u.nc", group="ocean")
-    with pytest.raises(ValueError, match="no variable outside of groups"):
-        read_trajectory("u.nc")
+def test_netcdf_groups_are_runs_that_inherit_the_time():
+    days = pd.date_range("2020", periods=len(VALUES))
+    xr.Dataset(coords={"time": days}).to_netcdf("u.nc")
+    for group, values in {"a": VALUES, "b/c": -VALUES}.items():
+        xr.Dataset({"u": (("time", "x"), values)}).to_netcdf("u.nc", "a", group=group)
+    tables = read_trajectories("u.nc")
+    np.testing.assert_array_equal(tables, [VALUES, -VALUES])
+    assert list(tables[1].index) == list(days)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -139,4 +140,18 @@ def test_damaged_or_oversized_files_are_refused(path, save):
         read_trajectory(path, max_gib=1e-7)
     path.write_bytes(path.read_bytes()[:-50])
     with pytest.raises(ValueError, match="damaged or cut short"):
+        read_trajectory(path)
+
+
+def test_a_workbook_of_before_2007(path):
+    sheet = (book := xlwt.Workbook()).add_sheet("gauge")
+    rows = [["A title"], [], ["when", *FRAME], *FRAME.itertuples(), ["Total", 1, 2]]
+    for number, row in enumerate(rows):
+        for position, cell in enumerate(row):
+            spelling = "D-M-YY h:mm" if isinstance(cell, datetime.datetime) else "general"
+            sheet.write(number, position, cell, xlwt.easyxf(num_format_str=spelling))
+    book.save(path)
+    assert_is_the_frame(read_trajectory(path))
+    path.write_bytes(path.read_bytes()[:700])
+    with pytest.raises(ValueError, match="damaged, locked or cut short"):
         read_trajectory(path)

@@ -72,6 +72,12 @@ def test_a_name_that_looks_missing_is_noted_and_can_be_marked(path):
     assert_array_equal(read_trajectory(path, missing=["NA"])["state"].isna(), STATES == 2)
 
 
+def test_titles_and_closing_separators_are_no_states(path):
+    names = np.array(NAMES[2])[STATES]
+    path.write_text("".join(f"{line},\n" * bool(line) or "\n" for line in ["Log", "", "s", *names]))
+    assert_array_equal(read_trajectory(path)["s"], names)
+
+
 def test_one_of_several_columns_can_be_chosen_and_numbers_can_be_names(path):
     names, codes = np.array(NAMES[2])[STATES], np.array(["007", "07", "7", "1.50"])[STATES]
     pd.DataFrame({"a": names, "b": names[::-1], "c": codes}).to_csv(path, index=False)
