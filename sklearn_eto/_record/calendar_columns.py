@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._utils.typing import Array, Floats
 from .calendars import USUAL_YEARS
-from .counters import goes_one_way
+from .counters import goes_one_way, runs_like_a_time
 from .named_columns import NamedColumns, are_integers
 from .names import words
 from .text_dates import MONTHS, SEASONS, century, monday_of_week
@@ -142,8 +142,10 @@ def _named_parts(columns: NamedColumns, *parts: str) -> Parts:
         for position in (k for k, name in enumerate(names) if name in spellings):
             values, valid = _numbers(columns, position), _within_range(columns, position, part)
             # With many strays it is a measurement, such as a pulse called HR.
-            is_whole = part == "hour" or are_integers(valid)
-            if is_whole and np.sum(~np.isnan(valid)) > 0.9 * np.sum(~np.isnan(values)):
+            is_in_range = np.sum(~np.isnan(valid)) > 0.9 * np.sum(~np.isnan(values))
+            # Fractions of hours, and columns of these vague names, must also run like a time.
+            is_plain = are_integers(valid) and names[position] not in ("time", "period")
+            if is_in_range and (is_plain or runs_like_a_time(columns.rises(valid), part)):
                 found[part] = position
                 break
         else:

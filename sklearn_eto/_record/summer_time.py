@@ -20,7 +20,7 @@ def in_standard_time(times: Any) -> Any:
     setbacks = times[1:][(steps <= 0 * _HOUR) & (steps > -_HOUR)]
     # A coarse clock repeats its times at any hour, and many times a year.
     nightly = setbacks[(setbacks.hour + 1) % 24 < 5]
-    if not len(nightly) or nightly.year.value_counts().max() > 2:
+    if not len(nightly) or steps.median() > _HOUR or nightly.year.value_counts().max() > 2:
         return None
     is_first = np.r_[True, times[1:] > np.maximum.accumulate(times.to_numpy())[:-1]]
     moments = nightly[:3].floor("s").to_pydatetime()

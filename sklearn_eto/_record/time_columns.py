@@ -158,7 +158,7 @@ def _with_time_of_day(columns: NamedColumns, parts: Parts, dayfirst: bool | None
         return parts
     if (days != days.astype("M8[D]"))[~np.isnat(days)].any():
         return parts
-    if clocks or ("year" in parts and columns.names[extra["hour"]].lower() != "time"):
+    if clocks or "year" in parts:
         return parts | extra
     # "HR" beside a date may be a heart rate. An hour puts the rows of one day in order.
     times = calendar_dates(columns, extra, days)

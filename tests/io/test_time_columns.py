@@ -165,6 +165,9 @@ def test_features_are_not_taken_for_the_time_by_their_name(save):
     days = pd.date_range("2024", periods=20).repeat(2).date
     pulses = save("run;date;hr", [f"{i % 2};{day};{i % 5}" for i, day in enumerate(days)])
     assert list(read_trajectories(pulses)[0]) == ["hr", "x"]
+    days = pd.date_range("2024", periods=40).strftime("%Y;%m;%d")
+    sunshine = save("year;month;day;hour", days + ";" + np.abs(SIGNAL[::-1]).astype(str))
+    assert list(read_trajectory(sunshine)) == ["hour", "x"]
     hours = pd.date_range("2024", periods=40, freq="h").strftime("%Y;%m;%d;%H")
     stamps = [f"{hour};{i % 7};{i % 9}" for i, hour in enumerate(hours)]
     assert list(read_trajectory(save("year;month;day;hour;min;max", stamps))) == ["min", "max", "x"]
