@@ -4,7 +4,7 @@
 queries need it, so it is fitted then, to the rows that the model has kept.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -13,18 +13,16 @@ import numpy as np
 from ..._features.angles import off_circles, on_circles, source_columns
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices
+from ..functions.coordinates import Coordinates
 from ..functions.linear import some_of
 from .autoregression import applied, completed, weights_ahead
 from .excerpt import Excerpt
 from .forced import Forced
-from .forecaster import Forecaster
 
 ORDER = 30
 """That of the autoregression, unless the runs of the fit were too short for it."""
 _N_WINDOWS, _ENTRIES = 20_000, 2**21
 """The most windows that it is fitted to, and the most numbers in those at a time."""
-_N_COMPARED = 400
-"""The rows from which its distance to the forecaster is measured."""
 
 
 def recent_rows(
@@ -107,15 +105,13 @@ class LeastSquares(NamedTuple):
 class Rival:
     """The autoregression of a fitted model. Results have the shape (n_leads, n_rows, n_columns)."""
 
-    forecaster: Forecaster
+    coordinates: Coordinates
     library: Excerpt
     forced: Forced
-    lag: int
-    _distances: dict[int, Floats] = field(default_factory=dict)
 
     def __call__(self, windows: Floats, n_rows: Indices) -> Floats:
         """From windows as ``recent_rows`` gives them."""
-        periods = self.forecaster.coordinates.periods
+        periods = self.coordinates.periods
         return off_circles(self._fitted(on_circles(windows, periods), n_rows), periods)
 
     def between_cycles(self, excerpt: Excerpt, rows: Indices, n_rows: Indices) -> Floats:
@@ -126,28 +122,7 @@ class Rival:
         windows = recent_rows(excerpt, rows, self.forced, ORDER, with_cycles=False)
         return self(windows, n_rows) + self.forced.cycles(excerpt.moments(rows, n_rows[:, None]))
 
-    def distances(self, leads: Indices) -> Floats:
-        """How far that is from the forecaster within the fit, of shape (2, n_leads, n_columns).
-
-        First comes the mean square, and then the square of how far it trails behind the trend.
-        """
-        if (new := np.setdiff1d(leads, list(self._distances))).size:
-            every, forecaster = np.arange(len(self.library)), replace(self.forecaster, drift=None)
-            has_past = self.library.shifted(every, -ORDER) >= 0
-            rows = some_of(every[has_past] if has_past.any() else every, _N_COMPARED)
-            starts = forecaster.starts(self.library, rows, self.forced)
-            for part in spans(len(new), 1 + _ENTRIES // (len(rows) * len(forecaster.mean))):
-                n_rows = self.lag * new[part]
-                moments = self.library.moments(rows, n_rows[:, None])
-                own = self.forced.added_to(forecaster.expected(starts, new[part]), moments)
-                gaps = self.between_cycles(self.library, rows, n_rows) - own
-                now = self.forced.trend(self.library.moments(rows))
-                trailing = np.mean(gaps * np.sign(self.forced.trend(moments) - now), axis=1)
-                found = np.stack([np.mean(gaps**2, axis=1), trailing**2], axis=1)
-                self._distances.update(zip(new[part].tolist(), found, strict=True))
-        return np.stack([self._distances[lead] for lead in leads.tolist()], axis=1)
-
     @cached_property
     def _fitted(self) -> LeastSquares:
-        coordinates = self.forecaster.coordinates
+        coordinates = self.coordinates
         return LeastSquares.of(self.library, self.forced, coordinates.periods, coordinates.centre)

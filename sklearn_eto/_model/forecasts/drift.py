@@ -1,8 +1,8 @@
 """How far the record has left the trend since the fit ended.
 
 The forcing carries the trend on along a straight line, and no trend keeps to that. From then on its
-slope is expected to follow its level, as it did within the fit, and to wander besides. The
-rows before a forecast say where they have got to, and that straight line is carried on instead.
+slope is expected to wander. The rows before a forecast say where it has got to, and that straight
+line is carried on instead.
 """
 
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ _N_AGES = 96
 """The earlier rows that are read. They lie ever farther apart."""
 _HEAD_START = 1 / 8
 """The carried slope is the mean over the fit's last quarter, so it is this share of the fit old."""
+_CAUTION = 4
+"""The doubt about a line counts this many times, since the trend was fitted with hindsight."""
 
 
 class Line(NamedTuple):
@@ -40,7 +42,7 @@ class Line(NamedTuple):
         """The variance of its change until then."""
         later = n_rows[:, None, None].astype(float)
         doubt: Floats = self.slope_variance * later**2 + self.wander * later**3 / 3
-        return doubt
+        return _CAUTION * doubt
 
 
 @record("drift")
@@ -50,15 +52,12 @@ class Drift:
 
     span: tuple[float, float]
     """The first and the last time of the fit."""
-    bend: Floats
     wander: Floats
-    """What the slope is expected to gain with each row, and the variance that it gains."""
+    """The variance that the slope gains with each row."""
     mean: Floats
     variances: Floats
     memory: Floats
     """Those of the system's part, and the rows of it that are worth one independent value."""
-    caution: float
-    """As in ``Tuning``."""
 
     @classmethod
     def of(cls, forced: Forced, mean: Floats, variances: Floats, memory: Floats) -> Self | None:
@@ -73,8 +72,7 @@ class Drift:
         growth = np.sum(levels * slopes, axis=0) / (np.sum(levels**2, axis=0) + 1e-300)
         unforeseen = np.var(slopes - growth * levels, axis=0)
         change = TUNING.wander * unforeseen + TUNING.least_wander * np.mean(slopes**2, axis=0)
-        bend, memory = growth * slopes[-4:].mean(axis=0), np.clip(memory, 1, length / 8)
-        return cls(span, bend, change / length, mean, variances, memory, TUNING.caution)
+        return cls(span, change / length, mean, variances, np.clip(memory, 1, length / 8))
 
     @property
     def reach(self) -> int:
@@ -90,10 +88,7 @@ class Drift:
         after_fit = np.maximum(moments.times - self.span[1], 0)[..., None]
         old = _HEAD_START * (self.span[1] - self.span[0])
         is_seen = ~np.isnan(values) & (after_fit > 0)
-        # Without any row to hold it in check, a bend would run away as a polynomial does.
-        bend = self.bend * is_seen.any(axis=1)
-        bent = bend[:, None] * after_fit * (old + after_fit / 2)
-        values = (values - self.mean) * spread - bent
+        values = (values - self.mean) * spread
 
         # An old row has strayed from today's line. Rows that are close share that error, and the
         # system's as well, so each counts for less.
@@ -112,9 +107,8 @@ class Drift:
         level, slope = np.einsum("...ij,j...->i...", posterior, np.array(pulls))
         # Within the fit the trend is known.
         is_later = moments.times[:, :1] >= self.span[1]
-        slope = slope + bend * (old + since)
         slope_variance = posterior[..., 1, 1].clip(0) * is_later
-        return Line(level + bent[:, 0], slope, slope_variance, self.wander * is_later)
+        return Line(level, slope, slope_variance, self.wander * is_later)
 
 
 def _symmetric(first: Floats, mixed: Floats, second: Floats) -> Floats:

@@ -16,6 +16,7 @@ from .drift import Drift, Line
 from .excerpt import Excerpt
 from .forced import Forced
 from .library import Library
+from .precedent import WINDOWS, Precedent
 
 
 class Starts(NamedTuple):
@@ -28,6 +29,10 @@ class Starts(NamedTuple):
     doubts: Floats
     """The variance that the holes in a window add to the next row."""
     drift: Line | None
+    shift: Floats
+    """That of the level, which has been taken out too."""
+    growth: Floats
+    """The factor by which the errors will exceed those of the fit."""
 
 
 @record("mixture")
@@ -70,19 +75,26 @@ class Forecaster:
     def reach(self) -> int:
         """How many steps a forecast reads back."""
         length = self.mixture.autoregression.length if self.mixture else 0
-        return max(*self.coordinates.offsets, length, self.drift.reach if self.drift else 0)
+        return max(
+            *self.coordinates.offsets, length, WINDOWS[0], self.drift.reach if self.drift else 0
+        )
 
     @property
     def mean(self) -> Floats:
         """The row of the system that is expected in the long run."""
         return off_circles(self.coordinates.centre, self.coordinates.periods)
 
-    def starts(self, excerpt: Excerpt, rows: Indices, forced: Forced) -> Starts:
+    def starts(
+        self, excerpt: Excerpt, rows: Indices, forced: Forced, precedent: Precedent | None = None
+    ) -> Starts:
         """Read the states at some rows, and the windows that end there."""
         line = self.drift.before(excerpt, rows, forced) if self.drift else None
+        shift, growth = np.zeros((1, 1)), np.ones((1, 1))
+        if precedent is not None:
+            shift, growth = precedent.departures(excerpt, rows, self.mean, line)
 
         def earlier(ages: Indices) -> Floats:
-            values = excerpt.load(excerpt.shifted(rows[:, None], -ages))
+            values = excerpt.load(excerpt.shifted(rows[:, None], -ages)) - shift[:, None]
             if line is None:
                 return values
             spread = forced.spread(excerpt.moments(rows[:, None], -ages))
@@ -100,14 +112,16 @@ class Forecaster:
             if not is_whole.all():
                 guesses = windows[..., np.minimum(offsets, own.length - 1)] * (offsets < own.length)
                 members = np.where(np.isnan(members), self.rows(guesses.swapaxes(1, 2)), members)
-        return Starts(members.reshape(len(rows), -1), is_whole, windows, doubts, line)
+        return Starts(
+            members.reshape(len(rows), -1), is_whole, windows, doubts, line, shift, growth
+        )
 
     def expected(self, starts: Starts, leads: Indices) -> Floats:
         """The system's rows, of shape (n_leads, n_starts, n_columns)."""
         features = self.blended(starts, leads)
         if self.mixture is not None:
             features += self._shares(starts, leads) * (self.regressed(starts, leads) - features)
-        return self.rows(features)
+        return self.rows(features) + starts.shift
 
     def blended(self, starts: Starts, leads: Indices) -> Floats:
         """The features as the blend expects them."""
@@ -121,7 +135,7 @@ class Forecaster:
     def linear(self, starts: Starts, leads: Indices) -> Floats:
         """The rows that the plain linear step expects."""
         X, rest = self.split(starts.states)
-        return self.rows(self._with_rest(self.blend.linear(X, leads), rest, leads))
+        return self.rows(self._with_rest(self.blend.linear(X, leads), rest, leads)) + starts.shift
 
     def doubt(self, starts: Starts, leads: Indices) -> Floats:
         """The variance that holes and a short past add to the error of each column."""

@@ -12,6 +12,7 @@ from .baseline import Rival
 from .excerpt import Excerpt
 from .forced import Forced
 from .forecaster import Forecaster, Starts
+from .precedent import Precedent
 
 _NEAR_A_WALL = 0.01
 """As a share of the band's width."""
@@ -19,14 +20,15 @@ _NEAR_A_WALL = 0.01
 
 @dataclass(frozen=True)
 class Model:
-    """All of a fitted ``SlowDynamics`` that looks ahead. Format 3 has no bands and no rival."""
+    """All of a fitted ``SlowDynamics`` that looks ahead. Format 3 has none of the last three."""
 
     forecaster: Forecaster
     forced: Forced
-    bands: Bands | None
-    rival: Rival | None
     lag: int
     confidence: float
+    bands: Bands | None = None
+    rival: Rival | None = None
+    precedent: Precedent | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Outlook:
     @cached_property
     def starts(self) -> Starts:
         """What is known at the rows."""
-        return self.model.forecaster.starts(self.excerpt, self.rows, self.model.forced)
+        model = self.model
+        return model.forecaster.starts(self.excerpt, self.rows, model.forced, model.precedent)
 
     @cached_property
     def moments(self) -> Moments:
@@ -55,8 +58,11 @@ class Outlook:
         rows = model.forced.added_to(self._system, self.moments)
         if drift is not None and model.rival is not None:
             rows = rows + drift.after(self._n_rows)
-            other = model.rival.between_cycles(self.excerpt, self.rows, self._n_rows)
-            rows += self._hedge[0] * (other - rows)
+            # The rival needs no trend, and so takes over as far as that is in doubt. One that
+            # strays much further than the doubt allows has run away.
+            gap = model.rival.between_cycles(self.excerpt, self.rows, self._n_rows) - rows
+            doubt = drift.doubt(self._n_rows) + 1e-300
+            rows += gap * doubt / (doubt + gap**2)
         return rows.clip(*self._walls)
 
     def band(self) -> Floats:
@@ -101,7 +107,7 @@ class Outlook:
 
     @cached_property
     def _spread(self) -> Floats:
-        return self.model.forced.spread(self.moments)
+        return self.model.forced.spread(self.moments) * self.starts.growth
 
     @property
     def _points(self) -> Floats:
@@ -112,26 +118,11 @@ class Outlook:
 
     @property
     def _doubts(self) -> Floats:
-        doubts = self.model.forecaster.doubt(self.starts, self.leads)
-        if self.starts.drift is None:
+        starts = self.starts
+        doubts = self.model.forecaster.doubt(starts, self.leads) + (starts.shift / 2) ** 2
+        if starts.drift is None:
             return doubts
-        return doubts + self._hedge[1] / self._spread**2
-
-    @cached_property
-    def _hedge(self) -> tuple[Floats, Floats]:
-        """The rival's share in a forecast with a trend, and the variance that the trend adds.
-
-        The rival needs no trend, and so takes over as far as that is in doubt. But where it
-        failed to follow the trend even within the fit, it is no hedge.
-        """
-        model, line = self.model, self.starts.drift
-        assert line is not None
-        assert model.rival is not None
-        assert model.forecaster.drift is not None
-        doubt, caution = line.doubt(self._n_rows), model.forecaster.drift.caution
-        distance, trailing = model.rival.distances(self.leads)[:, :, None]
-        shares = caution * doubt / (caution * doubt + distance + caution**2 * trailing + 1e-300)
-        return shares, (1 - shares) ** 2 * doubt + shares**2 * distance
+        return doubts + starts.drift.doubt(self._n_rows) / self._spread**2
 
     @cached_property
     def _walls(self) -> tuple[Floats | float, Floats | float]:
@@ -141,6 +132,8 @@ class Outlook:
             return -np.inf, np.inf
         now = forced.added_to(self.excerpt.load(self.rows), self.excerpt.moments(self.rows))
         level = self.model.forecaster.mean + forced.trend(self.moments)
+        if self.starts.drift is not None:
+            level = level + self.starts.drift.after(self._n_rows)
         # Taking the forcing out and adding it again may round a value that lies on a wall.
         (low, high), slack = library.walls, 1e-9 * np.abs(level)
         return (

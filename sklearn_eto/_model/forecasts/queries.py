@@ -21,6 +21,7 @@ from .forecaster import Forecaster
 from .forecasting import forecast_from, paths_from
 from .likeness import Keys
 from .outlook import Model
+from .precedent import Precedent
 from .skill import skill_on
 
 
@@ -116,12 +117,15 @@ class ForecastQueries(Queries):
         forecaster, forced = self._forecaster, Forced(self._cleaning.forcing, self._schema)
         lag, confidence = self.lag_, self.modes_.confidence
         if (library := forecaster.library) is None:
-            return Model(forecaster, forced, None, None, lag, confidence)
-        modes = partial(_modes, self._basis, self._readout[0])
-        analogs = Analogs(Keys(forecaster, library, forced, modes), lag)
-        rival = Rival(forecaster, library.excerpt, forced, lag)
-        model = Model(forecaster, forced, Bands(analogs, confidence), rival, lag, confidence)
-        kept: Model = library.cache.setdefault("model", model)
+            return Model(forecaster, forced, lag, confidence)
+        if "model" not in library.cache:
+            modes = partial(_modes, self._basis, self._readout[0])
+            bands = Bands(Analogs(Keys(forecaster, library, forced, modes), lag), confidence)
+            rival = Rival(forecaster.coordinates, library.excerpt, forced)
+            precedent = Precedent.of(library.excerpt, forecaster.coordinates.periods)
+            model = Model(forecaster, forced, lag, confidence, bands, rival, precedent)
+            library.cache["model"] = model
+        kept: Model = library.cache["model"]
         return kept
 
 

@@ -42,9 +42,6 @@ class ForecastTuning:
     was unforeseen in it. A random walk would gain 6 times, and a polynomial has smoothed it."""
     least_wander: float = 1.0
     """Even a straight trend may bend, so its slope also gains this times its own square."""
-    caution: float = 16.0
-    """The doubt about the trend counts this many times, against the distance to an autoregression
-    that needs no trend. The trend was fitted with hindsight, which that distance owes much to."""
 
     library_entries: int = 2**18
     """The numbers of the record that a model keeps for its paths, mostly in one byte each."""

@@ -1,0 +1,80 @@
+"""What later rows do that the fit never saw: keep to another level, or move more widely.
+
+A forecast would pull such a level back to the old mean, and its band would be too narrow. So both
+are corrected, as far as the latest rows lie beyond all like stretches of the fit. This is the
+*intercept correction* of econometrics.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._utils.typing import Floats, Indices
+from .drift import Line
+from .excerpt import Excerpt
+
+WINDOWS = np.array([512, 128, 32, 8])
+"""The lengths of the stretches, in rows."""
+_FEWEST_STRETCHES = 8
+"""A length counts if the fit holds so many stretches of it."""
+
+
+class Precedent(NamedTuple):
+    """The extremes of the fit's stretches, with a row for each window and a last axis for columns."""
+
+    windows: Indices
+    lowest: Floats
+    highest: Floats
+    """Those of their means."""
+    liveliest: Floats
+    """That of their mean changes from row to row."""
+
+    @classmethod
+    def of(cls, kept: Excerpt, periods: Floats) -> Self:
+        """From the rows that a model has kept. An angle gets NaN, and so is never corrected."""
+        windows = WINDOWS[len(kept) >= _FEWEST_STRETCHES * WINDOWS]
+        means = _means(kept, np.arange(len(kept)), windows)
+        levels, changes = np.where(np.isinf(periods), means, np.nan)
+        return cls(windows, np.fmin.reduce(levels, 1), *np.fmax.reduce([levels, changes], 2))
+
+    def departures(
+        self, excerpt: Excerpt, rows: Indices, mean: Floats, drift: Line | None
+    ) -> tuple[Floats, Floats]:
+        """At each row: the shift of the level beside any drift, and the growth of the errors."""
+        levels, changes = _means(excerpt, rows, self.windows)
+        shift = np.zeros(levels.shape[1:])
+        for window, level, low, high in zip(
+            self.windows, levels, self.lowest, self.highest, strict=True
+        ):
+            level = level - shift
+            if drift is not None:
+                level -= drift.level - drift.slope * (window - 1) / 2
+            # A level that lies twice as far out as any before is kept by three quarters.
+            away = np.where(level == mean, np.nan, level - mean)
+            usual = np.abs((level.clip(low, high) - mean) / away).clip(max=1)
+            shift += np.nan_to_num(away * (1 - usual**2))
+        growth = changes / np.where(self.liveliest > 0, self.liveliest, np.nan)[:, None]
+        return shift, np.fmax.reduce(growth, initial=1)
+
+
+def _means(excerpt: Excerpt, rows: Indices, windows: Indices) -> Floats:
+    """Those of the values and of the sizes of their changes, over each window up to each row.
+
+    The shape is (2, n_windows, n_rows, n_columns). It is NaN unless most of a window is known.
+    """
+    steps = excerpt.steps
+    firsts = np.searchsorted(steps, steps[rows] - windows[:, None], side="right")
+    every = np.arange(start := firsts.min(initial=rows[0]), rows.max() + 1)
+    values = excerpt.load(every)
+    changes = np.abs(values - excerpt.load(excerpt.shifted(every, -1)))
+
+    def totals(own: Floats) -> Floats:
+        running = np.pad(own, [(1, 0), (0, 0)]).cumsum(axis=0)
+        return np.asarray(running[rows + 1 - start] - running[firsts - start])
+
+    means = []
+    for own in values, changes:
+        counts = totals(~np.isnan(own))
+        is_full = 2 * counts > windows[:, None, None]
+        means.append(totals(np.nan_to_num(own)) / np.where(is_full, counts, np.nan))
+    return np.array(means)
