@@ -56,12 +56,33 @@ def with_filled_holes(seed):
     return with_holes(seed, n_features=12)
 
 
+def test_a_level_beyond_those_of_the_fit_is_not_pulled_back():
+    X = daily(noise(0, 1200, 4) + 3 * (np.arange(1200) >= 840))
+    forecast = SlowDynamics(lag=1).fit(X[:840]).forecast(X, 24)
+    assert forecast.mean.iloc[-1] == pytest.approx(3, abs=0.6)
+
+
 @pytest.mark.parametrize("record", [rising, working_week, smoothed, with_holes, with_filled_holes])
 def test_no_usual_forecast_is_much_better(record):
     X = record(0)
     cut = 7 * len(X) // 10
     skill = SlowDynamics(lag=1).fit(X[:cut]).forecast_skill(X[cut:], 24)
     assert over_the_best(skill).max() < 1.05
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")
+def test_a_cycle_that_rings_down_is_a_mode_and_is_forecast():
+    turning = np.exp((0.2j - 1 / 300) * np.arange(620))
+    X = np.c_[turning.real, turning.imag]
+    model = SlowDynamics(lag=1).fit(X[:600])
+    assert not model.modes_.steady.any()
+    assert_allclose(model.forecast(X[:600], 20).mean, X[600:], atol=0.02)
+
+
+def test_the_band_widens_once_the_record_moves_more_than_it_did():
+    X = daily(noise(0, 4000, 2) * np.where(np.arange(4000) < 3000, 1, 3))
+    # The band of the fit would hold half of these values.
+    assert SlowDynamics(lag=1).fit(X[:3000]).forecast_skill(X[3000:], 3).coverage.min() > 0.85
 
 
 def test_the_forcing_is_carried_on():

@@ -18,7 +18,7 @@ from ..._features.angles import deviations, wrapped
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import some_of
-from .forecaster import Forecaster, Starts, between_doublings
+from .forecaster import Forecaster, Starts
 from .library import Library
 from .likeness import Keys, Likeness
 
@@ -216,13 +216,13 @@ class Analogs:
         self, starts: Starts, leads: Indices, futures: Iterator[Floats]
     ) -> Iterator[Errors]:
         """What the forecasts from some rows of the library miss of these futures."""
-        periods = self.forecaster.coordinates.periods
+        periods, inflation = self.forecaster.coordinates.periods, self.library.inflation
         usual = starts._replace(is_whole=np.ones(1, bool), doubts=starts.doubts.mean(axis=0))
         for part in spans(len(leads), 1 + ENTRIES // (len(starts.states) * len(periods))):
             expected = self.forecaster.expected(starts, leads[part])
             doubts = self.forecaster.doubt(usual, leads[part])[:, 0]
-            inflation = between_doublings(self.library.inflation, leads[part])[:, : len(periods)]
-            for mean, doubt, factor in zip(expected, doubts, inflation, strict=True):
+            factors = np.interp(leads[part] - 1, np.arange(len(inflation)), inflation, right=1)
+            for mean, doubt, factor in zip(expected, doubts, factors, strict=True):
                 yield Errors(factor * wrapped(next(futures) - mean, periods), mean, doubt)
 
     def _futures(self, leads: Indices) -> Iterator[Floats]:

@@ -1,9 +1,8 @@
 """Forecasts of the linear coordinates, as a blend that is fitted on held-out rows for each lead.
 
-The base is a linear step, applied again and again. It is corrected towards three others as far as
-they prove better: a regression straight to the lead, which copes with measurement noise;
-persistence, which has nothing to estimate; and the base's mean error in the cells near the
-state, which follows nonlinear motion.
+The base is a linear step, applied again and again. It is corrected towards two others as far as
+they prove better: a regression straight to the lead, which copes with measurement noise; and the
+base's mean error in the cells near the state, which follows nonlinear motion.
 """
 
 from dataclasses import dataclass, replace
@@ -91,13 +90,13 @@ class Blend:
 
 
 class FittedBlend(NamedTuple):
-    """A blend, and how it did on the tested examples when their folds were left out."""
+    """A blend, and its squared errors on the tested examples when their folds were left out."""
 
     blend: Blend
     optimism: Floats
-    """For each lead, how much smaller its mean squared error is on the rows that it has seen."""
+    """For each lead, those over its errors on the same examples once it has seen them."""
     error_ratio: float
-    """Its mean squared error over that of the linear step, at the first lead."""
+    """Those over the errors of the linear step, at the first lead."""
 
 
 def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
@@ -107,7 +106,7 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
     direct = _direct_maps(X, Y, examples.weights, folds)
     iterated = np.stack(_powers(direct[:, 0], len(Y)), axis=1)
     base, straight = (_by_fold(X[tested], folds[tested], maps) for maps in (iterated, direct))
-    corrections: list[Floats] = [straight - base, X[tested] - base]
+    corrections: list[Floats] = [straight - base]
     chart = None
     if X.shape[1] <= TUNING.most_nonlinear:
         errors = np.hstack((Y - X @ iterated[-1]) * (examples.weights[..., None] > 0))
@@ -128,22 +127,18 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
     n_rows = n_rows * np.minimum(examples.spacing / np.arange(1, len(Y) + 1), 1)
     shares = np.array(list(map(_shares, grams, n_rows)))
 
-    others = np.stack([direct[-1], np.broadcast_to(np.eye(X.shape[1]), direct[-1].shape)])
-    maps = iterated[-1] + np.einsum("kc,ckij->kij", shares[:, :2], others - iterated[-1])
+    maps = iterated[-1] + shares[:, :1, None] * (direct[-1] - iterated[-1])
     misses = Y[:, tested] - X[tested] @ maps
     if chart is not None:
-        misses -= shares[:, 2, None, None] * seen
-        scales = np.r_[1, shares[:, 2].repeat(X.shape[1])]
+        misses -= shares[:, 1, None, None] * seen
+        scales = np.r_[1, shares[:, 1].repeat(X.shape[1])]
         chart = replace(chart.for_new_data(), table=chart.table * scales)
     blend = Blend(direct[-1, 0].copy(), np.ascontiguousarray(maps), chart)
     left = np.c_[-shares, np.ones(len(Y))]
-    held_out_errors = np.einsum("kc,kcd,kd->k", left, grams, left)
-    optimism = held_out_errors - np.sum((misses @ axes * roots) ** 2, axis=(1, 2))
-    return FittedBlend(
-        blend,
-        optimism.clip(0) / (np.sum(roots**2, axis=(1, 2)) + 1e-300),
-        float(held_out_errors[0] / (grams[0, -1, -1] or 1)),
-    )
+    on_new = np.einsum("kc,kcd,kd->k", left, grams, left)
+    on_seen = np.sum((misses @ axes * roots) ** 2, axis=(1, 2))
+    optimism = np.minimum(on_new, 4 * on_seen) / (on_seen + 1e-300)
+    return FittedBlend(blend, optimism.clip(1), float(on_new[0] / (grams[0, -1, -1] or 1)))
 
 
 def _direct_maps(X: Floats, Y: Floats, weights: Floats, folds: Indices) -> Floats:

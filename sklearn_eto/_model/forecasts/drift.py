@@ -67,11 +67,7 @@ class Drift:
         span = forced.forcing.span
         length = span[1] - span[0] + 1
         levels = forced.trend(Moments(np.linspace(*span, 17)))
-        slopes, levels = np.diff(levels, axis=0) * 16 / length, (levels[1:] + levels[:-1]) / 2
-        levels -= levels.mean(axis=0)
-        growth = np.sum(levels * slopes, axis=0) / (np.sum(levels**2, axis=0) + 1e-300)
-        unforeseen = np.var(slopes - growth * levels, axis=0)
-        change = TUNING.wander * unforeseen + TUNING.least_wander * np.mean(slopes**2, axis=0)
+        change = TUNING.wander * np.mean((np.diff(levels, axis=0) * 16 / length) ** 2, axis=0)
         return cls(span, change / length, mean, variances, np.clip(memory, 1, length / 8))
 
     @property

@@ -38,10 +38,7 @@ class Starts(NamedTuple):
 @record("mixture")
 @dataclass(frozen=True)
 class Mixture:
-    """An autoregression, and its share in the forecast at doubling leads.
-
-    That has a column for each feature or, for a wide record, one for all.
-    """
+    """An autoregression, and its share in the forecast at the leads 1, 2, 4 and so on."""
 
     autoregression: Autoregression
     lag: int
@@ -89,7 +86,8 @@ class Forecaster:
     ) -> Starts:
         """Read the states at some rows, and the windows that end there."""
         line = self.drift.before(excerpt, rows, forced) if self.drift else None
-        shift, growth = np.zeros((1, 1)), np.ones((1, 1))
+        shift: Floats = np.zeros((1, 1))
+        growth = 1 + shift
         if precedent is not None:
             shift, growth = precedent.departures(excerpt, rows, self.mean, line)
 
@@ -101,7 +99,8 @@ class Forecaster:
             return values - line.after(-ages).swapaxes(0, 1) / spread
 
         offsets = np.array(self.coordinates.offsets)
-        members = excerpt.filled(earlier(offsets))
+        members = earlier(offsets)
+        is_hole, members = np.isnan(members), excerpt.filled(members)
         is_whole = np.count_nonzero(np.isnan(members), axis=(1, 2)) == 0
         windows: Floats = np.zeros((len(rows), 0))
         doubts = windows
@@ -109,9 +108,14 @@ class Forecaster:
             own = self.mixture.autoregression
             windows = self.features(earlier(np.arange(own.length))).swapaxes(1, 2)
             windows, doubts = own.completed(windows)
-            if not is_whole.all():
+            if is_hole.any():
+                # A hole is taken from its row or from its column, whichever says more about it.
+                is_bridged = np.isnan(members)
+                if excerpt.factors is not None:
+                    is_closer = doubts + own.noise < excerpt.factors.own_shares * own.variances
+                    is_bridged |= is_hole & is_closer[:, None, : members.shape[2]]
                 guesses = windows[..., np.minimum(offsets, own.length - 1)] * (offsets < own.length)
-                members = np.where(np.isnan(members), self.rows(guesses.swapaxes(1, 2)), members)
+                members = np.where(is_bridged, self.rows(guesses.swapaxes(1, 2)), members)
         return Starts(
             members.reshape(len(rows), -1), is_whole, windows, doubts, line, shift, growth
         )
@@ -185,13 +189,6 @@ class Forecaster:
     def _shares(self, starts: Starts, leads: Indices) -> Floats:
         """The blend has no say where a state is not whole."""
         assert self.mixture is not None
-        shares = between_doublings(self.mixture.shares, leads)[:, None]
+        fitted = self.mixture.shares
+        shares = np.interp(np.log2(leads), np.arange(len(fitted)), fitted)[:, None, None]
         return shares if starts.is_whole.all() else np.where(starts.is_whole[:, None], shares, 1)
-
-
-def between_doublings(values: Floats, leads: Indices) -> Floats:
-    """Interpolate rows that belong to the leads 1, 2, 4 and so on. Later leads keep the last."""
-    places = np.minimum(np.log2(leads), len(values) - 1)
-    below, above = np.floor(places).astype(np.intp), np.ceil(places).astype(np.intp)
-    between: Floats = values[below] + (places - below)[:, None] * (values[above] - values[below])
-    return between

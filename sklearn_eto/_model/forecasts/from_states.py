@@ -21,7 +21,7 @@ def n_tested(n_features: int) -> int:
 def forecaster_of_states(
     linear: LinearStage, cells: Cells, lag: int, areas: Floats | None, seed: Seed
 ) -> tuple[Forecaster, Floats]:
-    """From a sample of the pilot, with the blend's optimism in shares of the whole variance."""
+    """From a sample of the pilot, with the blend's optimism."""
     coordinates = linear.coordinates
     n_features = len(coordinates.centre)
     examples = Examples.of(linear.values, lag, SOME_FRAMES, n_tested(n_features))
@@ -38,14 +38,14 @@ def forecaster_of_states(
 
     scaled = loadings * coordinates.emphasis(areas) / np.sqrt(variances)
     metric = scaled @ scaled.T / n_features
-    fitted = fit_blend(examples, cells, metric)
-    if fitted.blend.chart is not None and fitted.error_ratio < TUNING.nonlinear_gain:
+    blend, optimism, error_ratio = fit_blend(examples, cells, metric)
+    if blend.chart is not None and error_ratio < TUNING.nonlinear_gain:
         assert cells.axes is not None
         size = TUNING.refinement * SOME_FRAMES
         examples = Examples.of(linear.values, lag, size, n_tested(n_features))
         finer = cells_along(linear.values, cells.axes, seed, TUNING.refinement)
-        fitted = fit_blend(examples, finer, metric)
-    return Forecaster(coordinates, fitted.blend, loadings, persistence), fitted.optimism
+        blend, optimism, _ = fit_blend(examples, finer, metric)
+    return Forecaster(coordinates, blend, loadings, persistence), optimism
 
 
 def _regression(X: Floats, Y: Floats, weights: Floats) -> Floats:

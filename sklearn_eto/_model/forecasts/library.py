@@ -25,7 +25,7 @@ class Library:
 
     excerpt: Excerpt
     inflation: Floats
-    """For each feature at doubling leads, the size of the errors on new rows over that on these."""
+    """For each of the first leads, the size of the errors on new rows over that on these."""
     probes: Floats
     """The map from the features to a few slow linear coordinates."""
     walls: Floats

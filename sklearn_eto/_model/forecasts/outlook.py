@@ -8,7 +8,7 @@ import numpy as np
 from ..._utils.typing import Floats, Indices
 from ..raw.forcing import Moments
 from .bands import Bands
-from .baseline import Rival
+from .baseline import ORDER, Rival
 from .excerpt import Excerpt
 from .forced import Forced
 from .forecaster import Forecaster, Starts
@@ -16,6 +16,8 @@ from .precedent import Precedent
 
 _NEAR_A_WALL = 0.01
 """As a share of the band's width."""
+_RIVALS_REACH = 4 * ORDER
+"""The rows ahead from which the rival fades out. It knows too short a past to see further."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,11 @@ class Outlook:
         if drift is not None and model.rival is not None:
             rows = rows + drift.after(self._n_rows)
             # The rival needs no trend, and so takes over as far as that is in doubt. One that
-            # strays much further than the doubt allows has run away.
+            # strays far beyond the doubt has run away.
             gap = model.rival.between_cycles(self.excerpt, self.rows, self._n_rows) - rows
             doubt = drift.doubt(self._n_rows) + 1e-300
-            rows += gap * doubt / (doubt + gap**2)
+            fading = 1 + (self._n_rows[:, None, None] / _RIVALS_REACH) ** 2
+            rows += gap * doubt / (doubt + gap**2) / fading
         return rows.clip(*self._walls)
 
     def band(self) -> Floats:

@@ -20,7 +20,7 @@ _FEWEST_STRETCHES = 8
 
 
 class Precedent(NamedTuple):
-    """The extremes of the fit's stretches, with a row for each window and a last axis for columns."""
+    """The extremes of the fit's stretches, of shape (n_windows, n_columns)."""
 
     windows: Indices
     lowest: Floats

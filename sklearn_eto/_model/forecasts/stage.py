@@ -38,8 +38,8 @@ def fit_forecasts(
 
     excerpt = _excerpt(parted, linear, lag)
     features, coordinates = forecaster.features(excerpt.values), linear.coordinates
-    own, n_rows = _autoregression(features, excerpt.firsts)
-    shares, inflation = weigh(forecaster, optimism, own, n_rows, excerpt, features, lag)
+    own = _autoregression(features, excerpt.firsts)
+    mixture = Mixture(own, lag, weigh(forecaster, own, excerpt, features, lag))
 
     as_given = forced.added_to(excerpt.values, excerpt.moments(np.arange(len(excerpt))))
     # An autoregression magnifies the rounding.
@@ -47,7 +47,7 @@ def fit_forecasts(
     width = len(coordinates.periods)
     library = Library(
         excerpt.packed(_FINEST * errors[:width]),
-        inflation,
+        np.sqrt(optimism),
         coordinates.axes @ linear.directions.leading(_N_PROBES)[: coordinates.axes.shape[1]],
         walls_of(as_given, coordinates.periods),
         TUNING.library_pieces,
@@ -55,7 +55,7 @@ def fit_forecasts(
         TUNING.likeness,
     )
     drift = Drift.of(forced, forecaster.mean, own.variances[:width], own.memory[:width])
-    return replace(forecaster, mixture=Mixture(own, lag, shares), drift=drift, library=library)
+    return replace(forecaster, mixture=mixture, drift=drift, library=library)
 
 
 def _excerpt(parted: Parted, linear: LinearStage, lag: int) -> Excerpt:
@@ -93,11 +93,11 @@ def _with_weight(observed: Observations, size: int, length: int, lag: int) -> li
     return [rows[own] for rows, own in zip(used, pieces, strict=True)]
 
 
-def _autoregression(features: Floats, firsts: Indices) -> tuple[Autoregression, int]:
-    """One fitted to the latest rows of some stretches, and the number of those rows."""
+def _autoregression(features: Floats, firsts: Indices) -> Autoregression:
+    """One fitted to the latest rows of some stretches."""
     most, budget = TUNING.autoregression_rows, TUNING.autoregression_entries // features.shape[1]
     n_rows = min(int(np.clip(budget // TUNING.highest_order, most // 4, most)), len(features))
     highest = int(np.clip(min(budget // n_rows, n_rows // 4), 1, TUNING.highest_order))
     breaks = firsts - (len(features) - n_rows)
     series = np.insert(features[-n_rows:], breaks[breaks > 0], np.nan, axis=0)
-    return Autoregression.of(series, highest), n_rows
+    return Autoregression.of(series, highest)

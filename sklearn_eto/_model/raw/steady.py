@@ -29,6 +29,8 @@ _PEDESTAL = 24
 """The bins on either side of a line in which the power of a wandering phase is sought."""
 _BENDS = np.r_[0, np.geomspace(2, 200, 20)]
 """The cosines at which that power may sink below the noise. 0 stands for a steady phase."""
+_FADING = 0.2
+"""The first cosine of a height that falls by half over the record."""
 _N_NEAR = 7
 """The slowest cosines, in which the phase is compared with the height."""
 
@@ -60,7 +62,7 @@ def find_steady_cycles(digest: Digest, given: Floats | None) -> SteadyCycles:
             break
         fit.refit()
     if is_open:
-        fit.drop(np.array([_wanders(fit, parent) for parent in range(len(fit.errors))], bool))
+        fit.drop(np.array([_decays(fit, parent) for parent in range(len(fit.errors))], bool))
     return SteadyCycles(fit.lines, fit.errors, fit.rest(), _swelling(fit))
 
 
@@ -116,8 +118,8 @@ def _calendar_slack(fit: LineFit, frequency: float, error: float) -> float:
     return float(CLEAR * error + resolution / (frequency / resolution))
 
 
-def _wanders(fit: LineFit, parent: int) -> bool:
-    """Whether a fundamental's phase is not steady, so that it is a mode which decays.
+def _decays(fit: LineFit, parent: int) -> bool:
+    """Whether a fundamental rings down or its phase wanders, so that it is a mode which decays.
 
     What is left in quadrature with the line is the error of its phase, and the rest that of its
     height. A phase that diffuses has a random walk's spectrum. It must stand out of flat noise, or
@@ -131,8 +133,10 @@ def _wanders(fit: LineFit, parent: int) -> bool:
     line = fit.amplitudes(parent)[component] * turned(frequency * fit.times)
     errors = 2 * fit.residuals[:, component] / line / fit.is_known[:, component].mean()
     orders = np.arange(2, 2 * reach + 1)  # The first cosine has gone into the frequency.
-    cosines = fft.dct(errors, norm="ortho")[orders] / np.sqrt(len(errors))
-    of_height, of_phase = cosines.real**2 + 1e-300, cosines.imag**2 + 1e-300
+    cosines = fft.dct(errors, norm="ortho") / np.sqrt(len(errors))
+    of_height, of_phase = cosines[orders].real ** 2 + 1e-300, cosines[orders].imag ** 2 + 1e-300
+    if not fit.is_fixed[parent] and cosines[1].real > max(_FADING, 4 * np.sqrt(of_phase.mean())):
+        return True
     shapes = 1 + (_BENDS[:, None] / orders) ** 2
     noise = np.mean(of_phase / shapes, axis=1)
     misfits = len(orders) * np.log(noise) + np.log(shapes).sum(axis=1)

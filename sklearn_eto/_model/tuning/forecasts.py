@@ -26,7 +26,7 @@ class ForecastTuning:
     tested_entries: int = 2**13
     """Many features get fewer such rows, which hold this many numbers, but a quarter at least."""
     tested_features: int = 100
-    """A wider record gets one weight for all its features, which is fitted on so many of them."""
+    """The weights of a wider record are fitted on so many of its features."""
     longest_weighted_lead: int = 64
     """The autoregressions get a weight at doubling leads up to this one, which later ones keep."""
 
@@ -37,11 +37,9 @@ class ForecastTuning:
     to a quarter, and then a lower order."""
     autoregression_rows: int = 4096
     """The rows that they are fitted to. An order then costs 1 / 4,096 of the squared error."""
-    wander: float = 60.0
-    """Over as long a time as the fit, the slope of a trend gains this many times the variance that
-    was unforeseen in it. A random walk would gain 6 times, and a polynomial has smoothed it."""
-    least_wander: float = 1.0
-    """Even a straight trend may bend, so its slope also gains this times its own square."""
+    wander: float = 3.0
+    """Over as long a time as the fit, the slope of a trend gains this many times its own mean
+    square as variance."""
 
     library_entries: int = 2**18
     """The numbers of the record that a model keeps for its paths, mostly in one byte each."""
