@@ -1,4 +1,4 @@
-"""Cycles whose frequency is a multiple, a sum or a difference of those of stronger ones.
+"""Cycles whose frequency is a multiple, a sum or a difference of those of more lasting ones.
 
 A product of eigenfunctions is an eigenfunction too, so a single cycle brings a ladder of modes.
 """
@@ -18,13 +18,13 @@ Parents: TypeAlias = dict[int, int]
 first."""
 
 
-def find_parents(modes: list[Mode]) -> list[Parents]:
-    """The parents of each mode, or none. The modes must come in descending order of variance."""
-    found: list[Parents] = []
+def find_parents(modes: list[Mode], order: list[int]) -> list[Parents]:
+    """The parents of each mode, or none, among those that come before it in an ``order``."""
+    found: list[Parents] = [{} for _ in modes]
     angles = [abs(np.angle(mode.value)) for mode in modes]
-    for index, mode in enumerate(modes):
-        fundamentals = [k for k in range(index) if modes[k].turns and not found[k]]
-        found.append({})
+    for place, index in enumerate(order):
+        mode = modes[index]
+        fundamentals = [k for k in order[:place] if modes[k].turns and not found[k]]
         for factors in _candidates(fundamentals) if mode.turns else ():
             angle = sum(factor * angles[k] for k, factor in factors.items())
             errors = [mode.angle_error, *(n * modes[k].angle_error for k, n in factors.items())]
@@ -42,7 +42,7 @@ def find_parents(modes: list[Mode]) -> list[Parents]:
             if fits and sum(abs(n) / modes[k].timescale()[2] for k, n in factors.items()) <= (
                 2 / mode.timescale()[1]
             ):
-                found[-1] = factors
+                found[index] = factors
                 break
     return found
 

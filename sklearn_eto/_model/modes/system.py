@@ -82,7 +82,7 @@ class System:
         found = cls(
             frames, basis, decay, count, areas, turned, footprints, parents, n_noise, n_localized
         )
-        return found.with_modes(np.array(_ranking(modes, parents)[:count], dtype=np.intp))
+        return found.with_modes(np.array(_ranking(modes)[:count], dtype=np.intp))
 
     def with_modes(self, kept: Indices) -> Self:
         """With only some modes. A harmonic whose parent goes is no longer called one."""
@@ -129,7 +129,7 @@ def _describe(
     found = Footprints.of([values @ mode.function for mode in modes], rows, weights, periods, areas)
     by_share = np.argsort(-found.shares, kind="stable")
     modes = [modes[k] for k in by_share]
-    return modes, found[by_share], find_parents(modes)
+    return modes, found[by_share], find_parents(modes, _ranking(modes))
 
 
 def _are_artefacts(modes: list[Mode], footprints: Footprints, parents: list[Parents]) -> Mask:
@@ -183,21 +183,18 @@ def _hardly_decays(mode: Mode) -> bool:
     )
 
 
-def _ranking(modes: list[Mode], parents: list[Parents]) -> list[int]:
+def _ranking(modes: list[Mode]) -> list[int]:
     """Slowest first, for modes in descending order of their variance.
 
     Those that hardly decay within the record share the rank of the best lower bound among them,
-    and so keep their order. A harmonic never comes before its parents.
+    and so keep their order.
     """
     lasts = list(map(_hardly_decays, modes))
     bounds = (
         mode.timescale()[1] for mode, is_lasting in zip(modes, lasts, strict=True) if is_lasting
     )
-    bound, slowness = max(bounds, default=0.0), list[float]()
-    for mode, is_lasting, its_parents in zip(modes, lasts, parents, strict=True):
-        slowness.append(
-            min([bound if is_lasting else mode.timescale()[0], *(slowness[k] for k in its_parents)])
-        )
+    bound = max(bounds, default=0.0)
+    slowness = [bound if own else m.timescale()[0] for m, own in zip(modes, lasts, strict=True)]
     return sorted(range(len(modes)), key=lambda k: -slowness[k])
 
 
