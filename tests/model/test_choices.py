@@ -24,7 +24,6 @@ def two_decays_in_one_signal():
     [
         (records.relaxation, 20),
         (records.crowded, 20),
-        (records.red_indices, 8),
         (records.noisy_relaxation, 20),
         (records.curved_double_well, 41.3),
     ],
@@ -39,6 +38,17 @@ def test_a_whole_state_needs_no_long_lag_and_no_delays(record, exact):
         assert model.lag_ <= exact / 4
         assert model.delays_ is None
         assert np.isinf(model.modes_.periods[0])
+
+
+def test_a_short_crowd_needs_no_long_lag_and_no_delays():
+    """Its 69 timescales leave wide intervals, which vary too much to judge on a few seeds."""
+    models = [SlowDynamics().fit(records.red_indices(seed)) for seed in range(20)]
+    low, high = np.transpose([model.modes_.timescale_intervals[0] for model in models])
+    assert np.sum((low < 8) & (high > 8)) >= 18
+    assert np.median(high / low) < 4
+    assert np.median([abs(np.log(model.modes_.timescales[0] / 8)) for model in models]) < 0.15
+    assert all(model.lag_ <= 2 and model.delays_ is None for model in models)
+    assert sum(np.isfinite(model.modes_.periods[0]) for model in models) <= 1
 
 
 def test_a_hidden_fast_part_gets_a_longer_lag():
@@ -267,3 +277,15 @@ def test_a_lopsided_limit_cycle_keeps_its_timescale():
         orbit = 2 * np.exp(1j * phase) + 0.4 * np.exp(2j * phase)
         found.append(SlowDynamics().fit(np.c_[orbit.real, orbit.imag]).modes_.timescales[0])
     assert np.mean(found) == pytest.approx(15, rel=0.07)
+
+
+def test_the_pulse_that_keeps_its_phase_longest_is_the_parent_of_larger_harmonics():
+    n_right = 0
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        phase = np.cumsum(2 * np.pi / 30 + 0.07 * rng.normal(size=12_000))
+        harmonics = np.exp(1j * phase[:, None] * [1, 2, 3]) * [1, 2, 1.5]
+        modes = SlowDynamics().fit(rng.normal(harmonics.view(float), 0.1)).modes_
+        is_named = all(f"harmonic of mode 0, at {k + 1} times" in modes.notes[k] for k in (1, 2))
+        n_right += is_named and np.allclose(modes.periods[:3], [30, 15, 10], rtol=0.03)
+    assert n_right >= 4

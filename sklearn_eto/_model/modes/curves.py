@@ -1,7 +1,8 @@
 """A mode's eigenvalue over the lags. For an eigenfunction it lies on one line, log λ(τ) = s τ.
 
-The line is drawn through the lag that measures s best. What the other lags miss it by, beyond
-chance, is the *misfit*. A small one widens the interval, and a gross one rejects the mode.
+The line is drawn through the mode's own lag, or among much noise through all lags. What the other
+lags miss it by, beyond chance, is the *misfit*. A small one widens the interval, and a gross one
+rejects the mode.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._utils.jackknife import standard_error
+from ..._utils.jackknife import CLEAR, standard_error
 from ..._utils.typing import Complexes, Floats
 from ..tuning import TUNING
 from .decay import Decay
@@ -38,40 +39,43 @@ class Curve:
             # What is left is judged by the lags so far, since picking by its own value would bias
             # it.
             curve = cls(mode, dict(slopes), moved)
-            best = curve.slopes[curve.best_lag]
-            lowest = best[0].real + (standard_error(best.real) if curve.is_rough else 0)
+            rates = curve.line.real
+            lowest = rates[0] + (standard_error(rates) if curve.is_rough else 0)
             if lowest * moved.sums.lag < -np.log(2) or not moved.survives(mode):
                 return curve
             slopes[moved.sums.lag] = _slopes(moved, slopes[max(slopes)][0])
         return cls(mode, slopes, None)
 
     @cached_property
-    def best_lag(self) -> int:
-        """The mode's own lag, unless a longer one is far more precise, as among much noise."""
-        if len(lags := list(self.slopes)) == 1:
-            return lags[0]
-        errors = standard_error(np.transpose(list(self.slopes.values())))
-        errors[0] *= TUNING.sharper_lag
-        return lags[errors.argmin()]
+    def line(self) -> Complexes:
+        """The slope at the mode's own lag, unless a longer one is far more precise.
+
+        Noise then outweighs the decay. It is new at each lag, so their weighted mean is taken.
+        """
+        slopes = np.array(list(self.slopes.values()))
+        if len(slopes) > 1:
+            errors = standard_error(slopes.T)
+            if 0 < errors.min() < TUNING.sharper_lag * errors[0]:
+                return np.asarray(np.average(slopes, axis=0, weights=(errors.min() / errors) ** 2))
+        return self.slopes[self.mode.sums.lag]
 
     @property
     def is_rough(self) -> bool:
         """Whether the decay is still within three errors of none."""
-        best = self.slopes[self.best_lag].real
-        return bool(best[0] > -3 * standard_error(best))
+        return bool(self.line[0].real > -CLEAR * standard_error(self.line.real))
 
     def fitted(self) -> Mode | None:
         """The mode with the line's eigenvalue and its misfit; None if it is no eigenfunction."""
-        mode, lag, chosen = self.mode, self.mode.sums.lag, self.best_lag
-        changes = lag * (self.slopes[max(self.slopes)] - self.slopes[chosen])
+        mode, lag, longest, line = self.mode, self.mode.sums.lag, max(self.slopes), self.line
+        changes = lag * (self.slopes[longest] - line)
         misfit = complex(_excess(changes.real), _excess(changes.imag))
-        if changes[0].real < 0 and misfit.real > -lag * self.slopes[chosen][0].real:
+        if changes[0].real < 0 and misfit.real > -lag * line[0].real:
             # It only starts slowly, as smooth motion does. The longest lag says how long it lasts.
-            chosen = max(self.slopes)
-        if chosen != lag:
-            values = np.exp(lag * self.slopes[chosen])
+            line = self.slopes[longest]
+        if line is not self.slopes[lag]:
+            values = np.exp(lag * line)
             mode = replace(
-                mode, measured=Measured(chosen, values if mode.turns else values.real + 0j)
+                mode, measured=Measured(longest, values if mode.turns else values.real + 0j)
             )
         mode = replace(mode, misfit=misfit)
         if mode.is_seen_to_decay:

@@ -62,9 +62,14 @@ class Decay:
 
     @cached_property
     def without_instruments(self) -> LaggedSums | None:
-        """The sums at the lag with ψ = φ(x). None for a long record, which is precise enough."""
+        """The sums at the lag with ψ = φ(x).
+
+        None for a long record, which is precise enough, and for windows of delays, whose overlap
+        would pass for a slow motion.
+        """
         timeline = self.series.timeline
-        if timeline.n_frames > len(timeline.sample) or not self.lookbacks.at(self.lag).any():
+        is_long = timeline.n_frames > len(timeline.sample)
+        if is_long or self.memory or not self.lookbacks.at(self.lag).any():
             return None
         none = np.zeros(len(self.directions), dtype=np.intp)
         return lagged_sums(

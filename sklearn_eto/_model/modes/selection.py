@@ -74,7 +74,9 @@ def _solutions(decay: Decay, sums: LaggedSums) -> Iterable[tuple[Mode, Mode]]:
     # A mode that is too weak to report still biases the others, unless it is mere noise.
     found = [
         mode
-        for mode in solve(sums, directions.parts, directions.turning)
+        for mode in solve(
+            sums, decay.without_instruments or sums, directions.parts, directions.turning
+        )
         if _is_clear(mode, decay) or 0 < mode.first_order_error < CLEAR / np.sqrt(mode.n_lags)
     ]
     # The directions were picked at lags up to a half-life, so the middle of that range serves.
@@ -103,8 +105,8 @@ def _is_lost_in_a_crowd(mode: Mode) -> bool:
 def _sharpened(mode: Mode, decay: Decay) -> Mode:
     """Move the decay towards Galerkin's estimate, as far as the two agree.
 
-    That one is more precise, but takes noise for decay. The weight is the one with the least
-    squared error, if their difference beyond chance is its bias. The interval keeps its width.
+    That one is more precise, but takes noise for decay. So it stands if it is the slower of the
+    two, and counts for less the faster it is. The interval keeps its width.
     """
     if mode.measured or not mode.is_seen_to_decay or (sums := decay.without_instruments) is None:
         return mode
@@ -112,14 +114,12 @@ def _sharpened(mode: Mode, decay: Decay) -> Mode:
     if mode.has_rough_rate:
         return mode
     plain = replace(mode, test=mode.function, sums=sums)
-    changes = np.log(
-        np.maximum(np.abs(plain.values), 1e-300) / np.maximum(np.abs(mode.values), 1e-300)
-    )
-    variance = float(standard_error(changes)) ** 2
-    if not 0 < variance < np.inf or changes[0] ** 2 > 4 * variance:
+    ratios = plain.values / np.where(mode.values == 0, np.inf, mode.values)
+    changes = np.log(np.maximum(np.abs(ratios), 1e-300))
+    if not abs(changes[0]) < (by_chance := 2 * float(standard_error(changes))) < np.inf:
         return mode
-    shift = changes[0] * variance / max(changes[0] ** 2, variance)
-    sharpened = replace(mode, measured=Measured(decay.lag, mode.values * np.exp(shift)))
+    factor = ratios[0] ** min(1 + changes[0] / by_chance, 1)
+    sharpened = replace(mode, measured=Measured(decay.lag, mode.values * factor))
     return sharpened if sharpened.is_seen_to_decay else mode
 
 
