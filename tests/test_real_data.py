@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from deeptime.markov.msm import MaximumLikelihoodMSM
 from numpy.testing import assert_allclose
@@ -226,6 +227,17 @@ def test_slow_dynamics_of_the_settled_wake(wake):
 def test_the_whole_wake_warns(wake):
     with pytest.warns(StationarityWarning, match="transient"):
         SlowDynamics().fit(wake)
+
+
+def test_the_warmings_in_an_ice_core():
+    proxies = pd.read_csv(data_file("ngrip/NGRIP_10yr.csv"), comment="#", index_col=0)[::-1]
+    onsets = pd.read_csv(data_file("ngrip/GIS_table.txt"), sep="\t", comment="#")["Age"] - 50
+    model = SlowDynamics().fit(proxies.to_numpy())
+    is_seen = model.labels_ >= 0
+    changes = proxies.index[is_seen][1:][np.diff(model.labels_[is_seen]) != 0]
+    assert model.n_sets_ == 2
+    assert len(changes) < 120
+    assert np.sum(np.abs(np.subtract.outer(onsets.values, changes.values)).min(axis=1) < 100) >= 17
 
 
 def test_the_bias_of_an_opes_run():

@@ -39,17 +39,17 @@ class Profile:
     def __init__(self, trace: Trace, width: int) -> None:
         self.trace, self.width = trace.means(width), width
         values, runs, step = self.trace.values, self.trace.runs, self.trace.step
-        order = np.argsort(values + np.resize(_JITTER, len(values)))
-        self.levels, ranks = values[order], np.empty_like(order)
-        ranks[order] = np.arange(len(order))
+        self._values = values = values + np.resize(_JITTER, len(values))
         weights = self.trace.weights[:-step] * (runs[step:] == runs[:-step])
         # In effective steps that do not overlap.
-        self._weights = weights * weights.sum() / max(weights @ weights, 1e-300) / step
-        self._low = np.minimum(ranks[:-step], ranks[step:])
-        self._high = np.maximum(ranks[:-step], ranks[step:])
-        begun, ended = (np.bincount(e, self._weights, len(order)) for e in (self._low, self._high))
-        self.crossings = np.maximum(np.cumsum(begun - ended), 0)
+        self._weights = weights * (weights.sum() / max(weights @ weights, 1e-300) / step)
         self.n_steps = self._weights.sum()
+        # A step starts to count at its lower end, and stops at its upper end.
+        rises, changes = np.copysign(self._weights, values[step:] - values[:-step]), 0 * values
+        changes[:-step] = rises
+        changes[step:] -= rises
+        order = np.argsort(values)
+        self.levels, self.crossings = values[order], np.abs(changes[order].cumsum())
 
     def around(self, levels: Floats) -> Dip:
         """The dip at the middle one of three levels, with the peaks of the outer ones' wells."""
@@ -86,13 +86,10 @@ class Profile:
 
     def beyond_blocks(self, dip: Dip) -> float:
         """The logarithm of the depth in its standard errors, from blocks of time."""
-        blocks = np.arange(len(self._low)) * 2 * N_BLOCKS // len(self._low)
-        counts = np.array(
-            [
-                np.bincount(blocks, self._weights * ((self._low <= k) & (k < self._high)))
-                for k in dip
-            ]
-        )
+        is_above, step = self._values > self.levels[list(dip), None], self.trace.step
+        crossed = self._weights * (is_above[:, step:] != is_above[:, :-step])
+        firsts = np.unique(np.arange(2 * N_BLOCKS) * len(self._weights) // (2 * N_BLOCKS))
+        counts = np.add.reduceat(crossed, firsts, axis=1)
         totals = np.maximum(counts.sum(axis=1), 1)
         shares = counts / totals[:, None]
         errors = np.linalg.norm(shares[::2] - shares[1], axis=1) + 1e-9

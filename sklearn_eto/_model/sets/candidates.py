@@ -10,8 +10,9 @@ from ..._features.linear import whitening
 from ..._storage.format import record
 from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Indices, Mask
+from ..functions.linear import SOME_FRAMES, evenly
 from ..tuning import TUNING
-from .traces import Trace, doubling_means, starts_of
+from .traces import Trace, doubling_means, starts_of, valley_depths
 
 _N_TURNS = 4
 """The rounds in which a direction is turned. Each takes out most of what is left of the others."""
@@ -51,11 +52,13 @@ class Sample(NamedTuple):
     """The weight of the step that starts at each frame."""
     sources: Indices
     """As in ``Trace``."""
+    loadings: Floats
+    """The map from the linear functions to the features that they explain best."""
 
     def among(self, frames: Indices | Mask) -> Self:
         """Only these frames. What lay between them is cut out of the time."""
         parts = self.wide[frames], self.runs[frames], self.weights[frames], self.sources[frames]
-        return type(self)(self.functions[frames], self.n_linear, *parts)
+        return type(self)(self.functions[frames], self.n_linear, *parts, self.loadings)
 
     def trace(self, values: Floats) -> Trace:
         """Some values at these frames."""
@@ -73,15 +76,27 @@ class Candidate(NamedTuple):
 def linear_candidates(sample: Sample) -> Iterator[Candidate]:
     """The slowest linear directions, turned to where their two halves lie, and as they are.
 
-    Directions of like speed come out mixed, and a mixture blurs the gap that one of them has.
+    Directions of like speed come out mixed, and a mixture blurs the gap that one of them has. A
+    feature may show that gap as it was measured, so the one with the deepest valley is tried too.
     """
-    values = _slow_directions(sample.functions[:, : sample.n_linear], sample.runs)
+    linear = sample.functions[:, : sample.n_linear]
+    values = _slow_directions(linear, sample.runs)
     tried = np.empty((0, len(values)))
+    for axis in _axes(values, linear, sample):
+        if np.abs(tried @ axis).max(initial=0) < _ALIKE:
+            tried = np.vstack([tried, axis])
+            yield Candidate(sample.trace(axis @ values))
+
+
+def _axes(values: Floats, linear: Floats, sample: Sample) -> Iterator[Floats]:
     for slow in np.eye(len(values))[: TUNING.tried_directions]:
-        for axis in _turned(values, slow, sample), slow:
-            if np.abs(tried @ axis).max(initial=0) < _ALIKE:
-                tried = np.vstack([tried, axis])
-                yield Candidate(sample.trace(axis @ values))
+        yield _turned(values, slow, sample)
+        yield slow
+    if len(values) > 1:
+        depths = valley_depths(linear[evenly(len(linear), SOME_FRAMES)] @ sample.loadings)
+        if depths.max() > CLEAR:
+            towards = values @ (linear @ sample.loadings[:, depths.argmax()])
+            yield towards / (np.linalg.norm(towards) + 1e-300)
 
 
 def radial_candidates(sample: Sample) -> Iterator[Candidate]:
@@ -141,8 +156,9 @@ def _slow_directions(functions: Floats, runs: Indices) -> Floats:
     functions = functions - functions.mean(axis=0)
     values = whitening(functions.T @ functions / len(runs), least=1e-8).T @ functions.T
     lagged = []
-    for before, after in doubling_means(values, runs):
-        covariance = before @ after.T / before.shape[1]
+    for means, is_pair in doubling_means(values, runs):
+        before, after, seams = means[:, :-1], means[:, 1:], np.flatnonzero(~is_pair)
+        covariance = (before @ after.T - before[:, seams] @ after[:, seams].T) / is_pair.sum()
         lagged.append((covariance + covariance.T) / 2)
         if np.linalg.norm(lagged[-1]) <= np.linalg.norm(lagged[0]) / 2:
             break

@@ -158,7 +158,8 @@ def _lie_apart(values: Floats, runs: Indices) -> bool:
 
 def _jump(values: Floats, runs: Indices) -> bool:
     """Whether the aligned runs have sets that most of them move between."""
-    sample = Sample(values, values.shape[1], values[:, :0], runs, np.ones(len(runs)), runs)
+    width, weights = values.shape[1], np.ones(len(runs))
+    sample = Sample(values, width, values[:, :0], runs, weights, runs, np.eye(width))
     shares = _means_by(runs, 1.0 * find_parts(sample, 2).labels[:, None])
     return bool(np.mean((shares > 0) & (shares < 1)) > 1 / 2)
 

@@ -1,9 +1,11 @@
 """The frames are parted at a bottleneck or between levels, and then each part in its turn."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._utils.threads import parallel_map
 from ..._utils.typing import Indices
 from ..tuning import TUNING
 from .bottlenecks import Cut, Profiles
@@ -21,6 +23,8 @@ from .traces import Trace, n_changes
 
 _FEWEST_FRAMES = 40
 """Fewer frames show no bottleneck."""
+_BEYOND_DOUBT = 10
+"""After a bottleneck of so many standard errors, no clearer one is sought."""
 _N_TRIED_AS_LEVELS = 2
 """The test for levels takes time, so only the most promising coordinates get it."""
 
@@ -45,7 +49,7 @@ def find_parts(sample: Sample, most: int) -> Parts:
     new: list[Indices] = [np.arange(len(labels))]
     waiting: list[_Split] = []
     while n_parts < most:
-        waiting += filter(None, (_split(sample, members) for members in new))
+        waiting += filter(None, parallel_map(partial(_split, sample), new))
         if not waiting:
             break
         waiting.sort(key=lambda split: split.slowness)
@@ -72,12 +76,14 @@ def _split(sample: Sample, members: Indices) -> _Split | None:
 def _best_cut(sample: Sample, n_frames: int) -> tuple[Candidate, Cut] | None:
     """The simplest kind of coordinate that has a cut gives it."""
     for propose in linear_candidates, radial_candidates, curved_candidates:
-        tried = [
-            (each, Profiles(each.trace, n_frames))
-            for each in propose(sample)
-            if each.trace.persistence.max() > TUNING.least_persistence
-        ]
-        found = [(each, cut) for each, profiles in tried if (cut := profiles.bottleneck())]
+        tried, found = [], []
+        for each in propose(sample):
+            if each.trace.persistence.max() > TUNING.least_persistence:
+                tried.append((each, profiles := Profiles(each.trace, n_frames)))
+                if cut := profiles.bottleneck():
+                    found.append((each, cut))
+                    if cut.evidence > _BEYOND_DOUBT:
+                        break
         if found:
             return max(found, key=lambda pair: pair[1].evidence)
         # The chains' functions have plateaus on any continuum, which would pass for levels.

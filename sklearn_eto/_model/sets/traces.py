@@ -44,18 +44,21 @@ class Trace:
         if width == 1:
             return self
         totals, stride = self._totals, width // step
-        firsts = np.arange(0, len(self) - width + 1, stride)
-        firsts = firsts[self.runs[firsts] == self.runs[firsts + width - 1]]
-        means = (totals[firsts + width] - totals[firsts]) / width
-        return type(self)(
-            means, self.runs[firsts], self.weights[firsts], self.sources[firsts], step
-        )
+        firsts = slice(0, max(len(self) - width + 1, 0), stride)
+        means = (totals[width::stride] - totals[firsts]) / width
+        is_whole = self.runs[firsts] == self.runs[width - 1 :: stride]
+        kept = slice(None) if is_whole.all() else is_whole
+        runs, weights, sources = self.runs[firsts], self.weights[firsts], self.sources[firsts]
+        return type(self)(means[kept], runs[kept], weights[kept], sources[kept], step)
 
     @cached_property
     def persistence(self) -> Floats:
         """The correlation of successive means over 1, 2, 4 and so on frames."""
-        pairs = doubling_means(self.values - self.values.mean(), self.runs)
-        found = [float(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-300)) for x, y in pairs]
+        found: list[float] = []
+        for means, is_pair in doubling_means(self.values - self.values.mean(), self.runs):
+            before, after = means[:-1] * is_pair, means[1:] * is_pair
+            sizes = (before @ before) * (after @ after)
+            found.append(float(before @ after / np.sqrt(sizes + 1e-300)))
         return np.array(found or [0.0])
 
     def widest_mean(self) -> int:
@@ -80,12 +83,11 @@ class Trace:
         return n_changes(self.values[is_beyond] >= high, self.sources[is_beyond])
 
 
-def doubling_means(values: Floats, runs: Indices) -> Iterator[tuple[Floats, Floats]]:
-    """Successive means within a run along the last axis, over 1, 2, 4 and so on frames."""
+def doubling_means(values: Floats, runs: Indices) -> Iterator[tuple[Floats, Mask]]:
+    """Means over 1, 2, 4 and so on frames along the last axis, and which share the next's run."""
     while np.count_nonzero(is_pair := (runs[1:] == runs[:-1]) & (runs[1:] >= 0)) >= FEWEST_STEPS:
-        before, after = values[..., :-1], values[..., 1:]
-        yield (before, after) if is_pair.all() else (before[..., is_pair], after[..., is_pair])
-        values = (before[..., ::2] + after[..., ::2]) / 2
+        yield values, is_pair
+        values = (values[..., :-1:2] + values[..., 1::2]) / 2
         runs = np.where(is_pair[::2], runs[:-1:2], -1)
 
 
@@ -117,10 +119,29 @@ def dips(counts: Floats, least: float) -> Iterator[Dip]:
     roots, parts = np.sqrt(counts + 3 / 8), [(0, len(counts))]
     for first, stop in parts:
         part = roots[first:stop]
-        rims = np.minimum(np.maximum.accumulate(part), np.maximum.accumulate(part[::-1])[::-1])
-        depths = rims - part
+        depths = rims_of(part) - part
         if depths.max() > least:
             bottom = first + int(depths.argmax())
             left, right = roots[first:bottom].argmax(), roots[bottom:stop].argmax()
             yield Dip(first + int(left), bottom, bottom + int(right))
             parts += [(first, bottom + 1), (bottom, stop)]
+
+
+def rims_of(heights: Floats) -> Floats:
+    """The level to which water would fill each place of a profile, along the first axis."""
+    from_left, from_right = np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])
+    rims: Floats = np.minimum(from_left, from_right[::-1])
+    return rims
+
+
+def valley_depths(values: Floats) -> Floats:
+    """For each column, the depth of the deepest dip in its histogram, as ``dips`` measures it."""
+    n_bins, n_columns = 32, values.shape[1]
+    scores = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)
+    bins = (scores * n_bins / 8 + n_bins / 2).clip(0, n_bins - 1).astype(np.intp)
+    counts = np.bincount(
+        (bins * n_columns + np.arange(n_columns)).ravel(), None, n_bins * n_columns
+    )
+    roots = np.sqrt(counts.reshape(n_bins, n_columns) + 3 / 8)
+    depths: Floats = np.max(rims_of(roots) - roots, axis=0)
+    return depths

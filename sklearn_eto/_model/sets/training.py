@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._features.linear import Standardized, whitening
 from ..._record.frames import Frames
 from ..._record.series import Series
 from ..._utils.jackknife import N_BLOCKS
@@ -12,7 +13,7 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE
 from ..functions.basis import Basis
 from ..functions.evaluation import evaluate
-from ..functions.linear import some_of
+from ..functions.linear import evenly, some_of
 from ..tuning import TUNING
 from .candidates import Radius, Sample
 from .hidden import HiddenModel
@@ -62,7 +63,10 @@ class Training:
         wide = values @ wide_axes if wide_axes.size else values[:, :0]
         sources = self.frames.timeline.runs[self.slots]
         runs, weights = timeline.runs[slots], timeline.weights[slots]
-        return Sample(functions, n_linear, wide, runs, weights, sources), wide_axes
+        some = evenly(len(slots), _N_LOOKED_AT)
+        features = own.features(own.rows(self.frames.pilot.states[slots[some]])[0])
+        loadings = _loadings(functions[some, :n_linear], features)
+        return Sample(functions, n_linear, wide, runs, weights, sources, loadings), wide_axes
 
     def _unrounded(self) -> Floats | None:
         """The states with the gaps between the values of any rounded features filled.
@@ -138,6 +142,16 @@ def _are_sets(hidden: HiddenModel, n_frames: int) -> Mask:
     is_shifted = is_twin & ((moves + moves.T)[states, nearest] < TUNING.recurrent_passages)
     are_sets: Mask = is_lasting & ~is_stray & ~(is_shifted & (nearest < states))
     return are_sets
+
+
+def _loadings(functions: Floats, features: Floats) -> Floats:
+    """The slopes of those features that the functions explain best."""
+    functions = functions - functions.mean(axis=0)
+    white = whitening(functions.T @ functions)
+    slopes = (functions @ white).T @ Standardized.of(features).columns
+    explained = np.sum(slopes**2, axis=0)
+    best = np.argsort(-explained, kind="stable")[: TUNING.tried_features]
+    return np.asarray(white @ slopes[:, best])
 
 
 def _resolutions(states: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._utils.typing import Floats, Indices
 from .space import discriminants
+from .traces import rims_of
 
 _N_BINS = 40
 """A barrier is read from a histogram of this many bins."""
@@ -46,5 +47,4 @@ def barrier(points: Floats, sides: Indices, weights: Floats) -> float:
     masses = np.maximum(
         np.convolve(masses, [1 / 4, 1 / 2, 1 / 4], "same"), weights[weights > 0].min() / 2
     )
-    rims = np.minimum(np.maximum.accumulate(masses), np.maximum.accumulate(masses[::-1])[::-1])
-    return float(np.log(rims / masses)[_N_BINS // 4 : -_N_BINS // 4].max())
+    return float(np.log(rims_of(masses) / masses)[_N_BINS // 4 : -_N_BINS // 4].max())

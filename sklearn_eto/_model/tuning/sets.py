@@ -16,6 +16,8 @@ class SetTuning:
     """Within a set, a bottleneck is sought along this many of the slowest linear directions."""
     tried_curves: int = 4
     """And along this many of the slowest among all functions."""
+    tried_features: int = 16
+    """And along one of the features, of which so many are looked at."""
     least_persistence: float = 0.3
     """A coordinate is tried if successive means of some width have this correlation. Two levels
     that the path can still follow have over 0.5."""
