@@ -4,12 +4,33 @@ The best linear map from a state x to its image y is ``Cov(x, x)⁻¹ Cov(x, y)`
 are the linear modes, known as DMD in fluid dynamics, TICA in chemistry and POP in climate science.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from .._utils.typing import Complexes, Floats
 
 _ROUNDING = 1e-10
 """A direction with less than this share of the largest variance holds only rounding errors."""
+
+
+class Standardized(NamedTuple):
+    """Centred columns of norm 1, and the norms that they had. A constant one becomes zeros."""
+
+    columns: Floats
+    norms: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> Self:
+        """For values of any size, even if their squares would overflow."""
+        # Taking off a row makes a constant column exactly zero, which its rounded mean would not.
+        columns = rows - rows[0]
+        columns -= columns.mean(axis=0)
+        peaks = np.maximum(columns.max(axis=0), -columns.min(axis=0))
+        columns /= np.maximum(peaks, 1e-300)
+        norms = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+        columns /= np.maximum(norms, 1e-300)
+        return cls(columns, peaks * norms)
 
 
 def principal_axes(covariance: Floats, least: float = _ROUNDING) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._features.angles import deviations, source_columns
+from .._features.linear import Standardized
 from .._record.columns import in_used_columns
 from .._record.time_axis import TimeAxis
 from .._storage.format import record
@@ -88,13 +89,15 @@ class Overview:
             functions = system.decay.series[slots][:, system.basis.all_fold_columns]
             return (functions - system.mean) @ axes
 
-        features, directions = _standardized(coordinates.features(rows)), directions_at(origins)
+        features, directions = linear.features.columns, directions_at(origins)
         shares = [
             _explained(features, as_columns(directions @ mode.function), coordinates.periods)
             for mode in system.modes
         ]
         steady = [] if found is None else list(found.shares.by_feature[found.shares.listed])
-        standard = _standardized(deviations(rows, coordinates.periods))
+        standard = features
+        if np.isfinite(coordinates.periods).any():
+            standard = Standardized.of(deviations(rows, coordinates.periods)).columns
         telling = _telling(standard, labels[origins], shares[0] if shares else None)
         shown = np.sort(telling[:2])
         telling = np.r_[shown, telling[2:]]
@@ -149,14 +152,6 @@ def _readable_length(system: System) -> int:
     decay, angle = -np.log(np.clip(abs(mode.value), 1e-9, 1)), abs(np.angle(mode.value))
     lags = 1 / max(decay / _N_TIMESCALES, angle / (2 * np.pi * _N_PERIODS), 1e-12)
     return int(system.decay.lag * lags) + 2
-
-
-def _standardized(columns: Floats) -> Floats:
-    """Centred columns of norm 1, or zeros."""
-    centred: Floats = columns - columns.mean(axis=0)
-    centred /= np.maximum(np.abs(centred).max(axis=0), 1e-300)
-    centred /= np.maximum(np.sqrt(np.einsum("ij,ij->j", centred, centred)), 1e-300)
-    return centred
 
 
 def _explained(features: Floats, columns: Floats, periods: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from mmap import mmap
 from tempfile import TemporaryFile
+from typing import IO
 from weakref import finalize
 
 import numpy as np
@@ -20,6 +21,7 @@ class Series:
 
     def __init__(self, timeline: Timeline, width: int, values: Floats | None = None) -> None:
         self.timeline, self.width, self._values = timeline, width, values
+        self._file: IO[bytes] | None = None
         n_bytes = 8 * width * len(timeline)
         if values is None and n_bytes <= _MOST_BYTES:
             self._values = np.zeros((len(timeline), width))
@@ -39,8 +41,15 @@ class Series:
 
     def __setitem__(self, slots: Indices, values: Floats) -> None:
         is_whole = slots[-1] - slots[0] == len(slots) - 1
+        if is_whole and self._file is not None:
+            # A write to the file is several times as fast as the first one to each mapped page.
+            self._file.seek(8 * self.width * int(slots[0]))
+            self._file.write(np.ascontiguousarray(values, dtype=float).data)
+            self._file.flush()
+            return
         target = self._mapped() if self._values is None else self._values
         target[slice(slots[0], slots[-1] + 1) if is_whole else slots] = values
 
     def _mapped(self) -> Array:
+        assert self._file is not None
         return np.frombuffer(mmap(self._file.fileno(), 0)).reshape(-1, self.width)

@@ -139,7 +139,8 @@ class Timeline:
         if 3 * n_windows * length >= 2 * self.n_frames:
             return self, np.arange(len(self))
         firsts = self.sample[np.arange(n_windows) * len(self.sample) // n_windows]
-        slots = np.unique(np.minimum(firsts[:, None] + np.arange(length), len(self) - 1))
+        ends = np.minimum(firsts + length, np.r_[firsts[1:], len(self)])
+        slots = np.concatenate([*map(np.arange, firsts, ends)])
         runs = self.runs[slots]
         runs = np.where(runs == ABSENT, ABSENT, runs + np.r_[0, np.diff(slots) > 1].cumsum())
         edges = np.searchsorted(slots, self.edges)

@@ -121,14 +121,7 @@ class GivenChain:
 
 def wide_axes(linear: LinearStage, areas: Floats | None) -> Floats:
     """The leading principal components of the standardised features, and any delays' summaries."""
-    slots, coordinates = linear.some_slots, linear.coordinates
-    features = coordinates.features(linear.rows(slots))
-    # Taking off a row first makes a constant column exactly zero, which its rounded mean would not.
-    features = features - features[0]
-    features -= features.mean(axis=0)
-    features /= np.maximum(np.abs(features).max(axis=0), 1e-300)
-    spreads = np.maximum(features.std(axis=0), 1e-300)
-    loadings = linear.values[slots].T @ features / (len(slots) * spreads)
+    coordinates, loadings = linear.coordinates, linear.correlations
     gram = loadings * coordinates.emphasis(areas) ** 2 @ loadings.T
     summaries = np.arange(coordinates.axes.shape[1], coordinates.width)
     gram[summaries, summaries] = gram.diagonal().max(initial=0)

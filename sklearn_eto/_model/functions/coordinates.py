@@ -1,7 +1,7 @@
 """Linear coordinates of the state: its rows whitened, and what its delays add to the newest."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
@@ -10,9 +10,11 @@ from ..._features.angles import on_circles, source_columns
 from ..._features.linear import whitening
 from ..._features.preprocessor import preprocess
 from ..._record.series import Series
+from ..._solver.geometry.costs import block_rows
 from ..._storage.format import record
-from ..._utils.typing import Floats
-from ..._utils.weighted import effective_count, normalized
+from ..._utils.threads import spans
+from ..._utils.typing import Floats, Indices
+from ..._utils.weighted import effective_count, normalized, totals_by
 from ..tuning import TUNING
 from .directions import Directions
 from .memory import summaries
@@ -52,13 +54,12 @@ class Coordinates:
         """Fit them to a record's states. ``areas`` weights the features of a row."""
         plain = cls(preprocessor, periods, offsets, np.empty(0), np.empty((0, 0)))
         timeline = states.timeline
-        starts = timeline.starts(lag)
-        X, Y = (plain.features(plain.rows(states[each])[0]) for each in (starts, starts + lag))
-        weights = normalized(timeline.weights[starts])
-        most = min(
-            int(effective_count(weights) / TUNING.frames_per_coordinate), TUNING.most_coordinates
-        )
-        centre, axes = _principal_coordinates(X, Y, weights, plain.emphasis(areas), max(most, 1))
+        starts, is_used = timeline.starts(lag), np.zeros(len(timeline), dtype=bool)
+        is_used[starts] = is_used[starts + lag] = True
+        slots, places = np.flatnonzero(is_used), is_used.cumsum() - 1
+        rows = np.require(plain.features(plain.rows(states[slots])[0]), float, "W")
+        pairs = _Pairs(places[starts], places[starts + lag], normalized(timeline.weights[starts]))
+        centre, axes = _principal_coordinates(rows, pairs, plain.emphasis(areas))
         found = replace(plain, centre=centre, axes=axes)
         return found.with_memory(states, lag) if len(offsets) > 1 else found
 
@@ -96,7 +97,8 @@ class Coordinates:
     def along(self, states: Series) -> Series:
         """The coordinates at each slot."""
         series, present = Series(states.timeline, self.width), states.timeline.present
-        series[present] = self(states[present])
+        for part in spans(len(present), max(4 * block_rows(states.width), 256)):
+            series[present[part]] = self(states[present[part]])
         return series
 
     def with_memory(self, states: Series, lag: int) -> Self:
@@ -117,35 +119,56 @@ class Coordinates:
         return (rows @ (self.axes @ self.remembered)).reshape(len(window), -1)
 
 
+class _Pairs(NamedTuple):
+    """The numbers of the rows at which some pairs start and end."""
+
+    starts: Indices
+    ends: Indices
+    weights: Floats
+
+    def mean_products(self, rows: Floats) -> tuple[Floats, Floats]:
+        """For each column, the mean of x² and that of x y."""
+        squares, products = np.zeros((2, rows.shape[1]))
+        for part in spans(len(self.starts), block_rows(rows.shape[1] or 1)):
+            X, weights = rows[self.starts[part]], self.weights[part].astype(rows.dtype)
+            squares += weights @ (X * X)
+            products += weights @ (X * rows[self.ends[part]])
+        return squares, products
+
+
 def _principal_coordinates(
-    X: Floats, Y: Floats, weights: Floats, emphasis: Floats | float, most: int
+    rows: Floats, pairs: _Pairs, emphasis: Floats | float
 ) -> tuple[Floats, Floats]:
-    """The mean of the states, and axes that whiten them whatever their units."""
-    centre, roots = weights @ X, np.sqrt(weights)[:, None]
-    X = X - centre
-    peaks = np.maximum(X.max(axis=0), -X.min(axis=0))
-    peaks = np.where(peaks > 1e-12 * np.abs(centre), peaks, np.inf)  # so that no square overflows
-    X *= roots / peaks
-    variances = np.einsum("ij,ij->j", X, X)
-    scales = emphasis / np.sqrt(np.where(variances > 0, variances, np.inf))
-    if X.shape[1] <= most:
-        covariance = X.T @ X * np.outer(scales, scales)
-        return centre, (scales / peaks)[:, None] * whitening(covariance)
-    # Not all features fit. Those with little autocorrelation are shrunk, so that the principal
-    # components keep the slow ones.
-    Y = (Y - centre) * (roots / peaks)
-    lasting = np.einsum("ij,ij->j", X, Y) / np.maximum(variances, 1e-300)
-    scales *= np.sqrt(np.minimum(lasting**2, 1) + max(4 / len(X), 1e-3))
-    X *= scales
-    if X.shape[1] > 4 * TUNING.most_coordinates:
-        leading = randomized_svd(X, most, n_iter=1, random_state=0)[2].T
-        axes = leading @ whitening((reduced := X @ leading).T @ reduced)
+    """The mean of the states, and axes that whiten them whatever their units.
+
+    The ``rows`` are overwritten, since those of a field are large.
+    """
+    room = effective_count(pairs.weights) / TUNING.frames_per_coordinate
+    most = int(np.clip(room, 1, TUNING.most_coordinates))
+    weights = totals_by(pairs.starts, pairs.weights, len(rows))
+    rows -= (centre := weights @ rows)
+    peaks = np.maximum(rows.max(axis=0), -rows.min(axis=0))
+    rows /= (peaks := np.maximum(peaks, 1e-300))  # so that no square overflows
+    variances, products = pairs.mean_products(rows)
+    varies = (variances > 0) & (peaks > 1e-12 * np.abs(centre))
+    scales = emphasis / np.sqrt(np.where(varies, variances, np.inf))
+    if is_reduced := rows.shape[1] > most:
+        # Not all features fit. Those with little autocorrelation are shrunk, so that the principal
+        # components keep the slow ones.
+        lasting = products / np.maximum(variances, 1e-300)
+        scales *= np.sqrt(np.minimum(lasting**2, 1) + max(4 / len(pairs.starts), 1e-3))
+    rows *= scales
+    roots = np.sqrt(weights)[:, None]
+    if rows.shape[1] <= 4 * TUNING.most_coordinates:
+        axes = np.diag(scales / peaks)
     else:
-        axes = whitening(X.T @ X)[:, :most]
-    # The frames of a slow component are not independent, so it uses up more of the record.
-    squares = np.minimum(np.sum((X @ axes) * (Y @ (scales[:, None] * axes)), axis=0) ** 2, 0.99)
-    costs = np.minimum((1 + squares) / (1 - squares), TUNING.most_inflation).cumsum()
-    count = np.searchsorted(
-        costs, effective_count(weights) / TUNING.frames_per_coordinate, side="right"
-    )
-    return centre, (scales / peaks)[:, None] * axes[:, : max(count, TUNING.fewest_components)]
+        weighted = np.multiply(rows, roots, dtype=np.float32, casting="same_kind")
+        leading = randomized_svd(weighted, most, n_iter=1, random_state=0)[2].T
+        rows, axes = rows @ leading, (scales / peaks)[:, None] * leading
+    white = whitening((weighted := rows * roots).T @ weighted)[:, :most]
+    if is_reduced:
+        # The frames of a slow component are not independent, so it uses up more of the record.
+        squares = np.minimum(pairs.mean_products(rows @ white)[1] ** 2, 0.99)
+        costs = np.minimum((1 + squares) / (1 - squares), TUNING.most_inflation).cumsum()
+        white = white[:, : max(np.searchsorted(costs, room, "right"), TUNING.fewest_components)]
+    return centre, axes @ white

@@ -66,22 +66,27 @@ class Directions:
                 none > 0,
             )
         weights = normalized(timeline.weights[starts])
-        both = series[starts]
-        X, Y = both[:, :width], series[starts + step][:, :width]
-        mean, roots, n_pairs = weights @ X, np.sqrt(weights)[:, None], effective_count(weights)
-        X, Y = roots * (X - mean), roots * (Y - weights @ Y)
+        roots, n_pairs = np.sqrt(weights)[:, None], effective_count(weights)
+        both, later_both = series[starts], series[starts + step]
+        mean = (weights @ both)[:width]
+        if all_fold_columns is not None:
+            differences = both[:, n_linear:width] - both[:, width:]
+            differences *= roots
+        for side in both, later_both:
+            side -= weights @ side
+            side *= roots
+        X, Y = both[:, :width], later_both[:, :width]
         covariance, lagged, later = X.T @ X, X.T @ Y, Y.T @ Y
         white = whitening(covariance)
         if all_fold_columns is not None:
-            white = _shared_by_folds(
-                white, roots * (both[:, :width] - both[:, all_fold_columns])[:, n_linear:]
-            )
+            white = _shared_by_folds(white, differences)
         spans = _spans(white, (X, Y), (covariance, lagged, later), n_linear, n_pairs)
         spans = [_predictive(span, lagged, later, n_pairs) for span in spans]
         if not (axes := np.hstack(spans)).size:
             return cls(mean, axes, none, none, none, none, none.astype(np.intp), none > 0)
 
-        lags, stack = _curves(series, starts, np.c_[X @ axes * roots, weights], axes, step)
+        X, Y = X @ axes, Y @ axes
+        lags, stack = _curves(series, starts, np.c_[X * roots, weights], axes, step)
         ends = np.cumsum([span.shape[1] for span in spans])
         # The last lag lies beyond the half-life, where the noise outweighs what it adds.
         blocks = [
@@ -95,7 +100,7 @@ class Directions:
         lives = _halving(lags, strengths), _halving(lags, autocorrelations)
         parts = np.searchsorted(ends, np.arange(len(turn)), side="right")
         turning = np.concatenate(
-            [_turning(X @ own, Y @ own) for own in np.split(axes @ turn, ends[:-1], axis=1)]
+            [_turning(X @ own, Y @ own) for own in np.split(turn, ends[:-1], axis=1)]
         )
         found = cls(
             mean, axes @ turn, strengths[0], *lives, autocorrelations.min(axis=0), parts, turning
@@ -207,8 +212,8 @@ def _turning(X: Floats, Y: Floats) -> Mask:
     )
     scores = turns.sum(axis=0) / np.sqrt(variances * max(inflation, 0.5))
     planes, sizes, _ = np.linalg.svd(scores)
-    # Chance gives an m × m matrix of such scores a singular value of up to 2√m.
-    is_clear = sizes > 2 * np.sqrt(len(scores))
+    # Chance gives an m × m matrix of such scores a singular value that seldom exceeds 2√m − 1/2.
+    is_clear = sizes > 2 * np.sqrt(len(scores)) - 1 / 2
     return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > TUNING.least_turning)
 
 
@@ -220,14 +225,14 @@ def _curves(
     ``weighted`` holds the directions at ``starts`` times their weights, and then the weights.
     """
     timeline, lags, curves = series.timeline, [], []
+    whole = series[:][:, : len(axes)] @ axes if len(timeline) < 4 * len(starts) else None
     for lag in timeline.ladder(step):
-        reaches = timeline.reaches(starts, lag)
-        left = weighted if reaches.all() else weighted * reaches[:, None]
-        images = series[np.minimum(starts + lag, len(timeline) - 1)][:, : len(axes)]
-        totals = np.ones(len(left)) @ left
-        if not totals[-1] > 0:
+        ends = np.minimum(starts + lag, len(timeline) - 1)
+        images = series[ends][:, : len(axes)] @ axes if whole is None else whole.take(ends, axis=0)
+        images[~(reaches := timeline.reaches(starts, lag))] = 0
+        if not (totals := reaches @ weighted)[-1] > 0:
             continue
-        means = left.T @ images @ axes / totals[-1]
+        means = weighted.T @ images / totals[-1]
         lags.append(lag)
         curves.append(means[:-1] - np.outer(totals[:-1] / totals[-1], means[-1]))
         if np.linalg.norm(curves[-1], 2) < np.linalg.norm(curves[0], 2) / 2:

@@ -1,10 +1,12 @@
 """The first, linear look at a record, on which the choices of delays and geometry rest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from ..._features.linear import Standardized
 from ..._record.frames import Frames
 from ..._record.series import Series
 from ..._utils.typing import Floats, Indices
@@ -33,24 +35,30 @@ class LinearStage:
         values = coordinates.along(states)
         return cls(states, coordinates, values, Directions.of(values, frames.lag))
 
+    @cached_property
+    def features(self) -> Standardized:
+        """The features at ``some_slots``."""
+        return Standardized.of(self.coordinates.features(self.rows(self.some_slots)))
+
+    @cached_property
+    def correlations(self) -> Floats:
+        """Between each coordinate and each feature."""
+        values = self.values[self.some_slots]
+        correlations: Floats = values.T @ self.features.columns / np.sqrt(len(values))
+        return correlations
+
     def shares(self, areas: Floats | None) -> Floats:
         """Each direction's share of the features' variance."""
-        slots = some_of(self.states.timeline.present, 1000)
-        features = self.coordinates.features(self.rows(slots))
-        features = (features - features[0]) * self.coordinates.emphasis(areas)
-        features /= np.abs(features).max() or 1
-        features -= features.mean(axis=0)
-        values = self.values[slots] @ self.directions.axes
-        explained = np.sum((values.T @ features) ** 2, axis=1) / np.maximum(
-            np.sum(values**2, axis=0), 1e-300
-        )
-        return np.asarray(explained / (np.sum(features**2) or 1))
+        sizes = self.features.norms * self.coordinates.emphasis(areas)
+        variances = (sizes / (sizes.max() or 1)) ** 2
+        explained = (self.directions.axes.T @ self.correlations) ** 2 @ variances
+        return np.asarray(explained / (variances.sum() or 1))
 
     def rows(self, slots: Indices) -> Floats:
         """The newest row of the state at each slot."""
         return self.coordinates.rows(self.states[slots])[0]
 
-    @property
+    @cached_property
     def some_slots(self) -> Indices:
         """A few thousand frames from all over the pilot."""
         return some_of(self.states.timeline.present)

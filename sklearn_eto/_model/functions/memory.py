@@ -41,6 +41,7 @@ def summaries(
     is_white = np.abs(np.mean(now * later, axis=0)) < CLEAR / np.sqrt(len(slots))
     chances = np.where(is_white, TUNING.false_memory_if_white, TUNING.false_memory)
 
+    regressors = np.c_[inputs @ known, np.full(len(slots), len(slots) ** -0.5)]
     leads = [2**k for k in range((2 * history).bit_length())]
     for lead in leads:
         # The next row is the sharpest test, so it gets half of the chance, and the longer leads
@@ -50,7 +51,7 @@ def summaries(
             continue
         targets = present[np.where(is_there, slots + lead, slots)] @ remembered
         for target, chance in zip(targets.T, chances, strict=True):
-            surprise = _unexplained(target, inputs @ known, is_there)
+            surprise = _unexplained(target, regressors, is_there)
             if surprise.var() < 1e-12 or known.shape[1] == n_present + TUNING.most_summaries:
                 continue
             products = np.array([surprise[fold] @ components[fold] for fold in folds])
@@ -70,12 +71,18 @@ def summaries(
                 new -= known @ (known.T @ gram @ new)
                 if new @ gram @ new > 1e-8 * scale:
                     known = np.c_[known, new / np.sqrt(new @ gram @ new)]
+                    regressors = np.c_[regressors, inputs @ known[:, -1]]
     return known[:, n_present:].copy()
 
 
 def _unexplained(target: Floats, regressors: Floats, is_there: Mask) -> Floats:
-    """The residuals of a regression on the rows that are there, with zeros at the others."""
-    regressors = np.c_[regressors, np.full(len(target), len(target) ** -0.5)] * is_there[:, None]
-    slopes = np.linalg.lstsq(regressors.T @ regressors, regressors.T @ target, rcond=None)[0]
-    residuals: Floats = target * is_there - regressors @ slopes
+    """The residuals of a regression on the rows that are there, with zeros at the others.
+
+    The regressors are orthonormal over all rows.
+    """
+    absent, target = regressors[~is_there], target * is_there
+    gram = (1 + 1e-12) * np.eye(absent.shape[1]) - absent.T @ absent
+    residuals: Floats = (
+        target - regressors @ np.linalg.solve(gram, target @ regressors)
+    ) * is_there
     return residuals

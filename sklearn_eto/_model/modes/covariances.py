@@ -15,6 +15,9 @@ from ..._utils.typing import Floats, Indices
 from ..functions.directions import Directions
 from ..tuning import TUNING
 
+_PIECE_ENTRIES = 2**17
+"""The numbers to work on at a time, so that they stay in a core's cache."""
+
 
 @dataclass(frozen=True)
 class LaggedSums:
@@ -109,28 +112,36 @@ def lagged_sums(
     shape, by_lag = (len(strides), 1 + size, 1 + 2 * width), list(map(lookbacks.at, strides))
     back = 2 * int(np.max(by_lag)) + int(lookbacks.skips.max()) + 1
 
-    def of_piece(piece: slice) -> tuple[Floats, Floats]:
+    def of_piece(piece: slice) -> tuple[Indices, Floats, Floats]:
+        """The blocks that it touches, their sums, and the sums of the squared weights."""
         past = _Past(series, directions, slice(piece.start - back, piece.stop))
-        products, squares = np.zeros(shape), np.zeros(len(strides))
+        edges = timeline.edges.clip(piece.start, piece.stop)
+        blocks = np.flatnonzero(np.diff(edges))
+        products, squares = np.zeros((len(blocks), *shape)), np.zeros(len(strides))
         for index, (lag, stride) in enumerate(strides.items()):
             first = -(-piece.start // stride) * stride
             slots = slice(first, min(piece.stop, len(timeline) - lag), stride)
-            if slots.stop > first:
-                weights = timeline.pair_weights(slots, lag)
-                tests = past.test_functions(slots, by_lag[index], lookbacks.skips, weights)
-                products[index, :, 0] = tests.sum(axis=1)
-                products[index, :, 1 : 1 + width] = tests @ series[slots][:, :width]
-                products[index, :, 1 + width :] = tests @ series[shifted(slots, lag)][:, :width]
-                squares[index] = weights @ weights
-        return products, squares
+            if slots.stop <= first:
+                continue
+            weights = timeline.pair_weights(slots, lag)
+            tests = past.test_functions(slots, by_lag[index], lookbacks.skips, weights)
+            states, images = series[slots][:, :width], series[shifted(slots, lag)][:, :width]
+            cuts = (-((first - edges) // stride)).tolist()
+            for block, sums in zip(blocks.tolist(), products[:, index], strict=True):
+                own = slice(cuts[block], cuts[block + 1])
+                sums[:, 0] = tests[:, own].sum(axis=1)
+                sums[:, 1 : 1 + width] = tests[:, own] @ states[own]
+                sums[:, 1 + width :] = tests[:, own] @ images[own]
+            squares[index] = weights @ weights
+        return blocks, products, squares
 
     totals, squares = np.zeros((N_BLOCKS, *shape)), np.zeros(len(strides))
+    pieces = spans(len(timeline), max(_PIECE_ENTRIES // width, 4 * back))
     with all_cores():
-        for group in spans(len(pieces := timeline.pieces()), 2 * N_BLOCKS):
-            blocks, stretches = zip(*pieces[group], strict=True)
-            for block, part in zip(blocks, parallel_map(of_piece, stretches), strict=True):
-                totals[block] += part[0]
-                squares += part[1]
+        for group in spans(len(pieces), 2 * N_BLOCKS):
+            for blocks, products, own_squares in parallel_map(of_piece, pieces[group]):
+                totals[blocks] += products
+                squares += own_squares
     ones, *sides = np.split(totals, [1, 1 + width], axis=-1)
     sides = [(side - ones * directions.mean) @ directions.axes for side in sides]
     totals = np.concatenate([ones, *sides], axis=-1)

@@ -20,8 +20,9 @@ BLOCK_ENTRIES = 2**16
 _MANY_POINTS = 64
 """Among fewer points, the nearest is found from the plain matrix of costs. A judgement."""
 
-_TREE_FEATURES = 6
-"""Up to this many features a k-d tree finds the nearest point, and beyond it a matrix product.
+_TREE_FEATURES, _TREE_POINTS = 6, 200
+"""Up to this many features, and from this many points on, a k-d tree finds the nearest point.
+Otherwise a matrix product does.
 
 benchmarks/speed.py times the two at 3 and at 30 features. The switch between is a judgement.
 """
@@ -135,7 +136,8 @@ class Euclidean(Cost):
 
     def nearest(self, queries: Floats, points: Floats) -> tuple[Indices, Floats]:
         periodic = np.isfinite(self.periods)
-        if len(points) >= _MANY_POINTS and points.shape[1] <= _TREE_FEATURES:
+        n_for_tree = _MANY_POINTS if periodic.any() else _TREE_POINTS
+        if len(points) >= n_for_tree and points.shape[1] <= _TREE_FEATURES:
             return self._nearest_by_tree(queries, points)
         if len(points) < _MANY_POINTS or periodic.any():
             return super().nearest(queries, points)
