@@ -1,6 +1,5 @@
 """A frame's columns that hold no numbers, but dates or words."""
 
-import re
 import sys
 from typing import Any
 
@@ -8,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._utils.typing import Array, Data
-from .named_columns import are_words, some_cells
+from .cells import as_numbers, holds_words
+from .named_columns import naming_rows
 from .names import is_run_name
 from .text_dates import holds_dates, without_zone
-
-_LIKE_A_NUMBER = re.compile(r"\W*\d+([.,]\d.*|\W*|[eE][-+]?\d+| \D{1,4})")
 
 
 def is_frame(item: Data) -> bool:
@@ -47,11 +45,23 @@ def label_columns(item: Data) -> dict[int, Any]:
 
 
 def _holds_text(cells: Array) -> bool:
-    """Numbers that were left as text, such as "1,5", are no labels. They are refused later."""
-    is_text = pd.api.types.infer_dtype(cells[:1000]) == "string"
-    return holds_dates(cells) or (
-        is_text and are_words(some_cells(cells), _LIKE_A_NUMBER.fullmatch)
-    )
+    return holds_dates(cells) or (_is_written(cells) and holds_words(cells))
+
+
+def _is_written(cells: Array) -> bool:
+    return bool(pd.api.types.infer_dtype(cells[:1000]) == "string")
+
+
+def with_numbers_read(item: Data) -> Data:
+    """A pandas frame without labels, with any cells such as "?" or "1,5" read as a file's are."""
+    if not isinstance(item, pd.DataFrame):
+        return item
+    for position in [k for k, dtype in enumerate(item.dtypes) if dtype.kind == "O"]:
+        if _is_written(cells := np.asarray(item.iloc[:, position])):
+            item = item.copy(deep=False)
+            with naming_rows():
+                item.isetitem(position, as_numbers(cells, item.columns[position]))
+    return item
 
 
 def is_temporal(column: Any) -> bool:

@@ -1,6 +1,6 @@
 """The columns of a file or a frame before any is given a role."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -10,11 +10,9 @@ import pandas as pd
 from .._utils.causes import Message
 from .._utils.typing import Array, Floats, Indices
 
-_LEAST_SHARE_OF_NUMBERS = 0.2
-"""A column with a smaller share of numbers is text, such as labels. A judgement."""
-
 _CURES = {
     "bad_time": "Or drop the times, to take the rows as they stand.",
+    "decimal_mark": "Read the file with its decimal= and thousands=.",
     "day_or_month": "Convert the column with pandas.to_datetime and its format.",
 }
 
@@ -73,14 +71,6 @@ def some_cells(column: Array) -> list[str]:
     """Some cells from all over a column, as text, without the missing ones."""
     present = column[pd.notna(column)]
     return list(map(str, present[:: max(len(present) // 200, 1)]))
-
-
-def are_words(cells: list[str], is_number: Callable[[str], object]) -> bool:
-    """Whether cells are labels, of which a few may be numbers, and not numbers with stray text."""
-    numbers = [cell for cell in cells if is_number(cell)]
-    n_numbers, n_labels = len(set(numbers)), len(set(cells))
-    are_names = 2 * n_numbers < n_labels <= len(cells) / 2
-    return are_names or len(numbers) < _LEAST_SHARE_OF_NUMBERS * len(cells)
 
 
 def are_integers(values: Floats) -> bool:

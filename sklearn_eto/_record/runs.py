@@ -11,7 +11,7 @@ from .._utils.causes import Message
 from .._utils.typing import Array, Data, Indices, Mask
 from .fields import Layout, is_field, time_dimension
 from .indexes import read_times, run_level, time_level
-from .label_columns import cells_of, label_columns, without_labels
+from .label_columns import cells_of, label_columns, with_numbers_read, without_labels
 from .named_columns import NamedColumns, naming_rows
 from .names import is_run_name
 from .order import Rows, split, told_apart
@@ -71,6 +71,7 @@ def read_items(
         notes.append(Message("run_dimension", finding, cure, dimensions=dims, n_runs=len(runs)))
     labels = list(map(label_columns, runs))
     bare = [without_labels(run, list(own)) for run, own in zip(runs, labels, strict=True)]
+    bare = list(map(with_numbers_read, bare))
     data = with_layout(bare if items or len(runs) > 1 else bare[0], layout, "X")
     tables = read_tables(data, in_time=True, signals=True)
     for number, own in enumerate(labels):

@@ -2,7 +2,7 @@
 
 import re
 
-from ._cells import is_missing, is_value
+from .._record.cells import is_missing, is_value
 from ._layout import Layout
 from ._separators import is_comment, split
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._record.cells import is_missing
 from .._record.named_columns import BadRow, NamedColumns
 from .._record.names import AGE, BIAS, OF_A_BIAS, bookkeeping, time_rank
 from .._record.roles import Roles, check_single_series, find_roles, labels_runs, numbers_runs
@@ -16,7 +17,6 @@ from .._record.text_dates import holds_dates
 from .._record.time_columns import time_unit
 from .._utils.typing import Array, Floats, Indices
 from ._calendar import with_months_down, with_time_down
-from ._cells import is_missing, numbers, numbers_or_none
 from ._faults import Fault, advice, blaming, listed
 from ._missing import blank_words, without_markers
 from ._names import distinct, find, tidy
@@ -61,7 +61,7 @@ def runs_of(table: RawTable, source: str, request: Request) -> list[Run]:
         roles, run_column = _roles(table, named, request, chosen)
     except BadRow as flaw:
         if flaw.column is not None:  # If it holds numbers but for one cell, that cell is named.
-            numbers(table, flaw.column)
+            table.numbers(flaw.column)
         raise table.fault(flaw.row, flaw.finding, flaw.cause) from None
     note_doubts(table, named, roles.time, roles.counters)
     times, time_columns = roles.times, [names[position] for position in roles.time.values()]
@@ -185,7 +185,7 @@ def _typed(table: RawTable, position: int) -> Array:
     blanked = np.asarray(
         cells.mask(cells.isin([c for c in cells[is_short].unique() if is_missing(str(c))]))
     )
-    if holds_dates(blanked) or (values := numbers_or_none(table, position)) is None:
+    if holds_dates(blanked) or (values := table.numbers_or_none(position)) is None:
         return blanked
     table.columns[position] = values
     return values
@@ -243,8 +243,10 @@ def _candidates(
 
 def _values(table: RawTable, position: int, request: Request, *, insist: bool) -> Any:
     """A column's finite numbers with NaN for the missing ones, or None if it is text."""
-    read = numbers_or_none if request.discrete is True else partial(numbers, insist=insist)
-    if (values := read(table, position)) is None:
+    read = (
+        table.numbers_or_none if request.discrete is True else partial(table.numbers, insist=insist)
+    )
+    if (values := read(position)) is None:
         return None
     values = without_markers(table, position, values, request.missing)
     if (is_infinite := np.isinf(values)).any():

@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 from itertools import pairwise
 
+from .._record.cells import is_date, is_number, is_value
 from .._record.names import time_rank
-from ._cells import is_date, is_number, is_value
 from ._faults import Fault, advice
 from ._separators import SPACES, is_comment, records, split
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .._record.cells import number as number_in
 from .._record.names import TIMING
-from ._cells import number as number_in
 from ._faults import Fault, listed
 from ._raw import RawTable, Request
 from ._source import numbered_lines

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
-from ._cells import decimal_mark, is_missing, is_number, is_value
+from .._record.cells import decimal_mark, is_missing, is_number, is_value
 from ._faults import Fault, advice, quoted
 from ._header import is_index, names_above
 from ._no_table import check_not_a_report

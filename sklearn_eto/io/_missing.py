@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .._record.cells import number
 from .._utils.fill_values import is_fill_value
 from .._utils.typing import Floats
-from ._cells import number
 from ._faults import advice
 from ._raw import RawTable
 

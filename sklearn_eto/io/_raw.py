@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, SupportsInt
 
-from .._utils.typing import Array, Indices
+from .._record.cells import as_numbers, holds_words
+from .._record.named_columns import BadRow
+from .._utils.typing import Array, Floats, Indices
 from ._faults import Fault
 
 
@@ -62,6 +64,24 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     attrs: dict[str, Any] = field(default_factory=dict)
     """Entries of the result's ``attrs`` that only this format has."""
+
+    def numbers(self, position: int, *, insist: bool = False) -> Floats | None:
+        """A column as numbers, or None if it is text. Numbers with stray text are a fault."""
+        if (column := self.columns[position]).dtype.kind in "biuf":
+            return column.astype(float, copy=False)
+        if not insist and holds_words(column):
+            return None
+        try:
+            return as_numbers(column, self.names[position], self.decimal)
+        except BadRow as flaw:
+            raise self.fault(flaw.row, flaw.finding, flaw.cause) from None
+
+    def numbers_or_none(self, position: int) -> Floats | None:
+        """The numbers of a column that may never be used, so that a flaw in it is no fault yet."""
+        try:
+            return self.numbers(position)
+        except Fault:
+            return None
 
     def place(self, row: SupportsInt) -> str:
         """Where a row stands in the file, for a note."""

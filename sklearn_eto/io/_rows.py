@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._record.cells import MISSING
 from .._utils.typing import Array, Indices
-from ._cells import MISSING
 from ._faults import Fault, quoted
 from ._layout import Dialect, Layout
 from ._separators import SPACES, is_comment, records, split, without_comment

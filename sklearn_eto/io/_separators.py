@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from ._cells import is_value
+from .._record.cells import is_value
 from ._faults import Fault
 
 SPACES = " "

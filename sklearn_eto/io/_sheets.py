@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._record.cells import is_missing, is_value
 from .._utils.extras import require
 from .._utils.typing import Array
-from ._cells import is_missing, is_value
 from ._ending import without_end
 from ._faults import Fault, advice, listed, quoted
 from ._layout import Dialect, find_layout

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ._cells import is_missing, is_value
+from .._record.cells import is_missing, is_value
 from ._separators import SPACES, split
 
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._record.named_columns import are_words
+from .._record.cells import are_words, is_missing, is_value
 from .._utils.typing import Array
-from ._cells import is_missing, is_value
 from ._faults import Fault, advice, listed, quoted
 from ._raw import RawTable, Request
 from ._separators import is_comment, records
@@ -31,11 +30,9 @@ def lists_names(head: list[str], request: Request) -> bool:
     rows = [_SEPARATOR.split(line) for line in lines]
     columns = [[row[k].strip(' "') for row in rows] for k in range(min(map(len, rows)))]
     columns += [[line.split()[end] for line in lines] for end in (0, -1)]
-    return all(
-        are_words([cell for cell in cells if not is_missing(cell)], is_value)
-        for cells in columns
-        if any(cells)
-    ) and (request.discrete is True or recur(np.array(head, object)))
+    return all(are_words(cells, is_value) for cells in columns if any(cells)) and (
+        request.discrete is True or recur(np.array(head, object))
+    )
 
 
 def read_names(text: str, request: Request) -> RawTable:

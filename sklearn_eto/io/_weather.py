@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .._record.cells import is_number, number
 from .._record.text_dates import ENGLISH_MONTHS
 from ._calendar import with_months_down
-from ._cells import is_number, number, numbers
 from ._faults import Fault
 from ._layout import Dialect
 from ._raw import RawTable, Request
@@ -134,6 +134,6 @@ def _table_of(names: list[str], rows: Cells) -> RawTable:
 def _mark_missing(table: RawTable, markers: dict[str, float]) -> None:
     """Put NaN in each column for the marker that the format declares for it."""
     for position, name in enumerate(table.names):
-        if name in markers and (values := numbers(table, position)) is not None:
+        if name in markers and (values := table.numbers(position)) is not None:
             table.columns[position] = np.where(values == markers[name], np.nan, values)
             table.marked.add(name)

@@ -83,6 +83,19 @@ def test_a_file_and_its_frame_are_one_record(save, read, columns, step, unit, n_
     np.testing.assert_equal(states(_decode(pickle.loads(stored)).read(frame)), states(of_file))
 
 
+@pytest.mark.parametrize(
+    "spell", ["{}".format, "{} °C".format, "${}".format], ids=["bare", "unit", "price"]
+)
+def test_numbers_that_a_frame_holds_as_text_are_read_as_in_the_file(save, spell):
+    cells = [spell(value) for value in COST.round(2)]
+    path = save({"z": ["?", ".", *cells[2:]], "site": "Kiel"})
+    for read in read_trajectories, pd.read_csv:
+        values = Record.of(read(path)).tables[0].load(keep_nan=True)
+        assert_array_equal(values[:, 0], np.r_[np.nan, np.nan, COST.round(2)[2:]])
+    with pytest.raises(ValueError, match=r"In row 3, '.*oops.*' in column z is not a number"):
+        Record.of(pd.read_csv(save({"z": [*cells[:3], spell("oops"), *cells[4:]]})))
+
+
 def test_one_later_row_is_dated_by_the_columns_of_the_fit(save):
     frame = pd.read_csv(save(TABLES["calendar"][0]))
     later = Record.of(frame).schema.read(frame[-1:])

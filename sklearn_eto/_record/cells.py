@@ -3,16 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from statistics import mode
 
 import numpy as np
 import pandas as pd
 
-from .._record.named_columns import are_words, some_cells
-from .._record.text_dates import spells_date
-from .._utils.typing import Floats
-from ._faults import quoted
-from ._raw import RawTable
+from .._utils.typing import Array, Floats
+from .named_columns import BadRow, quoted, some_cells
+from .text_dates import spells_date
 
 _SPELLINGS = (
     "na n/a n.a. n.a nan -nan +nan -nan(ind) nat null none nil missing nd n.d. <na> - -- --- – "
@@ -47,6 +46,9 @@ _UNIT_IN_CELL = re.compile(r"(?<=\d)(\s*[%‰°€$£]\w?|\s+[^\W\d][^\s\d]*)\s*
 
 _ADORNED_NUMBER = re.compile(r"\W*\d+\.\d+(?![.\d_])")
 """A number with marks around it, such as 1.5±0.2, [1.5 or <0.1, but not a version or address."""
+
+_LEAST_SHARE_OF_NUMBERS = 0.2
+"""A column with a smaller share of numbers is text, such as labels. A judgement."""
 
 _FLAGS = "*#"
 """Station tables put these behind a value that was estimated, or measured in another way."""
@@ -93,26 +95,29 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None if votes == 0 else "." if votes > 0 else ","
 
 
-def numbers(table: RawTable, position: int, *, insist: bool = False) -> Floats | None:
-    """A column as numbers, or None if it is text. Numbers with some text between are a fault."""
-    column = table.columns[position]
-    if column.dtype.kind in "biuf":
-        return column.astype(np.float64, copy=False)
-    cells = [cell for cell in some_cells(column) if not is_missing(cell)]
-    # A spreadsheet saves "12.5%" or "20.1 °C" as it shows them.
-    units = {match[0] if (match := _UNIT_IN_CELL.search(cell)) else "" for cell in cells}
-    if len(units) == 1 and (unit := units.pop()):
-        cells = [cell.removesuffix(unit) for cell in cells]
-        column = np.array([c.removesuffix(unit) if isinstance(c, str) else c for c in column], "O")
-    # Measurements that cannot be read are refused, since leaving them out would change the result.
-    n_adorned = sum(bool(_ADORNED_NUMBER.match(cell)) for cell in cells)
-    insist = insist or (2 * n_adorned > len(cells) and len(set(cells)) > 2)
-    if not insist and are_words(cells, is_number):
-        return None
+def are_words(cells: list[str], is_number: Callable[[str], bool]) -> bool:
+    """Whether cells are labels, of which a few may be numbers, and not numbers with stray text."""
+    cells = [cell for cell in cells if not is_missing(cell)]
+    numbers = list(filter(is_number, cells))
+    are_names = 2 * len(set(numbers)) < len(set(cells)) <= len(cells) / 2
+    return are_names or len(numbers) < _LEAST_SHARE_OF_NUMBERS * len(cells)
 
+
+def holds_words(column: Array) -> bool:
+    """Whether a column of text is no measurement, not even one that cannot be read."""
+    unit = _unit_in(column)
+    cells = [cell.removesuffix(unit) for cell in some_cells(column) if not is_missing(cell)]
+    n_adorned = sum(bool(_ADORNED_NUMBER.match(cell)) for cell in cells)
+    return not (2 * n_adorned > len(cells) and len(set(cells)) > 2) and are_words(cells, is_number)
+
+
+def as_numbers(column: Array, name: object, mark: str | None = None) -> Floats:
+    """A column of text as numbers, by a decimal ``mark`` if that is known."""
+    if unit := _unit_in(column):
+        column = np.array([c.removesuffix(unit) if isinstance(c, str) else c for c in column], "O")
     codes, distinct = pd.factorize(column.astype(object))
     texts = [cell for cell in distinct if isinstance(cell, str)]
-    mark = table.decimal or decimal_mark(texts)
+    mark = mark or decimal_mark(texts)
     values = np.full(len(distinct) + 1, np.nan)  # the last is for the code -1, a missing cell
     for code, cell in enumerate(distinct):
         if isinstance(cell, int | float):
@@ -121,17 +126,15 @@ def numbers(table: RawTable, position: int, *, insist: bool = False) -> Floats |
             values[code] = value
         elif not is_missing(str(cell)):
             objection, cause = _objection(str(cell), mark)
-            finding = f"{quoted(cell)} in column {table.names[position]} {objection}"
-            raise table.fault(int(np.argmax(codes == code)), finding, cause)
+            finding = f"{quoted(cell)} in column {name} {objection}"
+            raise BadRow(np.argmax(codes == code), finding, cause)
     return np.asarray(values[codes])
 
 
-def numbers_or_none(table: RawTable, position: int) -> Floats | None:
-    """The numbers of a column that may never be used, so that a flaw in it is no fault yet."""
-    try:
-        return numbers(table, position)
-    except ValueError:
-        return None
+def _unit_in(column: Array) -> str:
+    """A spreadsheet saves "12.5%" or "20.1 °C" as it shows them. This is the usual ending."""
+    matches = (_UNIT_IN_CELL.search(cell) for cell in some_cells(column) if not is_missing(cell))
+    return mode([match[0] if match else "" for match in matches] or [""])
 
 
 def _objection(cell: str, mark: str | None) -> tuple[str, str]:
