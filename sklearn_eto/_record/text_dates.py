@@ -221,7 +221,7 @@ def _with_named_months(cells: Any) -> Any:
 
 
 def _in_usual_spelling(cells: Any) -> Any:
-    """Respelled as the first cell needs it, and with "mar" for "März"."""
+    """Respelled as the first cell needs it, and with "Mar" for "März"."""
     for pattern, usual in _RESPELLINGS.items():
         if re.search(pattern, cells.dropna().iloc[0], re.IGNORECASE):
             cells = cells.str.replace(re.compile(pattern, re.IGNORECASE), usual, regex=True)
@@ -230,7 +230,7 @@ def _in_usual_spelling(cells: Any) -> Any:
 
     def month(word: re.Match[str]) -> str:
         number = MONTHS.get(word[1].lower())
-        return ENGLISH_MONTHS[number - 1] if number else word[0]
+        return ENGLISH_MONTHS[number - 1].title() if number else word[0]
 
     return cells.str.replace(_WORD, month, regex=True)
 

@@ -31,6 +31,9 @@ Each cell of it meets several regular expressions, so these bound the time. They
 _MOST_COLUMNS = 100_000
 """The most columns in a text file. A global grid of one degree, with 64,800 cells, fits."""
 
+_MOST_BESIDE_STATES = 8
+"""A wider table holds measurements, so its words need not be kept as they are, which is slow."""
+
 _FUSED_MARKER = re.compile(r"-99(?<=\d-99)(?=9*\.\d)")
 """The start of a marker such as -999.9 that follows a digit with no space between."""
 
@@ -126,9 +129,9 @@ def find_layout(lines: list[str], request: Request, dialect: Dialect) -> Layout:
         notes.append(advice("lone_comma", finding))
     decimal = request.decimal or _decimal(rows, separator, start)
     layout = Layout(separator, lines[:start], list(names) or [""] * width, decimal, notes)
-    layout.worded = [
-        k for k, cells in enumerate(zip(*rows, strict=True)) if _may_name(cells, request)
-    ]
+    if width <= _MOST_BESIDE_STATES or len(request.columns or ()) == 1:
+        columns = zip(*rows, strict=True)
+        layout.worded = [k for k, cells in enumerate(columns) if _may_name(cells, request)]
     # Without names, short lines may as well be the ends of rows that were wrapped.
     if may_be_short and any(names):
         layout.whole_rows = whole
