@@ -27,7 +27,7 @@ from sklearn_eto.datasets import make_lorenz
 
 PAGE = "forecasts.md"
 DATA = Path(os.environ.get("SKLEARN_ETO_DATA", ""))
-FIRST_SEED = 5000
+FIRST_SEED = 6000
 LEADS = np.array([1, 2, 5, 10])
 SEASONS = ["DJF", "MAM", "JJA", "SON"]
 
@@ -181,6 +181,18 @@ def measured():
     report(PAGE, "seasons", table(["record", *SEASONS], bands))
 
 
+def splits():
+    rows, shares = [], sized([0.5, 0.6, 0.7, 0.8, 0.85], [0.7])
+    for load, (path, n_steps) in list(MEASURED.items())[: sized(None, 2)]:
+        if is_there(path):
+            X = load(DATA / path)
+            cuts = (int(share * len(X)) for share in shares)
+            skills = (fitted(X[:cut]).forecast_skill(X[cut:], n_steps) for cut in cuts)
+            cells = [f"{over_the_best(skill).max():.2f}" for skill in skills]
+            rows.append([load.__name__.replace("_", " "), *cells])
+    report(PAGE, "splits", table(["record", *(f"{100 * own:.0f} %" for own in shares)], rows))
+
+
 def linear_inverse_model(past, future, areas, n_components, leads):
     """A least-squares step of the leading principal components, applied again and again."""
     mean, roots = past.mean(axis=0), np.sqrt(areas)
@@ -219,4 +231,4 @@ def pacific():
 
 
 if __name__ == "__main__":
-    run_parts(clean, flawed, measured, pacific)
+    run_parts(clean, flawed, measured, splits, pacific)

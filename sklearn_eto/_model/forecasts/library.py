@@ -47,12 +47,12 @@ def walls_of(rows: Floats, periods: Floats) -> Floats:
     it. Without one their extremes scatter. So a bound lies beyond the extreme of all by twice as
     much as that of a typical stretch falls short of it. A column also keeps its sign.
     """
-    starts = np.unique(np.arange(_N_BLOCKS) * len(rows) // _N_BLOCKS)
-    extremes = np.array([-np.fmin.reduceat(rows, starts), np.fmax.reduceat(rows, starts)])
+    blocks = np.array_split(rows, min(_N_BLOCKS, len(rows)))
+    extremes = np.stack([[-np.fmin.reduce(own), np.fmax.reduce(own)] for own in blocks], axis=1)
     # A zero has been rounded on its way through the forcing.
     extremes[np.abs(extremes) < 1e-12 * np.fmax.reduce(np.abs(extremes), axis=(0, 1))] = 0
     ordered = np.sort(np.nan_to_num(extremes, nan=-1e300), axis=1)
-    farthest, typical = ordered[:, -1], ordered[:, (len(starts) - 1) // 2]
+    farthest, typical = ordered[:, -1], ordered[:, (len(blocks) - 1) // 2]
     walls = farthest + 2 * (farthest - typical)
     walls = np.where(farthest <= 0, np.minimum(walls, 0), walls)
     return np.asarray(

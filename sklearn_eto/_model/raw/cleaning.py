@@ -9,13 +9,12 @@ import numpy as np
 
 from ..._record import Record, Table
 from ..._storage.format import record
-from ..._utils.fill_values import is_fill_value
 from ..._utils.typing import Floats, Indices
 from .chunks import Chunk, changed, scan, stack
 from .clocks import Fingerprints, measured_clock
 from .forcing import Clock, Forcing, Moments
 from .glitches import Glitches
-from .holes import Factors, long_holes
+from .holes import Factors
 from .offsets import RunOffsets, shifted
 
 
@@ -155,12 +154,8 @@ class Cleaning:
 
     def _mended(self, chunk: Chunk) -> Floats:
         rows = _blanked(self._remaining, chunk)
-        if self.factors is not None and np.isnan(rows).any():
-            # A code that lasts leaves a long hole too.
-            is_code = is_fill_value(chunk.window) & (self._remaining is not None)
-            self.factors.fill(
-                rows, long_holes(chunk._replace(window=np.where(is_code, np.nan, chunk.window)))
-            )
+        if self.factors is not None:
+            self.factors.fill(rows)
         return rows
 
 

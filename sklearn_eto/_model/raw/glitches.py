@@ -95,7 +95,9 @@ def find_glitches(
     """The rule, and the stacked rows and the columns of the cells that it takes for glitches."""
     values, n_rows = sample.thinned(), sum(map(len, tables))
     codes = _codes(values)
-    bulk = _Bulk.of(np.where((values == codes[:, None]).any(axis=0), np.nan, values))
+    for own in codes:
+        values = np.where(values == own, np.nan, values)
+    bulk = _Bulk.of(values)
     fences = bulk.fences(n_rows)
     rule = Glitches(
         bulk.centres,

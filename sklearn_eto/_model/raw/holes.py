@@ -10,15 +10,14 @@ from typing import Self
 
 import numpy as np
 
-from ..._features.angles import off_circles, on_circles, source_columns
+from ..._features.angles import off_circles, on_circles
 from ..._storage.format import record
 from ..._utils.jackknife import N_BLOCKS
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import evenly
 from ..tuning import TUNING
-from .chunks import MARGIN, Chunk
-from .sample import standardised
+from .sample import mean_squares, standardised
 
 _LEAST_NOISE = 0.01
 """Correlations from different rows need not fit together. So no column is trusted to follow from
@@ -54,20 +53,25 @@ class Factors:
 
     @classmethod
     def of(
-        cls, rows: Floats, columns: Indices, periods: Floats, lives: Floats | float = 1.0
+        cls, rows: Floats, columns: Indices, periods: Floats, in_order: Floats | None = None
     ) -> Self:
         """From rows with holes. Each correlation comes from the rows that hold both features.
 
-        The features that last longest, by their ``lives``, count most.
+        The features that last longest count most, as some rows ``in_order`` of time show.
         """
         features, means, spreads = standardised(on_circles(rows[:, columns], periods))
-        is_known, features = 1.0 * ~np.isnan(features), np.nan_to_num(features)
+        lives: Floats | float = 1.0
+        if in_order is not None:
+            lives = _lives(on_circles(in_order[:, columns], periods) / spreads)
+        is_known = ~np.isnan(features)
+        features[~is_known] = 0
         varies = features.any(axis=0)
         anchors = np.flatnonzero(varies)[evenly(varies.sum(), TUNING.n_anchors)]
         correlations = features.T @ features[:, anchors]
-        correlations /= (
-            len(rows) if is_known.all() else np.maximum(is_known.T @ is_known[:, anchors], 1)
-        )
+        if is_known.all():
+            correlations /= len(rows)
+        else:
+            correlations /= np.maximum(is_known.T @ (1.0 * is_known[:, anchors]), 1)
         variances, axes = (part[..., ::-1] for part in np.linalg.eigh(correlations[anchors]))
         count = np.clip(len(anchors) - 1, 0, TUNING.n_factors)
         noise = max(float(variances[count:].sum() / max(len(anchors) - count, 1)), _LEAST_NOISE)
@@ -102,21 +106,12 @@ class Factors:
         """The standardised features of some rows of the input."""
         return (on_circles(rows[:, self.columns], self.periods) - self.means) / self.spreads
 
-    def fill(self, rows: Floats, are_long: Mask | None = None) -> None:
-        """Fill in place the holes of those rows of which enough is known.
-
-        The error of a hole that lasts does not cancel, so those that ``are_long`` count several
-        times.
-        """
+    def fill(self, rows: Floats) -> None:
+        """Fill in place the holes of those rows of which enough is known."""
         if not (is_hole := np.isnan(rows)[:, self.columns]).any():
             return
         holed = np.flatnonzero(is_hole.any(axis=1) & ~is_hole.all(axis=1))
         features, unknown = self.completed(self.standard(rows[holed]))
-        if are_long is not None:
-            is_long = are_long[np.ix_(holed, self.columns[source_columns(self.periods)])]
-            unknown = unknown + (TUNING.long_hole - 1) * (
-                is_long @ (self.weights * self.own_shares)
-            )
         likeliest = off_circles(self.means + self.spreads * features, self.periods)
         is_filled = is_hole[holed] & (unknown < TUNING.most_unknown)[:, None]
         cells = np.ix_(holed, self.columns)
@@ -141,18 +136,7 @@ class Factors:
         return completed, unknown
 
 
-def lives_of(rows: Floats, periods: Floats) -> Floats:
-    """Roughly, the number of some rows in the order of time for which each feature lasts."""
-    features = standardised(on_circles(rows[: TUNING.bulk_rows], periods))[0]
-    squares = np.diff(features, axis=0) ** 2
-    losses = np.nansum(squares, axis=0) / np.maximum(np.sum(~np.isnan(squares), axis=0), 1) / 2
+def _lives(features: Floats) -> Floats:
+    """Roughly, the number of rows for which each standardised feature lasts."""
+    losses = mean_squares(np.diff(features, axis=0)) / 2
     return np.asarray(1 / np.where(losses > 0, losses, 1).clip(0.01, 1))
-
-
-def long_holes(chunk: Chunk) -> Mask:
-    """The cells of a chunk that lie in a hole of five rows or more, as far as it shows."""
-    is_hole = np.pad(np.isnan(chunk.window), ((MARGIN, MARGIN), (0, 0)))
-    first, last = chunk.inner.start, chunk.inner.stop
-    return np.asarray(
-        np.logical_and.reduce([is_hole[first + k : last + k] for k in range(2 * MARGIN + 1)])
-    )

@@ -103,6 +103,8 @@ class LineFit:
 
     def rest(self) -> Floats:
         """The digest without the lines, but with its trend."""
+        if not len(self.lines):
+            return self.digest.values
         trend = (self.slopes.coefficients.T @ self.trends.T).T
         return np.where(self.is_known, self.residuals + trend, np.nan)
 

@@ -17,6 +17,8 @@ _APART = 1.5
 """Two lines are told apart from this many bins on."""
 _LOW_BINS, _LOW_RATIO = 12, 6
 """A peak in these lowest bins is tested against a model of red noise, from this ratio on."""
+_N_TRIES = 4
+"""Seeking such a peak's summit is as good as this many tries at a given frequency."""
 _LEAST_NEW = 0.2
 """A line must keep this share of its waves and of its power once the stronger lines are out."""
 
@@ -76,7 +78,7 @@ def find_peaks(
             continue
         chance = n_components * (1 + ratio / counts[place]) ** -float(counts[place])
         if place < 2 * _LOW_BINS:
-            chance = n_components * _chance_of_slow_line(fit, frequency, component)
+            chance = _N_TRIES * n_components * _chance_of_slow_line(fit, frequency, component)
         peaks.append(Peak(frequency, error_in_bins(ratio) * resolution, chance))
     return peaks
 

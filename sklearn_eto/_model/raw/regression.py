@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from ..._utils.typing import Complexes, Floats, Indices
 from ..tuning import TUNING
 from .forcing import real_part
+from .sample import mean_squares
 
 _RIDGE = 1e-10
 """Keeps the solution small where gaps hide a wave, such as the summer in a record of winters."""
@@ -102,9 +103,3 @@ def where_held(
     )
     constant = slopes.constant + dropped(polynomials, waves).mean(axis=0)
     return Slopes(constant, slopes.coefficients * of_trend, slopes.amplitudes * of_lines)
-
-
-def mean_squares(values: Floats) -> Floats:
-    """Those of each column's known values, or 0."""
-    counts = np.maximum(np.sum(~np.isnan(values), axis=0), 1)
-    return np.asarray(np.nansum(values**2, axis=0) / counts)

@@ -44,11 +44,13 @@ class RowSample:
         return cls(values, rows, firsts)
 
     def thinned(self) -> Floats:
-        """As many of the rows as quantiles and correlations need."""
+        """As many of the rows as quantiles and correlations need. They must not be written to."""
         size = np.clip(
             TUNING.sampled_entries // 4 // self.values.shape[1], _FEWEST_ROWS, TUNING.bulk_rows
         )
-        return self.values[evenly(len(self.values), size)]
+        return (
+            self.values[evenly(len(self.values), size)] if len(self.values) > size else self.values
+        )
 
     def without_cells(self, rows: Indices, columns: Indices) -> Self:
         """With NaN in some cells of the stacked rows, as far as those are here."""
@@ -76,16 +78,27 @@ def standardised(values: Floats) -> tuple[Floats, Floats, Floats]:
 
     NaN is skipped. A column that does not vary gets the deviation 1, and holds exact zeros.
     """
-    is_known = ~np.isnan(values)
-    counts = np.maximum(is_known.sum(axis=0), 1)
+    is_hole = np.isnan(values)
+    counts = np.maximum(len(values) - np.count_nonzero(is_hole, axis=0), 1)
     # Taking off one of its own values first leaves no rounding error in a constant column.
-    first = np.nan_to_num(values[is_known.argmax(axis=0), np.arange(values.shape[1])])
-    centred = np.where(is_known, values - first, 0)
-    peaks = np.abs(centred).max(axis=0)
-    peaks[peaks == 0] = 1  # Dividing by them first keeps the squares from overflowing.
-    centred /= peaks
+    highest = np.nan_to_num(np.fmax.reduce(values, axis=0))
+    centred = values - highest
+    centred[is_hole] = 0
+    ranges = -centred.min(axis=0)
+    ranges[ranges == 0] = 1  # Dividing by them first keeps the squares from overflowing.
+    centred /= ranges
     means = centred.sum(axis=0) / counts
     centred -= means
-    spreads = np.sqrt(np.einsum("ij,ij,ij->j", centred, centred, is_known) / counts)
+    centred[is_hole] = 0
+    spreads = np.sqrt(np.einsum("ij,ij->j", centred, centred) / counts)
     spreads[spreads == 0] = 1
-    return np.where(is_known, centred / spreads, np.nan), first + peaks * means, peaks * spreads
+    centred /= spreads
+    centred[is_hole] = np.nan
+    return centred, highest + ranges * means, ranges * spreads
+
+
+def mean_squares(values: Floats) -> Floats:
+    """Those of each column's known values, or 0."""
+    squares = values**2
+    squares[is_hole := np.isnan(values)] = 0
+    return np.asarray(squares.sum(axis=0) / np.maximum(np.count_nonzero(~is_hole, axis=0), 1))

@@ -21,8 +21,8 @@ from .clocks import Fingerprints, Untimed, measured_clock
 from .digest import Digest
 from .forcing import Clock, Forcing, Moments, polynomials, real_part
 from .holes import Factors
-from .regression import mean_squares, regress, regress_spread, where_held
-from .sample import RowSample, standardised
+from .regression import regress, regress_spread, where_held
+from .sample import RowSample, mean_squares, standardised
 from .shares import ForcedShares
 from .steady import SteadyCycles, find_steady_cycles
 from .summer_time import SummerTime

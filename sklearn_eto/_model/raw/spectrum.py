@@ -43,12 +43,7 @@ class Periodogram:
         is_usable = (self.bins >= _LOWEST_BIN).astype(np.float32)[None]
         (below, above), (n_below, n_above) = _beside(self.power * is_usable), _beside(is_usable)
         counts = np.maximum(n_below + n_above, 1)[0]
-        background = (below + above) / counts
-        # With nothing below it, a frequency must stand out of the reddest noise, a random walk's.
-        lowest = np.flatnonzero(n_below[0] == 0)
-        middle = self.bins[lowest] + _NEAREST + _N_NEIGHBOURS / 4
-        background[:, lowest] *= (middle / np.maximum(self.bins[lowest], 0.5)) ** 2
-        return np.maximum(background, np.float32(1e-30)), counts.astype(np.intp)
+        return np.maximum((below + above) / counts, np.float32(1e-30)), counts.astype(np.intp)
 
     def places(self, bins: Floats, clip: bool = False) -> Indices:
         """The nearest frequencies. One beyond the highest is left out, unless ``clip`` is set."""

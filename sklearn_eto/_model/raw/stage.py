@@ -11,7 +11,7 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..observations import Observations
 from .cleaning import Cleaning
 from .glitches import Glitches, find_glitches
-from .holes import Factors, lives_of, patchy_columns
+from .holes import Factors, patchy_columns
 from .offsets import RunOffsets
 from .sample import RowSample
 from .search import ForcingChoice, FoundForcing, find_forcing
@@ -89,13 +89,9 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
 
 
 def _factors(sample: RowSample, in_use: Mask, observed: Observations) -> Factors:
-    rows, columns = sample.thinned(), np.flatnonzero(in_use)
-    lives = (
-        lives_of(sample.values[: len(rows), columns], observed.periods)
-        if observed.images is None
-        else 1.0
-    )
-    return Factors.of(rows, columns, observed.periods, lives)
+    rows = sample.thinned()
+    in_order = sample.values[: len(rows)] if observed.images is None else None
+    return Factors.of(rows, np.flatnonzero(in_use), observed.periods, in_order)
 
 
 def _without_glitches(
@@ -133,7 +129,7 @@ def _about_patchy_columns(record: Record, columns: Indices) -> Message:
 
 def _about_holes(rows: Floats, factors: Factors) -> list[Message]:
     was_hole: Mask = np.isnan(rows)
-    factors.fill(rows)
+    factors.fill(rows := rows.copy())
     if not (n_filled := np.count_nonzero(was_hole & ~np.isnan(rows))):
         return []
     share = n_filled / len(rows) / len(factors.columns)

@@ -34,8 +34,6 @@ class RawTuning:
     best one covers. Its coming and going would pass for a change of the system."""
     most_unknown: float = 0.3
     """A row is filled if its other cells leave under this share of its variance unknown."""
-    long_hole: float = 3.0
-    """A hole of five rows or more counts this many times, since its error lasts."""
     n_factors: int = 16
     """The principal components through which a hole is filled, and in which forcing is sought."""
     n_anchors: int = 128
