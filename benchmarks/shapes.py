@@ -82,6 +82,13 @@ def beside_a_slower_feature(rng, n, timescale):
     return np.column_stack([frames, relaxing(rng, n, 3 * timescale)]), truth
 
 
+def drifting_levels(rng, n, timescale):
+    """Two levels in white noise, which drift together by about half their distance."""
+    truth = two_states(rng, n, timescale)[1]
+    levels = truth.states + 0.15 * relaxing(rng, n, 10 * timescale)
+    return rng.normal(3 * levels, 0.25)[:, None], truth
+
+
 WITHOUT_SETS = [flat_box, flat_ring, random_walk, rain, whole_degrees, volatility]
 HIDDEN_SETS = [
     channels,
@@ -90,4 +97,5 @@ HIDDEN_SETS = [
     quiet_and_noisy,
     filtered_jumps,
     beside_a_slower_feature,
+    drifting_levels,
 ]

@@ -293,3 +293,16 @@ def test_runs_that_make_the_same_jumps_far_apart_have_offsets():
     X, states = records.two_states(0, 5000)
     runs = X.reshape(5, -1, 2) + np.array([0, 8, -7, 3, 20])[:, None, None]
     assert adjusted_rand_score(states, SlowDynamics().fit_predict(list(runs))) > 0.98
+
+
+def test_levels_that_drift_and_differ_in_their_noise_are_sets():
+    """A concentration that jumps fivefold, beside features whose drift outweighs their jumps."""
+    n_right = 0
+    for seed in range(8):
+        rng = np.random.default_rng([seed, 1])
+        states = np.cumsum(rng.random(5000) < 0.01) % 2
+        drifts = records.relaxation(seed, 5000, [600, 300, 200])
+        concentration = rng.lognormal(1.6 * states + drifts[:, 0] / 4, 0.25)
+        X = np.c_[concentration, rng.normal(states[:, None] + drifts, 0.3)]
+        n_right += adjusted_rand_score(states, SlowDynamics().fit_predict(X)) > 0.9
+    assert n_right >= 7

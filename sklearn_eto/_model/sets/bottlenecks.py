@@ -5,7 +5,6 @@ The number of steps that cross each level is the cut profile of Krivov and Karpl
 and a flat box none. Running means of growing width take out the noise that hides a dip.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -69,19 +68,16 @@ class Profile:
         left, bottom, right = self.crossings[list(dip)]
         return float(min(left, right) / max(bottom, 1))
 
-    def distances(self, dip: Dip) -> Floats:
-        """From the bottom to each peak, in steps: the frames between them over their crossings."""
-        distances: Floats = np.abs(np.diff(self._distances[list(dip)]))
-        return distances
-
     def beyond_diffusion(self, dip: Dip) -> float:
         """The depth in the standard errors of a free diffusion.
 
         By the theorem of Ray and Knight, the root of its crossings is itself a random walk along
-        the levels, which gains a variance of 2 / π with each step.
+        the levels, which gains a variance of 2 / π with each step. The steps between two levels are
+        the frames between them over their crossings.
         """
+        steps = np.abs(np.diff(self._distances[list(dip)]))
         left, bottom, right = np.sqrt(self.crossings[list(dip)] + 3 / 8)
-        errors = np.sqrt(1 / 2 + 2 / np.pi * self.distances(dip))
+        errors = np.sqrt(1 / 2 + 2 / np.pi * steps)
         return float(np.min((np.array([left, right]) - bottom) / errors))
 
     def beyond_blocks(self, dip: Dip) -> float:
@@ -135,30 +131,20 @@ class Profiles:
         return sorted(found, key=lambda each: -each[0])
 
     def _is_bottleneck(self, profile: Profile, dip: Dip) -> bool:
-        levels, ladder = profile.levels_of(dip), list(self._within_wells(profile, dip))
-        widest, there = ladder[-1]
+        levels = profile.levels_of(dip)
         halfway = (levels[::2] + levels[1]) / 2
-        if widest.trace.n_passages(*halfway) < TUNING.recurrent_passages:
+        lengths = profile.trace.passages(*halfway) * profile.width / profile.trace.step
+        longest = TUNING.passages_in_a_mean * lengths.mean() if lengths.size else 0
+        wider = (each for each in self._profiles if profile.width < each.width <= longest)
+        ladder = [(profile, dip), *((each, each.around(levels)) for each in wider)]
+        widest, there = ladder[-1]
+        if len(widest.trace.passages(*halfway)) < TUNING.recurrent_passages:
             rows = self._profiles[0]
             dip = dip if profile is rows else rows.around(levels)
             n_beyond = min(dip.bottom + 1, len(rows.levels) - dip.bottom - 1)
             is_set = n_beyond >= OUTLIER_SHARE * self._n_frames
             return is_set and rows.depth(dip) > TUNING.lone_depth
         # Where a coordinate hardly moves, as at the turning points of a cycle, noise alone makes
-        # it cross a level often. Such a peak is gone once the steps are as long as the well.
+        # it cross a level often. Such a peak is gone in means that are as long as a passage.
         is_deep = widest.depth(there) > TUNING.least_depth
         return is_deep and any(each.beyond_blocks(own) > CLEAR for each, own in ladder)
-
-    def _within_wells(self, first: Profile, dip: Dip) -> Iterator[tuple[Profile, Dip]]:
-        """A dip in this profile and in wider ones, while its wells are over a step wide."""
-        yield first, dip
-        levels = first.levels_of(dip)
-        for profile in self._profiles[self._profiles.index(first) + 1 :]:
-            dip = profile.around(levels)
-            # The wells are measured between fixed levels, since a peak may merge into the bottom.
-            left, right = np.searchsorted(profile.levels, levels[::2]).clip(
-                0, len(profile.levels) - 1
-            )
-            if profile.distances(Dip(left, dip.bottom, right)).min() < TUNING.well_steps:
-                return
-            yield profile, dip

@@ -77,10 +77,14 @@ class Trace:
         means: Floats = (self._totals[high] - self._totals[low]) / (high - low)
         return means
 
-    def n_passages(self, low: float, high: float) -> int:
-        """How often a run gets from one of two levels to the other."""
-        is_beyond = (self.values <= low) | (self.values >= high)
-        return n_changes(self.values[is_beyond] >= high, self.sources[is_beyond])
+    def passages(self, low: float, high: float) -> Indices:
+        """The number of entries in each passage of a run from one of two levels to the other."""
+        places = np.flatnonzero((self.values <= low) | (self.values >= high))
+        sides, sources = self.values[places] >= high, self.sources[places]
+        lengths: Indices = np.diff(places)[
+            (sides[1:] != sides[:-1]) & (sources[1:] == sources[:-1])
+        ]
+        return lengths
 
 
 def doubling_means(values: Floats, runs: Indices) -> Iterator[tuple[Floats, Mask]]:

@@ -21,9 +21,9 @@ class SetTuning:
     least_persistence: float = 0.3
     """A coordinate is tried if successive means of some width have this correlation. Two levels
     that the path can still follow have over 0.5."""
-    least_depth: float = 1.5
-    """A bottleneck is crossed at most 1 / 1.5 times as often as the wells beside it, in steps as
-    long as those wells. Noise on a circle, and the dry days of rain, give up to 1.4."""
+    least_depth: float = 1.6
+    """The wells beside a bottleneck are crossed at least this many times as often. With 1.5, three
+    of eighty noisy rings and cycles get sets."""
     lone_depth: float = 15.0
     """That factor for a bottleneck which the record seldom or never crosses. A random walk in noise
     gives up to 11."""
@@ -49,9 +49,9 @@ class SetTuning:
     most_named_values: int = 8
     """A feature with more evenly spaced values than this is a rounded measurement, and its values
     are no sets."""
-    well_steps: float = 1.3
-    """The depth of a bottleneck is judged at the widest running mean that leaves this many steps
-    between it and the middle of each well."""
+    passages_in_a_mean: float = 2.0
+    """The depth of a bottleneck is judged in running means of up to this many times as many rows as
+    a passage takes."""
     most_indicators: int = 12
     """Up to this many discrete states each become a feature."""
     n_state_features: int = 8
