@@ -212,8 +212,8 @@ def _turning(X: Floats, Y: Floats) -> Mask:
     )
     scores = turns.sum(axis=0) / np.sqrt(variances * max(inflation, 0.5))
     planes, sizes, _ = np.linalg.svd(scores)
-    # Chance gives an m × m matrix of such scores a singular value that seldom exceeds 2√m − 1/2.
-    is_clear = sizes > 2 * np.sqrt(len(scores)) - 1 / 2
+    # Chance gives an m × m matrix of such scores a singular value of up to 2√m.
+    is_clear = sizes > 2 * np.sqrt(len(scores))
     return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > TUNING.least_turning)
 
 

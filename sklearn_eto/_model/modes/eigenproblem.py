@@ -166,16 +166,15 @@ class Mode:
         return float(np.hypot(standard_error(np.angle(self.values / self.value)), self.misfit.imag))
 
 
-def solve(sums: LaggedSums, plain: LaggedSums, parts: Indices, turning: Mask) -> list[Mode]:
+def solve(sums: LaggedSums, parts: Indices, turning: Mask) -> list[Mode]:
     """The modes among the slow directions, slowest first, a conjugate pair once.
 
     Chance couples all directions a little, and would mix those of like speed beyond recognition.
-    So each group that is clearly coupled is solved on its own. The ``plain`` sums are Galerkin's.
-    They may show more precisely that a pair turns, which noise cannot fake.
+    So each group that is clearly coupled is solved on its own.
     """
     are_coupled = (_are_coupled(sums) | np.outer(turning, turning)) & (parts[:, None] == parts)
     n_groups, groups = connected_components(are_coupled, directed=False)
-    modes = [m for k in range(n_groups) for m in _solve_group(sums, plain, groups == k, turning)]
+    modes = [mode for k in range(n_groups) for mode in _solve_group(sums, groups == k, turning)]
     return sorted(modes, key=lambda mode: -abs(mode.value))
 
 
@@ -198,9 +197,7 @@ def _are_coupled(sums: LaggedSums) -> Mask:
     return are_coupled
 
 
-def _solve_group(
-    sums: LaggedSums, plain: LaggedSums, is_member: Mask, turning: Mask
-) -> Iterator[Mode]:
+def _solve_group(sums: LaggedSums, is_member: Mask, turning: Mask) -> Iterator[Mode]:
     members = np.eye(len(is_member))[:, is_member]
     if members.shape[1] == 1:
         yield Mode(members[:, 0], members[:, 0], sums)
@@ -230,8 +227,7 @@ def _solve_group(
             least = (
                 TUNING.least_turning_score if is_marked and turning[is_member].any() else by_chance
             )
-            turns = (replace(pair, sums=own).values.imag for own in (sums, plain))
-            if any(turn[0] > least * standard_error(turn) for turn in turns):
+            if pair.value.imag > least * standard_error(pair.values.imag):
                 yield pair
             else:
                 yield from (mode(*real) for real in _unpaired(left, right, start, end))

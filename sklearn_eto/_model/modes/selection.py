@@ -74,9 +74,7 @@ def _solutions(decay: Decay, sums: LaggedSums) -> Iterable[tuple[Mode, Mode]]:
     # A mode that is too weak to report still biases the others, unless it is mere noise.
     found = [
         mode
-        for mode in solve(
-            sums, decay.without_instruments or sums, directions.parts, directions.turning
-        )
+        for mode in solve(sums, directions.parts, directions.turning)
         if _is_clear(mode, decay) or 0 < mode.first_order_error < CLEAR / np.sqrt(mode.n_lags)
     ]
     # The directions were picked at lags up to a half-life, so the middle of that range serves.

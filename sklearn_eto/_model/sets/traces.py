@@ -78,10 +78,10 @@ class Trace:
         return means
 
     def passages(self, low: float, high: float) -> Indices:
-        """The number of entries in each passage of a run from one of two levels to the other."""
+        """The number of entries between two levels, each time that a run gets past both."""
         places = np.flatnonzero((self.values <= low) | (self.values >= high))
         sides, sources = self.values[places] >= high, self.sources[places]
-        lengths: Indices = np.diff(places)[
+        lengths: Indices = (np.diff(places) - 1)[
             (sides[1:] != sides[:-1]) & (sources[1:] == sources[:-1])
         ]
         return lengths

@@ -21,9 +21,9 @@ class SetTuning:
     least_persistence: float = 0.3
     """A coordinate is tried if successive means of some width have this correlation. Two levels
     that the path can still follow have over 0.5."""
-    least_depth: float = 1.6
-    """The wells beside a bottleneck are crossed at least this many times as often. With 1.5, three
-    of eighty noisy rings and cycles get sets."""
+    least_depth: float = 1.8
+    """The wells beside a bottleneck are crossed at least this many times as often. Of eighty noisy
+    rings and cycles, one has more."""
     lone_depth: float = 15.0
     """That factor for a bottleneck which the record seldom or never crosses. A random walk in noise
     gives up to 11."""
