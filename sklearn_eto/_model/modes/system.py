@@ -82,7 +82,7 @@ class System:
         found = cls(
             frames, basis, decay, count, areas, turned, footprints, parents, n_noise, n_localized
         )
-        return found.with_modes(np.array(_ranking(modes)[:count], dtype=np.intp))
+        return found.with_modes(np.array(_ranking(modes, parents)[:count], dtype=np.intp))
 
     def with_modes(self, kept: Indices) -> Self:
         """With only some modes. A harmonic whose parent goes is no longer called one."""
@@ -129,7 +129,8 @@ def _describe(
     found = Footprints.of([values @ mode.function for mode in modes], rows, weights, periods, areas)
     by_share = np.argsort(-found.shares, kind="stable")
     modes = [modes[k] for k in by_share]
-    return modes, found[by_share], find_parents(modes, _ranking(modes))
+    lives = np.array([np.inf if _hardly_decays(mode) else mode.timescale()[0] for mode in modes])
+    return modes, found[by_share], find_parents(modes, np.argsort(-lives, kind="stable").tolist())
 
 
 def _are_artefacts(modes: list[Mode], footprints: Footprints, parents: list[Parents]) -> Mask:
@@ -183,11 +184,11 @@ def _hardly_decays(mode: Mode) -> bool:
     )
 
 
-def _ranking(modes: list[Mode]) -> list[int]:
+def _ranking(modes: list[Mode], parents: list[Parents]) -> list[int]:
     """Slowest first, for modes in descending order of their variance.
 
     Those that hardly decay within the record share the rank of the best lower bound among them,
-    and so keep their order.
+    and so keep their order. A harmonic never comes before its parents.
     """
     lasts = list(map(_hardly_decays, modes))
     bounds = (
@@ -195,7 +196,10 @@ def _ranking(modes: list[Mode]) -> list[int]:
     )
     bound = max(bounds, default=0.0)
     slowness = [bound if own else m.timescale()[0] for m, own in zip(modes, lasts, strict=True)]
-    return sorted(range(len(modes)), key=lambda k: -slowness[k])
+    return sorted(
+        range(len(modes)),
+        key=lambda k: (-min(slowness[j] for j in (k, *parents[k])), bool(parents[k])),
+    )
 
 
 def _turned(mode: Mode, phase: complex) -> Mode:
