@@ -84,7 +84,7 @@ def beside_a_slower_feature(rng, n, timescale):
 
 def drifting_levels(rng, n, timescale):
     """Two levels in white noise, which drift together by about half their distance."""
-    truth = two_states(rng, n, timescale)[1]
+    truth = two_states(rng, n, timescale)
     levels = truth.states + 0.15 * relaxing(rng, n, 10 * timescale)
     return rng.normal(3 * levels, 0.25)[:, None], truth
 

@@ -75,6 +75,8 @@ class Lookbacks(NamedTuple):
     skips: Indices
     """Further steps back. A window of delays holds the noise of all its rows, so a direction that
     outlasts the window is tested by frames from before it."""
+    lengths: Indices
+    """The fewest frames in a test function's mean. Among much noise it takes many to be smooth."""
 
     @classmethod
     def of(cls, directions: Directions, timeline: Timeline, lag: int, memory: int = 0) -> Self:
@@ -89,7 +91,14 @@ class Lookbacks(NamedTuple):
         )
         can_skip = timeline.reaches(starts, -memory - reach).mean() > 0.4 if memory else False
         skips = memory * can_skip * (directions.half_lives > 2 * memory)
-        return cls(np.minimum(least, reach), np.minimum(most, reach), skips)
+        # The best length goes with the memory of a Kalman filter. The signal's own decay makes up
+        # less than 1 of the product under the root.
+        lives, signals = directions.autocorrelation_half_lives, directions.correlations
+        noise = np.maximum(lives * (1 - signals) / np.maximum(signals, 0.01) - 1, 0)
+        lengths = _power_of_two(np.minimum(TUNING.smooth_test * np.sqrt(noise), lives))
+        return cls(
+            np.minimum(least, reach), np.minimum(most, reach), skips, lengths.clip(1, reach or 1)
+        )
 
     def at(self, lag: int) -> Indices:
         """The lookbacks at a lag: about a quarter of it, within the bounds.
@@ -97,6 +106,12 @@ class Lookbacks(NamedTuple):
         They grow with the lag, so that a timescale levels off once the faster modes have died.
         """
         return np.clip(_power_of_two(np.array(lag / 4)), self.least, self.most)
+
+    def windows(self, lag: int) -> list[tuple[int, int]]:
+        """For each test function, how far back its newest frame lies, and its number of frames."""
+        lookbacks = self.at(lag)
+        newest, lengths = lookbacks + self.skips, np.maximum(lookbacks, self.lengths)
+        return list(zip(newest.tolist(), lengths.tolist(), strict=True))
 
 
 def _power_of_two(values: Floats) -> Indices:
@@ -109,8 +124,8 @@ def lagged_sums(
 ) -> dict[int, LaggedSums]:
     """All lags' sums in one pass. ``strides`` maps each lag to the step between its pairs."""
     timeline, (width, size) = series.timeline, directions.axes.shape
-    shape, by_lag = (len(strides), 1 + size, 1 + 2 * width), list(map(lookbacks.at, strides))
-    back = 2 * int(np.max(by_lag)) + int(lookbacks.skips.max()) + 1
+    shape, windows = (len(strides), 1 + size, 1 + 2 * width), list(map(lookbacks.windows, strides))
+    back = int(np.sum(windows, axis=2).max())
 
     def of_piece(piece: slice) -> tuple[Indices, Floats, Floats]:
         """The blocks that it touches, their sums, and the sums of the squared weights."""
@@ -124,7 +139,7 @@ def lagged_sums(
             if slots.stop <= first:
                 continue
             weights = timeline.pair_weights(slots, lag)
-            tests = past.test_functions(slots, by_lag[index], lookbacks.skips, weights)
+            tests = past.test_functions(slots, windows[index], weights)
             states, images = series[slots][:, :width], series[shifted(slots, lag)][:, :width]
             cuts = (-((first - edges) // stride)).tolist()
             for block, sums in zip(blocks.tolist(), products[:, index], strict=True):
@@ -170,16 +185,14 @@ class _Past:
         self._totals = np.cumsum(values, axis=1, out=values)
 
     def test_functions(
-        self, slots: slice, lookbacks: Indices, skips: Indices, weights: Floats
+        self, slots: slice, windows: list[tuple[int, int]], weights: Floats
     ) -> Floats:
         """A row of the weights, and then each direction's weighted mean over its window."""
-        slots, tests = shifted(slots, -self._first), np.empty((1 + len(lookbacks), len(weights)))
+        slots, tests = shifted(slots, -self._first), np.empty((1 + len(windows), len(weights)))
         tests[0], first = weights, 0
-        for (lookback, skip), members in groupby(
-            zip(lookbacks.tolist(), skips.tolist(), strict=True)
-        ):
-            rows, length = slice(first, first := first + len(list(members))), max(lookback, 1)
-            newest, means = shifted(slots, -lookback - skip), tests[1:][rows]
+        for (back, length), members in groupby(windows):
+            rows = slice(first, first := first + len(list(members)))
+            newest, means = shifted(slots, -back), tests[1:][rows]
             np.subtract(
                 self._totals[rows, newest], self._totals[rows, shifted(newest, -length)], means
             )

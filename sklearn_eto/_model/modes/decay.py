@@ -73,7 +73,7 @@ class Decay:
             return None
         none = np.zeros(len(self.directions), dtype=np.intp)
         return lagged_sums(
-            self.series, self.directions, Lookbacks(none, none, none), {self.lag: 1}
+            self.series, self.directions, Lookbacks(none, none, none, none + 1), {self.lag: 1}
         )[self.lag]
 
     def moved_to(self, lag: int) -> Self:

@@ -12,6 +12,9 @@ class ModeTuning:
     """A test function is a direction's mean over the frames from L to 2L steps before x. The
     *lookback* L is at least about this share of the direction's half-life. That costs about a fifth
     of the precision, and cancels noise that decays ten times as fast."""
+    smooth_test: float = 4.0
+    """Among noise, the mean is longer: this times the root of the half-life times the ratio of
+    noise to signal. With it 86 of 90 faint records are right, and without it 80."""
     longest_lookback: int = 1024
     """Each piece of the record is read with the frames before it. This keeps those few beside
     it."""
