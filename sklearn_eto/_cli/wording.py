@@ -31,6 +31,7 @@ _CURES = {
     "overflow": "Rescale the columns, or use --missing if it marks a missing value.",
     "runs_without_pairs": _MORE_PAIRS,
     "seams": "Split it into files of {run_length} rows, or add a column run that numbers the runs.",
+    "most_sets": "Set --sets for more.",
     "sets_not_separated": "Leave --sets out to get those that are.",
     "short_lag": "Use --lag {lag}.",
     "spectrum_convergence": "Raise --epsilon.",

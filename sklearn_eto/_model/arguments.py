@@ -27,7 +27,7 @@ class Choices(NamedTuple):
 
     lag: int | None
     n_sets: int | None
-    offsets: tuple[int, ...] | None
+    delays: tuple[int, ...] | None
 
     @classmethod
     def of(cls, estimator: Any, record: Record, has_images: bool) -> Self:

@@ -55,21 +55,20 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     """Run the stages. A choice that is None is left to the record."""
     progress.begin("Taking out glitches and forcing")
     parted = take_apart(observed, settings.skip_glitches, settings.forcing)
-    observed = parted.system
-    frames = observed.frames(choices.lag, choices.offsets or (0,))
+    observed, delays = parted.system, choices.delays or (0,)
+    frames = observed.frames(choices.lag, delays)
     warnings = doubts_about(parted, frames)
 
     progress.begin("Finding linear coordinates")
-    linear = LinearStage.of(frames, observed.periods, observed.areas)
+    linear = LinearStage.of(observed, frames)
     if settings.forcing.periods is None and (found := FoundOffsets.of(observed, frames, linear)):
         parted = parted.aligned(found.rule, found.note)
-        observed = parted.system
-        frames = observed.frames(choices.lag)
-        linear = LinearStage.of(frames, observed.periods, observed.areas)
+        observed, frames = parted.system, parted.system.frames(choices.lag, delays)
+        linear = LinearStage.of(observed, frames)
     notes = list(parted.notes)
-    if choices.offsets is None and frames.in_time and (window := choose_delays(linear)):
-        frames = observed.frames(choices.lag, window.offsets)
-        linear = LinearStage.of(frames, observed.periods, observed.areas)
+    if choices.delays is None and frames.in_time and (window := choose_delays(linear)):
+        frames = observed.frames(choices.lag, window.delays)
+        linear = LinearStage.of(observed, frames)
         notes.append(window.note)
 
     progress.begin("Fitting the chains")
@@ -94,10 +93,12 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
 
     progress.begin("Fitting the forecasts")
     at_lag = linear
-    if not linear.values.timeline.starts(lag.rows).size:  # It outlasts the pilot's stretches.
-        frames = observed.frames(lag.rows, frames.offsets)
-        at_lag = LinearStage.of(frames, observed.periods, observed.areas)
-        chains = _chains(observed, frames, at_lag, settings)
+    if not linear.values.timeline.starts(lag.rows).size:
+        # The pilot's stretches hold no pair that long, so the operator and the forecasts get a
+        # pilot of their own. The modes and the sets keep theirs.
+        long_pairs = observed.frames(lag.rows, frames.offsets)
+        at_lag = LinearStage.of(observed, long_pairs)
+        chains = _chains(observed, long_pairs, at_lag, settings)
     operator, about_operator = chains.operator_at(lag.rows)
     forecaster = fit_forecasts(parted, at_lag, chains.cells[-1], lag.rows, settings.seed)
     notes += [*lag.notes, *sets.notes]

@@ -5,14 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from .._features.angles import deviations, source_columns
+from .._features.angles import deviations
 from .._features.linear import Standardized
 from .._record.columns import in_used_columns
 from .._record.time_axis import TimeAxis
 from .._storage.format import record
 from .._utils.typing import Array, Floats, Indices
 from .functions.linear import LinearStage
-from .modes.footprints import as_columns
 from .modes.system import System
 from .raw.excerpt import ForcedExcerpt
 from .raw.stage import Parted
@@ -89,16 +88,17 @@ class Overview:
             functions = system.decay.series[slots][:, system.basis.all_fold_columns]
             return (functions - system.mean) @ axes
 
-        features, directions = linear.features.columns, directions_at(origins)
-        shares = [
-            _explained(features, as_columns(directions @ mode.function), coordinates.periods)
-            for mode in system.modes
+        shares = system.footprints.by_feature.clip(0, 1)
+        drivers = [
+            _drivers(own, own * (1 if found is None else found.shares.left)) for own in shares
         ]
-        steady = [] if found is None else list(found.shares.by_feature[found.shares.listed])
-        standard = features
+        if found is not None:
+            steady = found.shares.by_feature[found.shares.listed]
+            drivers = [*(_drivers(own, own) for own in steady), *drivers]
+        standard = linear.features.columns
         if np.isfinite(coordinates.periods).any():
             standard = Standardized.of(deviations(rows, coordinates.periods)).columns
-        telling = _telling(standard, labels[origins], shares[0] if shares else None)
+        telling = _telling(standard, labels[origins], shares[0] if len(shares) else None)
         shown = np.sort(telling[:2])
         telling = np.r_[shown, telling[2:]]
         n_sets = labels.max() + 1
@@ -123,7 +123,7 @@ class Overview:
         return cls(
             n_rows,
             len(tables),
-            [{int(columns[k]): float(each[k]) for k in _drivers(each)} for each in steady + shares],
+            [{int(columns[k]): share for k, share in own.items()} for own in drivers],
             columns[telling],
             np.array(
                 [
@@ -154,20 +154,11 @@ def _readable_length(system: System) -> int:
     return int(system.decay.lag * lags) + 2
 
 
-def _explained(features: Floats, columns: Floats, periods: Floats) -> Floats:
-    """The share of each feature's variance that a mode explains.
-
-    For an angle, it is the better of those of its cosine and its sine.
-    """
-    basis = np.linalg.qr(columns - columns.mean(axis=0))[0]
-    shares = np.zeros(len(periods))
-    np.maximum.at(shares, source_columns(periods), np.sum((basis.T @ features) ** 2, axis=0))
-    return shares
-
-
-def _drivers(shares: Floats) -> Indices:
+def _drivers(shares: Floats, of_whole: Floats) -> dict[int, float]:
+    """The features with the largest ``shares``, each with its share of the whole variance."""
     best = np.argsort(-shares.round(9), kind="stable")[:_N_DRIVERS]
-    return best[shares[best] >= max(_LEAST_SHARE, _LEAST_OF_BEST * shares.max())]
+    best = best[shares[best] >= max(_LEAST_SHARE, _LEAST_OF_BEST * shares.max())]
+    return {int(feature): float(of_whole[feature]) for feature in best}
 
 
 def _telling(standard: Floats, labels: Indices, slowest: Floats | None) -> Indices:

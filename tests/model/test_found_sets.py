@@ -306,3 +306,20 @@ def test_levels_that_drift_and_differ_in_their_noise_are_sets():
         X = np.c_[concentration, rng.normal(states[:, None] + drifts, 0.3)]
         n_right += adjusted_rand_score(states, SlowDynamics().fit_predict(X)) > 0.9
     assert n_right >= 7
+
+
+def test_offsets_between_runs_are_found_with_given_delays_too():
+    rng = np.random.default_rng(0)
+    states = np.cumsum(rng.random((4, 2000)) < 0.02, axis=1) % 2
+    runs = list(rng.normal(states + np.array([0, 2.3, 4.1, 6.7])[:, None], 0.1)[..., None])
+    model = SlowDynamics(delays=3).fit(runs)
+    is_seen = model.labels_ >= 0
+    assert adjusted_rand_score(states.ravel()[is_seen], model.labels_[is_seen]) > 0.9
+
+
+def test_a_note_says_that_the_search_stopped_at_its_limit():
+    rng = np.random.default_rng(0)
+    levels = rng.permutation(np.tile(np.arange(24), 12)).repeat(30)
+    model = SlowDynamics().fit(rng.normal(levels, 0.06))
+    assert model.n_sets_ == 20
+    assert any(note.startswith("Stopped at 20 sets") for note in model.notes_)

@@ -58,7 +58,9 @@ class Coordinates:
         is_used[starts] = is_used[starts + lag] = True
         slots, places = np.flatnonzero(is_used), is_used.cumsum() - 1
         rows = np.require(plain.features(plain.rows(states[slots])[0]), float, "W")
-        pairs = _Pairs(places[starts], places[starts + lag], normalized(timeline.weights[starts]))
+        pairs = _PairedRows(
+            places[starts], places[starts + lag], normalized(timeline.weights[starts])
+        )
         centre, axes = _principal_coordinates(rows, pairs, plain.emphasis(areas))
         found = replace(plain, centre=centre, axes=axes)
         return found.with_memory(states, lag) if len(offsets) > 1 else found
@@ -119,7 +121,7 @@ class Coordinates:
         return (rows @ (self.axes @ self.remembered)).reshape(len(window), -1)
 
 
-class _Pairs(NamedTuple):
+class _PairedRows(NamedTuple):
     """The numbers of the rows at which some pairs start and end."""
 
     starts: Indices
@@ -137,7 +139,7 @@ class _Pairs(NamedTuple):
 
 
 def _principal_coordinates(
-    rows: Floats, pairs: _Pairs, emphasis: Floats | float
+    rows: Floats, pairs: _PairedRows, emphasis: Floats | float
 ) -> tuple[Floats, Floats]:
     """The mean of the states, and axes that whiten them whatever their units.
 

@@ -19,16 +19,16 @@ from .memory import summaries
 class Window(NamedTuple):
     """The rows that a state holds, in steps back in time."""
 
-    offsets: tuple[int, ...]
+    delays: tuple[int, ...]
 
     @property
     def note(self) -> Message:
         """Why it was chosen."""
         return Message(
             "delays_chosen",
-            f"Chose a state of {len(self.offsets)} rows, reaching {self.offsets[-1]} back, since "
+            f"Chose a state of {len(self.delays)} rows, reaching {self.delays[-1]} back, since "
             "that shows a cycle which the rows alone hide.",
-            offsets=self.offsets,
+            offsets=self.delays,
         )
 
 

@@ -34,9 +34,8 @@ class Directions:
     """The steps in which its correlation with itself halves. For a cycle that comes sooner."""
     troughs: Floats
     """The lowest correlation with itself, at the lags that were looked at."""
-    parts: Indices
-    """A group number for each direction. Those of different groups are known not to mix."""
-
+    groups: Indices
+    """A number for each direction. Those with different numbers are known not to mix."""
     turning: Mask
     """Whether each direction takes part in a motion that runs one way round, as a cycle does."""
 
@@ -52,60 +51,52 @@ class Directions:
         step is ``lag`` long.
         """
         width = series.width if all_fold_columns is None else len(all_fold_columns)
-        timeline, none = series.timeline, np.zeros(0)
+        timeline = series.timeline
         step = 1 if len(timeline.starts(1)) >= len(timeline.starts(lag)) / 4 else lag
         if not (starts := timeline.starts(step)).size:
-            return cls(
-                np.zeros(width),
-                np.zeros((width, 0)),
-                none,
-                none,
-                none,
-                none,
-                none.astype(np.intp),
-                none > 0,
-            )
+            return cls._none(np.zeros(width))
         weights = normalized(timeline.weights[starts])
         roots, n_pairs = np.sqrt(weights)[:, None], effective_count(weights)
-        both, later_both = series[starts], series[starts + step]
-        mean = (weights @ both)[:width]
+        states, images = series[starts], series[starts + step]
+        mean = (weights @ states)[:width]
+        by_fold = None
         if all_fold_columns is not None:
-            differences = both[:, n_linear:width] - both[:, width:]
-            differences *= roots
-        for side in both, later_both:
+            by_fold = roots * (states[:, n_linear:width] - states[:, width:])
+        for side in states, images:
             side -= weights @ side
             side *= roots
-        X, Y = both[:, :width], later_both[:, :width]
-        covariance, lagged, later = X.T @ X, X.T @ Y, Y.T @ Y
-        white = whitening(covariance)
-        if all_fold_columns is not None:
-            white = _shared_by_folds(white, differences)
-        spans = _spans(white, (X, Y), (covariance, lagged, later), n_linear, n_pairs)
-        spans = [_predictive(span, lagged, later, n_pairs) for span in spans]
+        X, Y = states[:, :width], images[:, :width]
+        xx, xy, yy = X.T @ X, X.T @ Y, Y.T @ Y
+        white = whitening(xx) if by_fold is None else _shared_by_folds(whitening(xx), by_fold)
+        spans = _spans(white, (X, Y), (xx, xy, yy), n_linear, n_pairs)
+        spans = [_predictive(span, xy, yy, n_pairs) for span in spans]
         if not (axes := np.hstack(spans)).size:
-            return cls(mean, axes, none, none, none, none, none.astype(np.intp), none > 0)
+            return cls._none(mean)
 
         X, Y = X @ axes, Y @ axes
         lags, stack = _curves(series, starts, np.c_[X * roots, weights], axes, step)
-        ends = np.cumsum([span.shape[1] for span in spans])
         # The last lag lies beyond the half-life, where the noise outweighs what it adds.
-        blocks = [
-            stack[: max(len(lags) - 1, 1), part, part] for part in map(slice, [0, *ends], ends)
-        ]
-        turn = block_diag(
-            *(np.linalg.eigh(np.sum(C @ C.swapaxes(1, 2), axis=0))[1] for C in blocks)
-        )
+        groups = np.repeat(np.arange(len(spans)), [span.shape[1] for span in spans])
+        turn = _ranking_axes(stack[: max(len(lags) - 1, 1)], groups)
         stack = turn.T @ stack @ turn
         strengths, autocorrelations = np.linalg.norm(stack, axis=2), np.einsum("lii->li", stack)
-        lives = _halving(lags, strengths), _halving(lags, autocorrelations)
-        parts = np.searchsorted(ends, np.arange(len(turn)), side="right")
-        turning = np.concatenate(
-            [_turning(X @ own, Y @ own) for own in np.split(turn, ends[:-1], axis=1)]
-        )
+        in_groups = (turn[:, groups == group] for group in range(len(spans)))
         found = cls(
-            mean, axes @ turn, strengths[0], *lives, autocorrelations.min(axis=0), parts, turning
+            mean=mean,
+            axes=axes @ turn,
+            correlations=strengths[0],
+            half_lives=_halving(lags, strengths),
+            autocorrelation_half_lives=_halving(lags, autocorrelations),
+            troughs=autocorrelations.min(axis=0),
+            groups=groups,
+            turning=np.concatenate([_turning(X @ own, Y @ own) for own in in_groups]),
         )
         return found[np.argsort(-np.sum(strengths**2, axis=0), kind="stable")]
+
+    @classmethod
+    def _none(cls, mean: Floats) -> Self:
+        none, axes = np.zeros(0), np.zeros((len(mean), 0))
+        return cls(mean, axes, none, none, none, none, none.astype(np.intp), none > 0)
 
     @property
     def swinging(self) -> Mask:
@@ -122,9 +113,8 @@ class Directions:
         If there are too few directions, the widest axes fill up. A signal with a period of four
         steps needs that: it is uncorrelated with its next row, and so gives no direction.
         """
-        axes, triangle = np.linalg.qr(np.c_[self.axes, np.eye(len(self.axes))][:, :count])
-        independent: Floats = axes[:, np.abs(triangle.diagonal()) > 1e-3]
-        return independent
+        axes: Floats = np.linalg.qr(np.c_[self.axes, np.eye(len(self.axes))][:, :count])[0]
+        return axes
 
     def __len__(self) -> int:
         return int(self.axes.shape[1])
@@ -191,11 +181,19 @@ def _predictive(axes: Floats, lagged: Floats, later: Floats, n_pairs: float) -> 
     return axes
 
 
+def _ranking_axes(stack: Floats, groups: Indices) -> Floats:
+    """The eigenvectors of ``Σ_l C(l) C(l)ᵀ``, within each group."""
+    blocks = (stack[:, groups == group][:, :, groups == group] for group in np.unique(groups))
+    axes: Floats = block_diag(*(np.linalg.eigh(np.sum(C @ C.swapaxes(1, 2), 0))[1] for C in blocks))
+    return axes
+
+
 def _turning(X: Floats, Y: Floats) -> Mask:
     """From whitened columns at the states and at their images, times the roots of the weights.
 
-    The lagged covariance of a reversible system is symmetric, whatever noise the gauge adds. So
-    cycles show in its antisymmetric part, which needs no instrument and is therefore precise.
+    The lagged covariance of a reversible system is symmetric, whatever noise is added to it. So
+    cycles show in its antisymmetric part, from which no noise must be cancelled, and which is
+    therefore precise.
     """
     if X.shape[1] < 2:
         return np.zeros(X.shape[1], dtype=bool)

@@ -10,12 +10,13 @@ from ..._features.linear import Standardized
 from ..._record.frames import Frames
 from ..._record.series import Series
 from ..._utils.typing import Floats, Indices
+from ..observations import Observations
 from .coordinates import Coordinates
 from .directions import Directions
 
 SOME_FRAMES = 4000
-"""The size of the sample for a choice or a picture. A state that is no outlier has twenty frames in
-it."""
+"""The size of the sample for a choice or a picture. It holds twenty frames of the rarest state that
+counts as a set."""
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,9 @@ class LinearStage:
     directions: Directions
 
     @classmethod
-    def of(cls, frames: Frames, periods: Floats, areas: Floats | None) -> Self:
-        """``periods`` and ``areas`` belong to the features of a row."""
-        states = frames.pilot.states
+    def of(cls, observed: Observations, frames: Frames) -> Self:
+        """From the pilot of some frames of the observations."""
+        states, periods, areas = frames.pilot.states, observed.periods, observed.areas
         coordinates = Coordinates.of(states, frames.lag, frames.offsets, periods, None, areas)
         values = coordinates.along(states)
         return cls(states, coordinates, values, Directions.of(values, frames.lag))
@@ -70,7 +71,7 @@ def some_of(slots: Indices, size: int = SOME_FRAMES) -> Indices:
 
 
 def evenly(count: int, size: int) -> Indices:
-    """The same for the numbers below ``count``."""
+    """At most ``size`` of the numbers below ``count``: one at random from each of equal spans."""
     if count <= size:
         return np.arange(count)
     places = (np.arange(size) + np.random.default_rng(0).random(size)) * count / size

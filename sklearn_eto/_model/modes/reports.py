@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._results.implied_timescales import ImpliedTimescales
 from ..._results.slow_modes import _FINER_RECORD, SlowModes
-from ..._utils.jackknife import FEW_EVENTS
+from ..._utils.jackknife import CLEAR, FEW_EVENTS
 from ..tuning import TUNING
 from .decay import Decay
 from .eigenproblem import Mode
@@ -69,7 +69,7 @@ def _about_sampling(mode: Mode) -> Iterator[str]:
             "Barely sampled: the record crosses this mode once or never, so the timescale has "
             "only a lower bound. It may be a rare event, a drift, or runs that never meet."
         )
-    elif is_rough and mode.n_lags * mode.share > FEW_EVENTS**2 * lifetime:
+    elif is_rough and mode.n_lags * mode.share > CLEAR * FEW_EVENTS * lifetime:
         yield "The mode is faint beside the noise, so its timescale is rough."
     elif is_rough and np.isfinite(turn):
         yield "The cycle loses its phase only a few times here, so its timescale is rough."

@@ -74,14 +74,14 @@ def _solutions(decay: Decay, sums: LaggedSums) -> Iterable[tuple[Mode, Mode]]:
     # A mode that is too weak to report still biases the others, unless it is mere noise.
     found = [
         mode
-        for mode in solve(sums, directions.parts, directions.turning)
+        for mode in solve(sums, directions.groups, directions.turning)
         if _is_clear(mode, decay) or 0 < mode.first_order_error < CLEAR / np.sqrt(mode.n_lags)
     ]
     # The directions were picked at lags up to a half-life, so the middle of that range serves.
     measured = [lag for lag in sorted(decay.sums) if decay.sums[lag].has_past] or [decay.lag]
     middle = min(decay.lag, directions.half_lives.max() / 2)
     lag = max((lag for lag in measured if lag <= middle), default=measured[0])
-    return zip(found, without_optimism(found, directions.parts, decay.sums[lag]), strict=True)
+    return zip(found, without_optimism(found, directions.groups, decay.sums[lag]), strict=True)
 
 
 def _is_clear(mode: Mode, decay: Decay) -> bool:

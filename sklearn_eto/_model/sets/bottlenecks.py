@@ -1,8 +1,9 @@
 """A bottleneck: a level of a coordinate that is crossed less often than a level on either side.
 
 The number of steps that cross each level is the cut profile of Krivov and Karplus, J. Phys. Chem. B
-110 (2006) 12689. Unlike a histogram, it is the same in any gauge. A relaxation has one peak in it,
-and a flat box none. Running means of growing width take out the noise that hides a dip.
+110 (2006) 12689. Unlike a histogram, it is the same on any scale of the coordinate. A relaxation
+has one peak in it, and a flat box none. Running means of growing width take out the noise that
+hides a dip.
 """
 
 from functools import cached_property
@@ -24,9 +25,9 @@ _N_DIPS = 3
 
 
 class Cut(NamedTuple):
-    """Levels that part the running means of a coordinate."""
+    """Thresholds that part the running means of a coordinate."""
 
-    levels: list[float]
+    thresholds: list[float]
     width: int
     evidence: float
     """In standard errors."""
@@ -99,8 +100,8 @@ class Profile:
 class Profiles:
     """The profiles of a coordinate's running means, over doubling widths."""
 
-    def __init__(self, trace: Trace, n_frames: int) -> None:
-        self._n_frames, self._profiles = n_frames, list[Profile]()
+    def __init__(self, trace: Trace, n_all_frames: int) -> None:
+        self._n_all_frames, self._profiles = n_all_frames, list[Profile]()
         width, widest = 1, trace.widest_mean()
         while (profile := Profile(trace, width)).n_steps >= FEWEST_STEPS:
             self._profiles.append(profile)
@@ -139,12 +140,16 @@ class Profiles:
         ladder = [(profile, dip), *((each, each.around(levels)) for each in wider)]
         widest, there = ladder[-1]
         if len(widest.trace.passages(*halfway)) < TUNING.recurrent_passages:
-            rows = self._profiles[0]
-            dip = dip if profile is rows else rows.around(levels)
-            n_beyond = min(dip.bottom + 1, len(rows.levels) - dip.bottom - 1)
-            is_set = n_beyond >= OUTLIER_SHARE * self._n_frames
-            return is_set and rows.depth(dip) > TUNING.lone_depth
+            return self._is_lone_jump(profile, dip)
         # Where a coordinate hardly moves, as at the turning points of a cycle, noise alone makes
         # it cross a level often. Such a peak is gone in means that are as long as a passage.
         is_deep = widest.depth(there) > TUNING.least_depth
         return is_deep and any(each.beyond_blocks(own) > CLEAR for each, own in ladder)
+
+    def _is_lone_jump(self, profile: Profile, dip: Dip) -> bool:
+        """A dip that is seldom crossed may be chance, so single rows must show it, and deeply."""
+        of_rows = self._profiles[0]
+        dip = dip if profile is of_rows else of_rows.around(profile.levels_of(dip))
+        n_beyond = min(dip.bottom + 1, len(of_rows.levels) - dip.bottom - 1)
+        is_set = n_beyond >= OUTLIER_SHARE * self._n_all_frames
+        return is_set and of_rows.depth(dip) > TUNING.lone_depth

@@ -40,7 +40,7 @@ class Radius:
 
 
 class Sample(NamedTuple):
-    """Frames in the order of time, without gaps."""
+    """Frames in the order of time. Within a run, each is taken to follow the one before it."""
 
     functions: Floats
     """The basis functions, of which the first ``n_linear`` are linear."""

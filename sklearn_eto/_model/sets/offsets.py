@@ -44,11 +44,13 @@ class FoundOffsets(NamedTuple):
     @classmethod
     def of(cls, observed: Observations, frames: Frames, linear: LinearStage) -> Self | None:
         """None if the runs have no such offsets."""
-        slots, coordinates = linear.states.timeline.present, linear.coordinates
-        # Biased runs differ by design, an angle has no offset, and delays would hide the rows.
-        is_plain = np.isinf(observed.periods).all() and coordinates.offsets == (0,)
-        if len(observed.record.tables) < 3 or observed.bias is not None or not is_plain:
+        # Biased runs differ by design, and an angle has no offset.
+        has_angles = np.isfinite(observed.periods).any()
+        if len(observed.record.tables) < 3 or observed.bias is not None or has_angles:
             return None
+        if len(frames.offsets) > 1:  # Each row is shifted on its own, whatever the state holds.
+            linear = LinearStage.of(observed, frames := observed.frames(frames.lag))
+        slots, coordinates = linear.states.timeline.present, linear.coordinates
         runs = np.unique(frames.timeline.runs[frames.pilot.origins[slots]], return_inverse=True)[1]
         is_long = np.bincount(runs) >= _N_PARTS
         if is_long.sum() < 3 or is_long[runs].mean() < 1 / 2 or not len(linear.directions):

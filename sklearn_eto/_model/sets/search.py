@@ -73,13 +73,13 @@ def _split(sample: Sample, members: Indices) -> _Split | None:
     return _Split(parts, radius, slowness) if len(parts) > 1 else None
 
 
-def _best_cut(sample: Sample, n_frames: int) -> tuple[Candidate, Cut] | None:
+def _best_cut(sample: Sample, n_all_frames: int) -> tuple[Candidate, Cut] | None:
     """The simplest kind of coordinate that has a cut gives it."""
     for propose in linear_candidates, radial_candidates, curved_candidates:
         tried, found = [], []
         for each in propose(sample):
             if each.trace.persistence.max() > TUNING.least_persistence:
-                tried.append((each, profiles := Profiles(each.trace, n_frames)))
+                tried.append((each, profiles := Profiles(each.trace, n_all_frames)))
                 if cut := profiles.bottleneck():
                     found.append((each, cut))
                     if cut.evidence > _BEYOND_DOUBT:
@@ -97,12 +97,14 @@ def _best_levels(tried: list[tuple[Candidate, Profiles]]) -> tuple[Candidate, Cu
     for candidate, profiles in tried:
         is_linear = candidate.radius is None
         if is_linear and (cuts := valleys(candidate.trace)):
-            proposals.append((candidate, Cut(cuts, 1, np.inf)))
+            # A valley in the histogram is tried before any faint dip.
+            proposals.append((candidate, Cut(cuts, width=1, evidence=np.inf)))
         if dip := profiles.faint_dip():
             proposals.append((candidate, dip))
     proposals.sort(key=lambda pair: -pair[1].evidence)
     for candidate, (cuts, width, _) in proposals[:_N_TRIED_AS_LEVELS]:
-        # Noise that lasts for some rows is white only in their means, and a radius Gaussian.
+        # The test takes the noise for white and Gaussian. Means make lasting noise white, and a
+        # radius Gaussian.
         widths = {width, min(4 * width, candidate.trace.widest_mean())}
         for own_width in sorted(widths | {1} if candidate.radius is None else widths):
             if cut := as_levels(candidate.trace, cuts, own_width):
@@ -115,10 +117,10 @@ def _sides(trace: Trace, cut: Cut) -> Indices:
 
     A running mean blurs each jump, and would leave frames of one side in the other.
     """
-    n_sides, n_bins = len(cut.levels) + 1, 48
-    labels = np.searchsorted(cut.levels, trace.centred_means(cut.width))
+    n_sides, n_bins = len(cut.thresholds) + 1, 48
+    labels = np.searchsorted(cut.thresholds, trace.centred_means(cut.width))
     low, high = np.quantile(trace.values, [0.001, 0.999])
-    edges = np.sort(np.r_[np.linspace(low, high, n_bins), cut.levels])
+    edges = np.sort(np.r_[np.linspace(low, high, n_bins), cut.thresholds])
     bins, chances = np.searchsorted(edges, trace.values), labels == np.arange(n_sides)[:, None]
     chain = HiddenChain.of_labels(labels, n_sides, trace.is_start)
     for _ in range(2):

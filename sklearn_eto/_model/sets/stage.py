@@ -25,6 +25,7 @@ from ..functions.charts import Cells
 from ..functions.linear import LinearStage
 from ..modes.system import System
 from ..observations import Observations
+from ..tuning import TUNING
 from .arrivals import Arrivals, count_arrivals
 from .bias import unbiasing
 from .candidates import Radius
@@ -97,10 +98,10 @@ def fit_sets(
     sides, timescales = splits_by_speed(path.moves[0])
     stationary = populations(path.moves, largest_group(path.moves[0]))
     weights, replicates, masses, notes = equilibrium(system, path.labels, stationary, undone)
-    shares = np.ones(len(training.slots)) if undone is None else undone.factors[training.slots]
+    factors = np.ones(len(training.slots)) if undone is None else undone.factors[training.slots]
     if frames.is_reweighted:
-        shares = shares * frames.timeline.weights[training.slots]
-    barriers = [barrier(points.T, split[path.labels[training.slots]], shares) for split in sides]
+        factors = factors * frames.timeline.weights[training.slots]
+    barriers = [barrier(points.T, split[path.labels[training.slots]], factors) for split in sides]
     splits = sides, dt * timescales, np.array(barriers)
 
     kinetics = test = arrivals = None
@@ -148,7 +149,7 @@ def _states(
     space, points, hidden = training.model(labels, radii)
     hidden = training.lasting(hidden, space, points)
     if n_sets is None:
-        return _States(space, points, hidden, _about_the_number(len(hidden), system))
+        return _States(space, points, hidden, _about_the_number(len(hidden), most, system))
     if n_sets <= len(hidden):
         return _States(space, points, hidden, None)
 
@@ -198,7 +199,10 @@ def _test(
     return report_test(frames, counts, lag, dt, confidence)
 
 
-def _about_the_number(n_sets: int, system: System) -> Message:
+def _about_the_number(n_sets: int, most: int, system: System) -> Message:
+    if n_sets == most == TUNING.most_found_sets:
+        finding = f"Stopped at {n_sets} sets, the most that are sought unasked."
+        return Message("most_sets", finding, "Set n_sets for more.", n_sets=n_sets)
     if n_sets > 1:
         finding = f"Chose {n_sets} sets, as many as bottlenecks or jumps part."
     elif any(mode.is_cycle for mode in system.modes):

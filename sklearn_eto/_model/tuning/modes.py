@@ -14,7 +14,7 @@ class ModeTuning:
     of the precision, and cancels noise that decays ten times as fast."""
     smooth_test: float = 4.0
     """Among noise, the mean is longer: this times the root of the half-life times the ratio of
-    noise to signal. With it 86 of 90 faint records are right, and without it 80."""
+    noise to signal. With it 85 of 90 faint records are right, and without it 80."""
     longest_lookback: int = 1024
     """Each piece of the record is read with the frames before it. This keeps those few beside
     it."""
