@@ -319,7 +319,7 @@ def test_offsets_between_runs_are_found_with_given_delays_too():
 
 def test_a_note_says_that_the_search_stopped_at_its_limit():
     rng = np.random.default_rng(0)
-    levels = rng.permutation(np.tile(np.arange(24), 12)).repeat(30)
+    levels = rng.permutation(np.tile(np.arange(24), 12)).repeat(rng.geometric(1 / 30, 24 * 12))
     model = SlowDynamics().fit(rng.normal(levels, 0.06))
     assert model.n_sets_ == 20
     assert any(note.startswith("Stopped at 20 sets") for note in model.notes_)

@@ -149,7 +149,8 @@ def _states(
     space, points, hidden = training.model(labels, radii)
     hidden = training.lasting(hidden, space, points)
     if n_sets is None:
-        return _States(space, points, hidden, _about_the_number(len(hidden), most, system))
+        has_stopped = labels.max() + 1 == TUNING.most_found_sets
+        return _States(space, points, hidden, _about_the_number(len(hidden), has_stopped, system))
     if n_sets <= len(hidden):
         return _States(space, points, hidden, None)
 
@@ -199,9 +200,9 @@ def _test(
     return report_test(frames, counts, lag, dt, confidence)
 
 
-def _about_the_number(n_sets: int, most: int, system: System) -> Message:
-    if n_sets == most == TUNING.most_found_sets:
-        finding = f"Stopped at {n_sets} sets, the most that are sought unasked."
+def _about_the_number(n_sets: int, has_stopped: bool, system: System) -> Message:
+    if has_stopped:
+        finding = f"Stopped at {n_sets} sets, about the most that are sought unasked."
         return Message("most_sets", finding, "Set n_sets for more.", n_sets=n_sets)
     if n_sets > 1:
         finding = f"Chose {n_sets} sets, as many as bottlenecks or jumps part."
