@@ -21,7 +21,7 @@ from .indexes import read_times, time_level
 from .inheritance import find_inheritances
 from .label_columns import is_temporal
 from .labels import ColumnLabels
-from .names import is_run_name, unit_in_name
+from .names import AGE, is_run_name, time_rank, unit_in_name
 from .runs import Runs, as_rows, items_of, read_items, split_runs
 from .survey import Bookmarks, Survey, survey
 from .tables import Table, check_features, columns_with_values, labelled_source
@@ -313,13 +313,21 @@ class Record:
         runs = self.in_input_order(np.repeat(np.arange(len(self.tables)), self.lengths))
         return pd.MultiIndex.from_arrays([runs, index], names=["run", index.name])
 
+    def last_run(self) -> Trajectory:
+        """The last run that has rows, in the order of time and with all columns."""
+        number = self._last_number
+        return Trajectory.placed(self.tables[number], (0,), True, self.steps[number])
+
+    @property
+    def _last_number(self) -> int:
+        return max((k for k, table in enumerate(self.tables) if len(table)), default=-1)
+
     def times_after(self, n_steps: Indices) -> Any:
         """The labels of the times so many steps after the latest row, or else row numbers."""
-        number = max((k for k, table in enumerate(self.tables) if len(table)), default=-1)
-        last, steps, n_steps = self.tables[number], self.steps[number], np.asarray(n_steps)
-        index, grid = last.index, self.schema.grid
-        if steps is not None and steps.argmax() != len(steps) - 1:
-            index = index[np.argsort(steps, kind="stable")[np.sum(steps == NO_STEP) :]]
+        last, n_steps = self.last_run(), np.asarray(n_steps)
+        index, grid = self.tables[self._last_number].index, self.schema.grid
+        if last.order is not None:
+            index = index[last.order.sources]
         if pairs := self.schema.pair_grid:
             grid = replace(pairs, step=pairs.step / self.rows_per_pair)
         later = None if grid is None else grid.after(index, n_steps)
@@ -327,7 +335,7 @@ class Record:
             # Nothing says that a pair spans one interval of these rows, so it gets no date.
             is_known = own.kind == "rows" or not self.schema.is_paired
             later = own.after(index, n_steps) if is_known else None
-        return len(last) - 1 + n_steps if later is None else later
+        return last.n_input_rows - 1 + n_steps if later is None else later
 
 
 def per_row(values: Data, name: str, lengths: list[int], source: Data = None) -> Floats:
@@ -368,7 +376,7 @@ def _steps(
 ) -> tuple[list[Indices | None], list[Message]]:
     """The time step of each row, and notes on those that are not taken as they stand."""
     steps = time_steps([table.index if in_time else None for table in tables], grid)
-    return steps, about_steps(steps, grid)
+    return steps, about_steps(steps, grid, is_age=time_rank(_time_name(tables[0])) == AGE)
 
 
 def _start(table: Table, steps: Indices | None, grid: TimeGrid) -> float:

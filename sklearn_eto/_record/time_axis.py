@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils.causes import as_text
 from .._utils.typing import Array, Indices
+from .names import AGE, time_rank
 from .record import Record
 
 
@@ -37,7 +38,7 @@ def named_times(index: Any, record: Record) -> tuple[Array, str]:
         times = times * (schema.dt / schema.grid.step)
     elif index.dtype.kind not in "iufm":
         return times, "date" if times.dtype.kind == "M" else "year"
-    return times, with_unit("time", schema.unit)
+    return times, with_unit("age" if time_rank(index.name) == AGE else "time", schema.unit)
 
 
 def drawable(times: Any) -> Array:

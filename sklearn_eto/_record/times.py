@@ -211,7 +211,9 @@ def time_steps(indexes: Sequence[Any], fitted: TimeGrid | None = None) -> list[I
     return [steps.get(position) for position in range(len(indexes))]
 
 
-def about_steps(steps: Sequence[Indices | None], grid: TimeGrid | None) -> list[Message]:
+def about_steps(
+    steps: Sequence[Indices | None], grid: TimeGrid | None, *, is_age: bool = False
+) -> list[Message]:
     """Notes on the rows that ``time_steps`` has not taken as they stand."""
     n_absent = n_surplus = n_timeless = 0
     is_reordered = False
@@ -224,7 +226,9 @@ def about_steps(steps: Sequence[Indices | None], grid: TimeGrid | None) -> list[
         n_timeless += len(own) - len(timed)
     notes = []
     if is_reordered:
-        finding = "The rows do not stand in the order of time, and were paired in that order."
+        finding = "The rows did not stand in the order of time, and were sorted."
+        if is_age:
+            finding = "The time is an age, so the rows were read from the oldest to the youngest."
         notes.append(Message("reordered_rows", finding))
     if grid is not None and grid.rounds_times and (n_absent or n_surplus):
         finding = (

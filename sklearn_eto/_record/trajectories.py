@@ -10,6 +10,7 @@ import numpy as np
 from .._utils.threads import spans
 from .._utils.typing import Array, Floats, Indices, Mask
 from . import lazy
+from .indexes import read_times
 from .tables import CHUNK_ENTRIES, Table
 from .times import NO_STEP
 
@@ -53,12 +54,18 @@ class Trajectory:
     def placed(
         cls, table: Table, offsets: tuple[int, ...], skip_missing: bool, steps: Indices | None
     ) -> Self:
-        """The rows in the order of their steps. Of those that share one, the first is taken."""
+        """The rows in the order of their steps. Of those that share one, the first is taken.
+
+        The last step takes its newest row, since a forecast goes on from there.
+        """
         if steps is None or (steps[0] != NO_STEP and np.all(steps[1:] > steps[:-1])):
             return cls(table, offsets, skip_missing, steps)
         distinct, sources, places = np.unique(steps, return_index=True, return_inverse=True)
         if distinct[0] == NO_STEP:
             distinct, sources, places = distinct[1:], sources[1:], places - 1
+        last = np.flatnonzero(steps == distinct[-1])
+        if len(last) > 1 and (times := read_times(table.index)):
+            sources[-1] = last[times.values[last].argmax()]
         gapped = None if distinct[-1] + 1 == len(distinct) else distinct
         return cls(table[sources], offsets, skip_missing, gapped, Order(sources, places))
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._record import Record, Schema
+from .._record import Record, Schema, Trajectory
 from .._record.time_axis import drawable, named_times, with_unit
 from .._utils.causes import as_text
 from .._utils.checks import check_count
-from .._utils.typing import Data, Floats, Seed
+from .._utils.typing import Data, Floats, Indices, Seed
 from ._columns import column_numbers
 from ._models import fitted_dynamics
 from ._style import line_style, new_figure
@@ -133,13 +133,14 @@ class ForecastDisplay:
         n_history = max(3 * n_steps * model.lag_, 20) if n_history is None else n_history
         check_count("n_history", n_history)
         check_count("n_paths", n_paths, least=0)
-        # The forecast has the fit's layout, and X is read in that one too.
         schema = Record.of(forecast.mean, in_time=False).schema
         mean, low, high = (
-            _last_rows(rows, schema, n_steps)
-            for rows in (forecast.mean, forecast.low, forecast.high)
+            _flat(own, schema) for own in (forecast.mean, forecast.low, forecast.high)
         )
-        history = _last_rows(X, schema, n_history)
+        record = model._schema.read(X)
+        run = record.last_run()
+        rows = np.arange(len(run))[-n_history:]
+        history = run.table.load(rows, keep_nan=True)
         if features is None:
             features = _liveliest(history, ~np.isnan(mean[0]), schema.variables)
         columns = column_numbers(features, schema)
@@ -152,8 +153,8 @@ class ForecastDisplay:
         if n_paths:
             simulated = model.simulate(X, n_steps, n_paths, random_state)
             each = (_path(simulated, number) for number in range(n_paths))
-            paths = np.array([_last_rows(own, schema, n_steps)[:, columns] for own in each])
-        past, future, time_name = _times(model, Record.of(X), forecast, len(history))
+            paths = np.array([_flat(own, schema)[:, columns] for own in each])
+        past, future, time_name = _times(model, record, run, rows, forecast)
         display = cls(
             future,
             *(values[:, columns] for values in (mean, low, high)),
@@ -243,10 +244,10 @@ def _path(paths: Any, number: int) -> Data:
     return paths.loc[number] if hasattr(paths, "loc") else paths[number]
 
 
-def _last_rows(rows: Data, schema: Schema, n_rows: int) -> Floats:
-    """Those of the last run that has any."""
-    table = next(filter(len, schema.read(rows, in_time=False).tables[::-1]))
-    return table.load(np.arange(len(table))[-n_rows:], keep_nan=True)
+def _flat(rows: Data, schema: Schema) -> Floats:
+    """Rows in the layout of a forecast, as a table."""
+    (table,) = schema.read(rows, in_time=False).tables
+    return table.load(np.arange(len(table)), keep_nan=True)
 
 
 def _liveliest(history: Floats, is_used: Any, variables: Any) -> list[int]:
@@ -256,16 +257,16 @@ def _liveliest(history: Floats, is_used: Any, variables: Any) -> list[int]:
     return [int(np.where(variables == each, spreads, -1).argmax()) for each in shown]
 
 
-def _times(model: Any, record: Record, forecast: Any, n_rows: int) -> tuple[Any, Any, str]:
-    """The times of the last rows and of the forecast on one axis, and its name."""
-    past, future = record.times()[-n_rows:], forecast.times
+def _times(
+    model: Any, record: Record, run: Trajectory, rows: Indices, forecast: Any
+) -> tuple[Any, Any, str]:
+    """The times of some rows of the last run and of the forecast on one axis, and its name."""
+    sources = rows if run.order is None else run.order.sources[rows]
+    past, future = record.times()[-run.n_input_rows :][sources], forecast.times
     if not isinstance(past, np.ndarray) and not isinstance(future, np.ndarray):
         past, name = named_times(past, record)
         return past, named_times(future, record)[0], name
     # Without an index that can be continued, the time is counted from the run's start.
-    if isinstance(past, np.ndarray):
-        steps = past / record.schema.dt
-    else:
-        steps = np.arange(record.lengths[-1], dtype=float)[-n_rows:]
+    steps = rows if run.steps is None else run.steps[rows]
     later = steps[-1] + forecast._rows_ahead
     return model.dt_ * steps, model.dt_ * later, with_unit("time", model.time_unit_)

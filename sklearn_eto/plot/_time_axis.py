@@ -23,7 +23,7 @@ def draw_series(
     ax: Any, times: Array, values: Floats, run_starts: ArrayLike = (), **style: Any
 ) -> Any:
     """A line that is parted between runs and across gaps. A value that stands alone gets a dot."""
-    steps = np.diff(times).astype(float)
+    steps = np.abs(np.diff(times).astype(float))  # Ages fall.
     gaps = 1 + np.flatnonzero(steps > 1.5 * np.median(steps if steps.size else 0))
     breaks = np.union1d(gaps, run_starts).astype(np.intp)
     times, values = np.insert(times, breaks, times[breaks]), np.insert(values, breaks, np.nan)
