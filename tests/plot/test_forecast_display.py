@@ -39,6 +39,14 @@ def test_durations_keep_their_unit(three_wells):
     assert (axes[1].get_xlabel(), axes[1].get_ylabel()) == ("time (ms)", "y")
 
 
+def test_the_history_of_ages_ends_at_the_youngest_row():
+    X = pd.Series(records.relaxation(0, 600)[:, 0], pd.Index(5.0 * np.arange(600), name="age (ka)"))
+    display = ForecastDisplay.from_estimator(SlowDynamics(lag=1).fit(X), X, 2, n_history=4)
+    assert_allclose(display.history_lines_[0].get_xydata(), np.c_[X.index, X][3::-1])
+    assert_allclose(display.lines_[0].get_xdata(), [-5, -10])
+    assert display.ax_.get_xlabel() == "age (ka)"
+
+
 def test_plain_runs_are_counted_in_the_models_time():
     X = records.relaxation(0, 600)
     model = SlowDynamics(lag=3, dt=0.5).fit(X)

@@ -84,6 +84,18 @@ def test_ages_run_backwards(name, unit, is_age):
     assert list(record.times_after(np.array([1]))) == [-10 if is_age else 15_000]
 
 
+@pytest.mark.parametrize("name", ["age", "time"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_newest_row_stands_for_the_last_step(name, order):
+    ages = np.r_[0, 1, 5:500:5][::order].astype(float)
+    sign = 1 if name == "age" else -1
+    record = Record.of(pd.Series(X[: len(ages), 0], pd.Index(sign * ages, name=name)))
+    assert ages[record.trajectories()[0].order.sources[-1]] == 0
+    assert list(record.times_after(np.array([1, 2]))) == [-5 * sign, -10 * sign]
+    if order == 1:
+        assert ("from the oldest" if name == "age" else "were sorted") in record.notes[0]
+
+
 ROWS = np.arange(len(X))
 DISORDERS = {
     "newest first": ROWS[::-1],
