@@ -218,3 +218,11 @@ def test_a_constant_column_stays_constant(constant):
     model = SlowDynamics().fit(values)
     assert_allclose(model.reconstruct(values)[:, 3], constant)
     assert_allclose(model.patterns_[:, 3], 0, atol=1e-12)
+
+
+def test_a_column_that_is_seldom_measured_costs_no_rows():
+    frames = records.relaxation(0, 1000, [5, 5])
+    frames[np.arange(1000) % 3 > 0, 1] = np.nan
+    model = SlowDynamics(delays=1).fit(frames)
+    assert note(model, "patchy_columns").values["columns"].tolist() == [1]
+    assert (model.labels_ >= 0).all()

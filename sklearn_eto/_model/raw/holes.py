@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._features.angles import off_circles, on_circles
 from ..._storage.format import record
-from ..._utils.jackknife import N_BLOCKS
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import evenly
@@ -27,10 +26,9 @@ _ROWS_AT_A_TIME = 2048
 
 
 def patchy_columns(values: Floats) -> Mask:
-    """The columns that are absent for long stretches, among rows in the order of time."""
-    starts = np.unique(np.arange(N_BLOCKS) * len(values) // N_BLOCKS)
-    n_stretches = np.logical_or.reduceat(~np.isnan(values), starts).sum(axis=0)
-    is_patchy: Mask = n_stretches < TUNING.least_coverage * n_stretches.max()
+    """The columns that hold far fewer values than the fullest one."""
+    n_values = np.count_nonzero(~np.isnan(values), axis=0)
+    is_patchy: Mask = n_values < TUNING.least_coverage * n_values.max()
     return is_patchy
 
 

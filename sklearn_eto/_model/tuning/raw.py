@@ -30,8 +30,9 @@ class RawTuning:
     """A column with fewer distinct values keeps to levels, so a repeat in it is one more level."""
 
     least_coverage: float = 0.5
-    """A column is left out if it is present in under this share of the stretches of time that the
-    best one covers. Its coming and going would pass for a change of the system."""
+    """A column is left out if it is present in under this share of the rows that the fullest one
+    covers. It would cost the other rows, or its coming and going would pass for a change of the
+    system."""
     most_unknown: float = 0.3
     """A row is filled if its other cells leave under this share of its variance unknown."""
     n_factors: int = 16
