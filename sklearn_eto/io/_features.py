@@ -24,9 +24,7 @@ from ._raw import RawTable, Request
 from ._runs import find_runs
 from ._states import as_states, recur
 from ._time import absent_rows, note_doubts, time_step, unrounded
-
-_SPARSE = "mostly empty", "empty in some runs"
-"""Reasons that yield if the column was chosen, or if no other is left."""
+from ._uncertainties import uncertainties
 
 
 @dataclass
@@ -117,9 +115,9 @@ def tables_of(runs: list[Run], request: Request) -> list[Any]:
         with blaming(run.attrs["source"]):
             _match_columns(run, first)
     reasons = {name: _uselessness([run.columns[name] for run in runs]) for name in first.columns}
-    if request.columns is not None or all(reasons.values()):
-        reasons = {name: "" if why in _SPARSE else why for name, why in reasons.items()}
     useless = {name: why for name, why in reasons.items() if why}
+    if request.columns is None:
+        useless = uncertainties([run.columns for run in runs]) | useless
     if names := [name for name in reasons if name not in useless]:
         tables = [_table(run, names, useless) for run in runs]
     else:
@@ -304,13 +302,11 @@ def _kind_of_time(table: Any) -> str:
 
 
 def _uselessness(parts: list[Floats]) -> str:
-    """Why a column is no feature, or an empty string."""
-    present = [len(part) - np.count_nonzero(np.isnan(part)) for part in parts]
-    if not all(present):
-        return "empty in some runs" if any(present) else "empty"
-    if len(parts[0]) > 1 and all(np.fmin.reduce(part) == np.fmax.reduce(part) for part in parts):
-        return "constant"
-    return "mostly empty" if 2 * sum(present) < sum(map(len, parts)) else ""
+    """Why a column is no feature, or an empty string. One with holes is the fit's to judge."""
+    if all(np.isnan(part).all() for part in parts):
+        return "empty"
+    varies = any(np.fmin.reduce(part) < np.fmax.reduce(part) for part in parts)
+    return "" if varies or len(parts[0]) == 1 else "constant"
 
 
 def _table(run: Run, names: list[str], useless: dict[str, str]) -> Any:

@@ -50,6 +50,24 @@ def test_a_likelihood_can_be_chosen_and_a_score_of_no_point_stays(read):
     assert list(read(frame.to_csv(), columns=["nose.score"])) == ["nose.score"]
 
 
+@pytest.mark.parametrize(
+    "name", ["Standard error (per mil)", "stderr", "Uncertainty", "d18O_err", "sigma_d18O"]
+)
+def test_an_uncertainty_is_no_feature_unless_it_is_chosen(read, name):
+    text = pd.DataFrame({"d18O (per mil)": VALUES[:, 0], name: abs(VALUES[:, 1]) / 10}).to_csv()
+    assert read(text).attrs["left_out"][name] == "uncertainty of d18O (per mil)"
+    assert list(read(text, columns=["d18O*", name])) == ["d18O (per mil)", name]
+
+
+@pytest.mark.parametrize(
+    ("name", "offset"),
+    [("x_error", 0), ("uncertainty", 100), ("policy uncertainty", 1), ("sigma_y", 1), ("sigma", 1)],
+)
+def test_a_feature_that_only_sounds_like_an_uncertainty_stays(read, name, offset):
+    frame = pd.DataFrame({"x": VALUES[:, 0], name: offset + (VALUES[:, 1] - VALUES[0, 1]) / 100})
+    assert list(read(frame.to_csv())) == ["x", name]
+
+
 def test_a_header_of_several_comments(read):
     rows = [" ".join(map(str, [i / 2, *row[:4]])) for i, row in enumerate(VALUES)]
     table = read(["# time top top base base", "# time u v u v", *rows])

@@ -243,14 +243,13 @@ def test_columns_that_are_left_out_are_named(read):
     frame = pd.DataFrame({"Step": range(40), "t_ps": TIMES, "T": VALUES[:, 0], "y": VALUES[:, 1]})
     frame = frame.assign(site="Kiel", g=9.81, void=np.nan, rare=frame["y"][:5])
     table = read(frame.to_csv(index=False))
-    assert list(table.columns) == ["T", "y"]
+    assert list(table.columns) == ["T", "y", "rare"]
     assert (table.attrs["time_columns"], table.attrs["time_unit"]) == (["t_ps"], "ps")
     assert table.attrs["left_out"] == {
         "Step": "time or counter",
         "site": "text",
         "g": "constant",
         "void": "empty",
-        "rare": "mostly empty",
     }
 
 
