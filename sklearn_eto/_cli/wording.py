@@ -22,6 +22,7 @@ _CURES = {
     "glitches": "Use --glitches keep to take every value as it is.",
     "imbalance": "Use --skip for a transient, --detrend for a trend or --periodic for angles. For "
     "short runs that started anywhere, the timescales and populations above still hold.",
+    "incomplete_rows": "Use --columns to do without any that have many gaps.",
     "landmarks": "Raise --epsilon, or use a --stride that leaves under 20,000 pairs.",
     "no_distant_pairs": _MORE_PAIRS,
     "no_level_lag": "More --columns, --delays or a longer record may settle it.",

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from .._record.frames import Frames
+from .._record.shortfalls import about_incomplete_rows
 from .._utils.causes import Message
 from .._utils.progress import Progress
 from .._utils.typing import Seed
@@ -65,7 +66,7 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
         parted = parted.aligned(found.rule, found.note)
         observed, frames = parted.system, parted.system.frames(choices.lag, delays)
         linear = LinearStage.of(observed, frames)
-    notes = list(parted.notes)
+    notes = [*parted.notes, *about_incomplete_rows(observed.record, frames)]
     if choices.delays is None and frames.in_time and (window := choose_delays(linear)):
         frames = observed.frames(choices.lag, window.delays)
         linear = LinearStage.of(observed, frames)

@@ -30,6 +30,8 @@ _MOST_BINS, _N_TIMES = 50, 1500
 _N_PERIODS, _N_TIMESCALES = 30, 150
 """The most periods, and the most timescales, that a mode's series shows. With more, it would turn
 into a solid band."""
+_MERGES = "uneven_times", "shared_steps"
+"""The causes of the notes that count the merged rows."""
 
 
 @record("overview")
@@ -63,6 +65,8 @@ class Overview:
     forced: ForcedExcerpt | None = None
     sources: Indices | None = None
     """As ``Record.sources``: where the rows stand in ``labels_``, if runs were interleaved."""
+    n_merged: int = 0
+    """The rows that share a time step with another, which stands for them."""
 
     @classmethod
     def of(
@@ -141,6 +145,7 @@ class Overview:
             observed.bias is not None,
             found and ForcedExcerpt.of(parted.given, parted.cleaning, found),
             source.sources,
+            sum(note.values["n_rows"] for note in source.notes if note.cause in _MERGES),
         )
 
 

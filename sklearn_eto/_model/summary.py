@@ -5,7 +5,7 @@ from html import escape
 from typing import Any, Self
 
 from .._record import Schema
-from .._results.report import TextTable, digits_to_part, number, paragraph
+from .._results.report import TextTable, digits_to_part, number, paragraph, share_in_percent
 from .overview import Overview
 
 
@@ -38,16 +38,23 @@ class Summary(str):
 def summarize(model: Any, word: Callable[[str], str] = str) -> Summary:
     """``word`` turns each note into text, so that the command can name its flags as the cures."""
     overview, schema = model._overview, model._schema
-    runs = f" in {overview.n_runs:,} runs" * (overview.n_runs > 1)
-    opening = f"{overview.n_rows:,} rows{runs} of {schema.n_features:,} feature(s). {_times(model)}"
-    parts = ["\n".join([opening, *map(word, model.notes_)]), *model.modes_._tables()]
+    opening, unit = f"{_size(overview, schema)} {_times(model)}", model.time_unit_
+    parts = ["\n".join([opening, *map(word, model.notes_)]), *model.modes_._tables(unit)]
     if len(model.modes_):
         parts.append(_footprints(model, overview, schema))
     if model.sets_ is not None:
-        parts += [*model.sets_._tables(), _typical_frames(overview, schema)]
+        parts += [*model.sets_._tables(unit), _typical_frames(overview, schema)]
     if model.n_sets_ > 2 and model._splits is not None:
         parts += model.set_tree_._tables()
     return Summary([*parts, *_checks(model)])
+
+
+def _size(overview: Overview, schema: Schema) -> str:
+    """How much was read, and how much of it is left once each time step has one row."""
+    n_rows, n_runs, n_merged = overview.n_rows, overview.n_runs, overview.n_merged
+    runs = f" in {n_runs:,} runs" if n_runs > 1 else ""
+    size = f"{n_rows:,} rows{runs} of {schema.n_features:,} feature(s)"
+    return f"{size}, merged into {n_rows - n_merged:,} rows." if n_merged else f"{size}."
 
 
 def _times(model: Any) -> str:
@@ -64,14 +71,18 @@ def _footprints(model: Any, overview: Overview, schema: Schema) -> TextTable:
     rows = [["mode", "share of the variance", "driven by (share of that feature's variance)"]]
     for mode, share in enumerate(model.explained_variance_ratio_):
         drivers = (f"{schema.caption(k)} ({own:.0%})" for k, own in overview.drivers[mode].items())
-        rows.append([str(mode), f"{share:.1%}", ", ".join(drivers) or "no single feature"])
+        rows.append([str(mode), share_in_percent(share), ", ".join(drivers) or "no single feature"])
     return TextTable("What the modes move", rows, [])
 
 
 def _typical_frames(overview: Overview, schema: Schema) -> TextTable:
-    rows = [["set", *map(schema.caption, overview.telling)]]
-    digits = list(map(digits_to_part, overview.typical.T))
-    rows += [[str(label), *map(number, own, digits)] for label, own in enumerate(overview.typical)]
+    order = overview.telling.argsort()
+    rows, typical = (
+        [["set", *map(schema.caption, overview.telling[order])]],
+        overview.typical[:, order],
+    )
+    digits = list(map(digits_to_part, typical.T))
+    rows += [[str(label), *map(number, own, digits)] for label, own in enumerate(typical)]
     n_shown = len(overview.telling)
     n_used = schema.n_features if schema.columns is None else int(schema.columns.sum())
     choice = f"Shown are {n_shown} of the {n_used:,} features, chosen to tell the sets apart."

@@ -1,14 +1,18 @@
 """Errors and warnings for a record that gives fewer pairs than it seems to."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._utils.causes import Message
 from .._utils.checks import warn
-from .._utils.typing import Indices
+from .._utils.typing import Indices, Mask
+from .columns import in_used_columns
+from .frames import Frames
 from .indexes import has_row_numbers
+from .record import Record
 from .snapshots import Snapshots
 from .trajectories import Trajectory
 
@@ -19,6 +23,9 @@ _FEW_PAIRS = 30
 
 _THINNED_PAIRS = 500
 """Also warn if under a tenth of the rows give a pair, and the pairs are fewer than this."""
+
+_MOST_BLAMED = 5
+"""The most columns that a note names as the cause of lost rows."""
 
 
 def pair_shortfalls(snapshots: Snapshots) -> list[Message]:
@@ -71,6 +78,32 @@ def pair_shortfalls(snapshots: Snapshots) -> list[Message]:
         outcome = f"only {n_pairs:,} pair(s) from {n_rows:,} rows, too few to show the dynamics"
         return [shortfall("few_pairs", outcome)]
     return []
+
+
+def about_incomplete_rows(record: Record, frames: Frames) -> list[Message]:
+    """A note on the rows that still hold NaN, and on the columns that most of them lack."""
+    n_rows, schema = sum(record.lengths), record.schema
+    if frames.timeline.n_frames >= n_rows:  # This spares a whole record another pass.
+        return []
+    tables = [replace(table, columns=schema.columns) for table in record.tables if len(table)]
+    counts = sum(part for table in tables for part in table.scan_gaps(_count_gaps))
+    n_lost, by_column = int(counts[0]), counts[1:]
+    if not n_lost:
+        return []
+    finding = f"Left out {n_lost:,} of the {n_rows:,} rows, which lack values. Their label is -1."
+    cure, columns = "", in_used_columns(np.arange(schema.n_features), schema)
+    lacking = columns[2 * by_column > n_lost]
+    if 0 < len(lacking) < min(len(columns), _MOST_BLAMED + 1):
+        finding += f" Most lack {', '.join(map(schema.caption, lacking))}."
+        cure = (
+            f"To use them, fit without {'that column' if len(lacking) == 1 else 'those columns'}."
+        )
+    return [Message("incomplete_rows", finding, cure, n_rows=n_lost, columns=lacking)]
+
+
+def _count_gaps(gaps: Mask) -> Indices:
+    """The number of rows that have a gap, and then that of the gaps in each column."""
+    return np.append(gaps.any(axis=1).sum(), gaps.sum(axis=0))
 
 
 def _interval(run: Trajectory) -> int:

@@ -111,6 +111,18 @@ def paragraph(text: str) -> str:
     )
 
 
+def duration(value: float, unit: str) -> str:
+    """Like ``10 ps`` or ``1 day``. Rows, the unit of a record without times, are not named."""
+    if value == 1 and len(unit) > len("ms"):
+        unit = unit.removesuffix("s")
+    return number(value) if unit in ("", "row", "rows") else f"{number(value)} {unit}"
+
+
+def share_in_percent(share: float) -> str:
+    """Like ``12.3%``. A share that would round to nothing is ``<0.1%``."""
+    return "<0.1%" if share < 0.0005 else f"{share:.1%}"
+
+
 def percent(share: float) -> str:
     """Like ``95 %``."""
     return f"{100 * share:g} %"

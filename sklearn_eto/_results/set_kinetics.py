@@ -19,7 +19,7 @@ from .markov import (
     transition_matrices,
 )
 from .pathways import Ends, Reaction
-from .report import Report, TextTable, data_frame, number, percent, with_ends, with_interval
+from .report import Report, TextTable, data_frame, duration, percent, with_ends, with_interval
 
 
 @record("set_kinetics")
@@ -222,7 +222,7 @@ class SetKinetics(Report):
     def _if_measured(self, ends: Floats) -> Floats:
         return ends if self._moves is not None else np.full(ends.shape, np.nan)
 
-    def _tables(self) -> list[TextTable]:
+    def _tables(self, unit: str = "") -> list[TextTable]:
         def column(values: Floats, intervals: Floats) -> list[str]:
             return list(map(with_interval, values, intervals))
 
@@ -254,7 +254,9 @@ class SetKinetics(Report):
         return [
             _table(f"Sets, with {percent(self.confidence)} intervals", sets, []),
             _table("Stays in the sets", stays, []),
-            _table(f"Transitions at a lag of {number(self.lag_time)}", moves, list(self.notes)),
+            _table(
+                f"Transitions at a lag of {duration(self.lag_time, unit)}", moves, list(self.notes)
+            ),
         ]
 
 

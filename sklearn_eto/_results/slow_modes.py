@@ -13,7 +13,7 @@ from .report import (
     Report,
     TextTable,
     data_frame,
-    number,
+    duration,
     percent,
     with_ends,
     with_interval,
@@ -113,7 +113,7 @@ class SlowModes(Report):
         }
         return data_frame(columns, mode=range(len(self)))
 
-    def _tables(self) -> list[TextTable]:
+    def _tables(self, unit: str = "") -> list[TextTable]:
         rows = [["mode", "timescale", "period", "eigenvalue"]]
         for k, value in enumerate(self.eigenvalues):
             turn = with_interval(self.periods[k], self.period_intervals[k])
@@ -142,7 +142,7 @@ class SlowModes(Report):
         if left_out:
             remarks.append(f"Left out: {', and '.join(left_out)}.")
         title = (
-            f"Slow modes at a lag of {number(self.lag_time)}, "
+            f"Slow modes at a lag of {duration(self.lag_time, unit)}, "
             f"with {percent(self.confidence)} intervals"
         )
         return [TextTable(title, rows, remarks + [REWEIGHTED] * self.reweighted)]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from sklearn_eto import SlowDynamics
+from sklearn_eto._results.report import share_in_percent
 
 AWKWARD_NAME = "<b>x & y"
 
@@ -38,6 +39,34 @@ def test_it_says_what_it_read_and_chose(well):
     assert re.search(r"Chose a lag of \d+ row\(s\), the shortest from which .* is level", text)
     assert "Chose 2 sets, as many as bottlenecks or jumps part." in text
     assert "The Chapman-Kolmogorov test passes" in text
+
+
+def test_lags_have_their_unit_and_columns_their_order(well):
+    text, hours = well[1].summary(), 6 * well[1].lag_
+    assert f"Slow modes at a lag of {hours} hours," in text
+    assert f"Transitions at a lag of {hours} hours" in text
+    assert re.search(f"The typical frames\nset +a +b +{AWKWARD_NAME}", text)
+
+
+@pytest.mark.parametrize(("share", "text"), [(0.0004, "<0.1%"), (0.0006, "0.1%"), (0.5, "50.0%")])
+def test_a_faint_share_is_not_printed_as_nothing(share, text):
+    assert share_in_percent(share) == text
+
+
+def test_it_counts_the_rows_that_were_merged():
+    signal = pd.Series(records.relaxation(0, 500)[:, 0], pd.RangeIndex(500, name="time"))
+    text = SlowDynamics().fit(signal.iloc[np.r_[0:300, 280:500]]).summary()
+    assert text.startswith("520 rows of 1 feature(s), merged into 500 rows.")
+
+
+def test_it_counts_the_rows_that_were_left_out_and_names_the_cause():
+    frame = pd.DataFrame(records.relaxation(0, 900, [5, 5]), columns=["load", "wind"])
+    frame.loc[:299, "wind"] = np.nan
+    model = SlowDynamics(delays=1).fit(frame)
+    (note,) = (note for note in model.notes_ if note.cause == "incomplete_rows")
+    assert np.sum(model.labels_ < 0) == 300
+    assert "300 of the 900 rows" in note
+    assert "Most lack wind. To use them, fit without that column." in note
 
 
 def test_its_numbers_are_the_results(well):

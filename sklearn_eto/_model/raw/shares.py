@@ -8,6 +8,7 @@ import numpy as np
 from ..._features.angles import deviations
 from ..._record import Schema
 from ..._record.columns import in_used_columns
+from ..._results.report import share_in_percent
 from ..._utils.causes import Message
 from ..._utils.typing import Floats, Indices
 from ..observations import Observations
@@ -76,15 +77,19 @@ class ForcedShares:
         """What was taken out, with its share."""
         lines, parts = forcing.lines, []
         if len(forcing.coefficients):
-            parts.append(f"a trend ({self.trend:.1%})")
+            parts.append(f"a trend ({share_in_percent(self.trend)})")
         shares = np.bincount(lines.parents, self.lines, len(lines.fundamentals))
         order = np.argsort(-shares, kind="stable")
         for parent in order[:_MOST_LISTED]:
             harmonics = " with its harmonics" if np.sum(lines.parents == parent) > 1 else ""
             period = f"{schema.dt / lines.fundamentals[parent]:.6g} {schema.unit}".rstrip()
-            parts.append(f"a steady cycle of {period}{harmonics} ({shares[parent]:.1%})")
+            parts.append(
+                f"a steady cycle of {period}{harmonics} ({share_in_percent(shares[parent])})"
+            )
         if (fainter := order[_MOST_LISTED:]).size:
-            parts.append(f"{len(fainter)} fainter cycle(s) ({shares[fainter].sum():.1%})")
+            parts.append(
+                f"{len(fainter)} fainter cycle(s) ({share_in_percent(shares[fainter].sum())})"
+            )
         finding = f"Took out as forcing, with its share of the variance: {'; '.join(parts)}."
         if self.is_clockwork:
             finding += " Next to nothing is left, so there is one set."
