@@ -86,7 +86,7 @@ def about_incomplete_rows(record: Record, frames: Frames) -> list[Message]:
     if frames.timeline.n_frames >= n_rows:  # This spares a whole record another pass.
         return []
     tables = [replace(table, columns=schema.columns) for table in record.tables if len(table)]
-    counts = sum(part for table in tables for part in table.scan_gaps(_count_gaps))
+    counts = np.sum([part for table in tables for part in table.scan_gaps(_count_gaps)], axis=0)
     n_lost, by_column = int(counts[0]), counts[1:]
     if not n_lost:
         return []
