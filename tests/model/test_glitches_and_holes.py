@@ -207,8 +207,7 @@ def test_a_dask_array_is_cleaned_lazily_and_alike():
     for query in "transform", "anomalies", "reconstruct":
         found = getattr(model, query)(lazy)
         assert isinstance(found, dask.array.Array)
-        assert_allclose(found.compute(), getattr(model, query)(holed), atol=1e-5)
-    assert_allclose(model.anomalies(holed), eager.anomalies(holed), atol=1e-5)
+        assert_allclose(found.compute(), getattr(eager, query)(holed), atol=1e-5)
 
 
 @pytest.mark.parametrize("constant", [298.15, -1.8, 0.1])

@@ -131,4 +131,7 @@ def cells_along(coordinates: Series, axes: Floats, seed: Seed = None, refinement
     timeline = coordinates.timeline
     axes = axes if axes.size else np.zeros((coordinates.width, 1))  # the record is constant
     cost = Euclidean(np.full(axes.shape[1], np.inf))
-    return Cells.of(coordinates[timeline.present] @ axes, timeline, axes, cost, seed, refinement)
+    points = coordinates[timeline.present] @ axes
+    # Rounding decides the sign of an eigenvector, and must not decide where the centres go.
+    signs = np.where(points[0] < 0, -1, 1)
+    return Cells.of(points * signs, timeline, axes * signs, cost, seed, refinement)

@@ -21,9 +21,9 @@ class SetTuning:
     least_persistence: float = 0.3
     """A coordinate is tried if successive means of some width have this correlation. Two levels
     that the path can still follow have over 0.5."""
-    least_depth: float = 1.8
-    """The wells beside a bottleneck are crossed at least this many times as often. Of eighty noisy
-    rings and cycles, one has more."""
+    least_depth: float = 1.6
+    """The wells beside a bottleneck are crossed at least this many times as often. Of 140 flat
+    rings and noisy cycles, two have more. The basins of alanine's ψ, read as no angle, have 1.7."""
     lone_depth: float = 15.0
     """That factor for a bottleneck which the record seldom or never crosses. A random walk in noise
     gives up to 11."""
