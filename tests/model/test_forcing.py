@@ -337,8 +337,10 @@ def test_a_daily_cycle_may_follow_summer_time(clock):
 def test_a_cycle_whose_height_changes_is_still_steady():
     hours = np.arange(3 * 8766)
     year, day = (np.cos(2 * np.pi * hours / period) for period in (8766, 24))
-    modes = SlowDynamics().fit(10 * year + (4 + 2 * year) * day + 2 * red(0, len(hours), 48)).modes_
+    X = 10 * year + (4 + 2 * year) * day + 2 * red(0, len(hours), 48)
+    modes = (model := SlowDynamics().fit(X)).modes_
     assert_allclose(modes.periods[:2], [8766, 24], rtol=0.02)
+    assert abs(4 * np.mean(model.anomalies(X).ravel() * year * day)) < 0.2
     assert modes.timescales[~modes.steady][0] == pytest.approx(48, rel=0.3)
 
 

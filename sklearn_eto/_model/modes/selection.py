@@ -95,9 +95,12 @@ def _is_clear(mode: Mode, decay: Decay) -> bool:
 
 
 def _is_lost_in_a_crowd(mode: Mode) -> bool:
-    """Whether the correction for its optimism outweighs its decay, and so cannot be trusted."""
+    """Whether the correction for its optimism outweighs its decay, and so cannot be trusted.
+
+    One that amounts to under a relaxation in the whole record does no harm.
+    """
     optimism = abs(mode.optimism_per_step * mode.sums.lag)
-    return optimism > max(1 - abs(mode.value), mode.first_order_error)
+    return optimism > max(1 - abs(mode.value), mode.first_order_error, 1 / mode.n_lags)
 
 
 def _sharpened(mode: Mode, decay: Decay) -> Mode:

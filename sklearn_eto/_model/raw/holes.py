@@ -26,9 +26,11 @@ _ROWS_AT_A_TIME = 2048
 
 
 def patchy_columns(values: Floats) -> Mask:
-    """The columns that hold far fewer values than the fullest one."""
+    """The columns that hold far fewer values than the median one."""
     n_values = np.count_nonzero(~np.isnan(values), axis=0)
-    is_patchy: Mask = n_values < TUNING.least_coverage * n_values.max()
+    held = np.sort(n_values[n_values > 0])
+    typical = held[len(held) // 2] if held.size else 0
+    is_patchy: Mask = n_values < TUNING.least_coverage * typical
     return is_patchy
 
 

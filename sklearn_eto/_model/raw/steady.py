@@ -1,9 +1,11 @@
 """The search for steady cycles, which are lines in the spectrum.
 
 The lines that stand out are regressed out, and the search is repeated on what is left. The
-calendar's periods, and the multiples of lines that were found, pay no penalty for a search.
+calendar's periods, and the multiples and sums of lines that were found, pay no penalty for a
+search.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,8 @@ from .spectrum import Periodogram, least_ratio
 
 _MOST_ROUNDS = 8
 """A bound on the rounds of the search."""
+_N_MIXED = 3
+"""The sums and differences of this many of the first fundamentals are expected."""
 _PEDESTAL = 24
 """The bins on either side of a line in which the power of a wandering phase is sought."""
 _BENDS = np.r_[0, np.geomspace(2, 200, 20)]
@@ -48,11 +52,12 @@ def find_steady_cycles(digest: Digest, given: Floats | None) -> SteadyCycles:
     fit, is_open = LineFit(digest, np.zeros(0) if given is None else given), given is None
     faintest = TUNING.faintest_line * np.mean(fit.residuals**2, axis=0)
     for _ in range(_MOST_ROUNDS):
-        n_before, hints = len(fit.lines), _multiples(fit)
+        n_before, mixed = len(fit.lines), _mixed(fit) if is_open else []
+        hints = _multiples(fit) | dict.fromkeys(mixed, TUNING.false_line)
         hints |= dict.fromkeys(digest.calendar if is_open else (), TUNING.false_harmonic)
         # A fundamental must be there before its harmonics, even if one of those is stronger.
         for peak in sorted(find_peaks(fit, hints, faintest, is_open)):
-            _place(fit, peak, is_open)
+            _place(fit, peak, mixed, is_open)
         if len(fit.lines) == n_before:
             break
         fit.refit()
@@ -71,7 +76,18 @@ def _multiples(fit: LineFit) -> dict[float, float]:
     }
 
 
-def _place(fit: LineFit, peak: Peak, is_open: bool) -> None:
+def _mixed(fit: LineFit) -> list[float]:
+    """Where one cycle shows if its height follows another, as the day's does the year."""
+    pairs = combinations(np.sort(fit.lines.fundamentals[:_N_MIXED]).tolist(), 2)
+    mixed = [fast + sign * slow for slow, fast in pairs for sign in (-1, 1)]
+    return [
+        own
+        for own in mixed
+        if TUNING.least_cycles < own / fit.digest.resolution < len(fit.digest) / 2
+    ]
+
+
+def _place(fit: LineFit, peak: Peak, mixed: list[float], is_open: bool) -> None:
     """Take a peak for the calendar's, a harmonic or a new cycle, or else leave it."""
     lines, resolution = fit.lines, fit.digest.resolution
     # Other lines and the trend pull a summit by up to a tenth of a bin.
@@ -86,12 +102,13 @@ def _place(fit: LineFit, peak: Peak, is_open: bool) -> None:
         for own in fit.digest.calendar
         if abs(own - peak.frequency) < _calendar_slack(fit, own, error)
     ]
+    is_mixed = any(abs(own - peak.frequency) < CLEAR * error for own in mixed)
     if is_open and dated and peak.chance < TUNING.false_line:
         fit.add_fundamental(dated[0], peak.error, is_fixed=True)
     elif fits.any():
         parent = int(np.flatnonzero(fits)[orders[fits].argmin()])
         fit.add_multiple(parent, int(orders[parent]))
-    elif is_open and peak.chance < searched_chance(fit):
+    elif is_open and peak.chance < (TUNING.false_line if is_mixed else searched_chance(fit)):
         fit.add_fundamental(peak.frequency, peak.error, is_fixed=False)
 
 

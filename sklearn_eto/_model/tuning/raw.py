@@ -30,7 +30,7 @@ class RawTuning:
     """A column with fewer distinct values keeps to levels, so a repeat in it is one more level."""
 
     least_coverage: float = 0.5
-    """A column is left out if it is present in under this share of the rows that the fullest one
+    """A column is left out if it is present in under this share of the rows that the median one
     covers. It would cost the other rows, or its coming and going would pass for a change of the
     system."""
     most_unknown: float = 0.3
