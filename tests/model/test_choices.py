@@ -1,5 +1,7 @@
 """The lag, the delays and the unit of time that ``SlowDynamics`` takes from a record."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -289,3 +291,13 @@ def test_the_pulse_that_keeps_its_phase_longest_is_the_parent_of_larger_harmonic
         is_named = all(f"harmonic of mode 0, at {k + 1} times" in modes.notes[k] for k in (1, 2))
         n_right += is_named and np.allclose(modes.periods[:3], [30, 15, 10], rtol=0.03)
     assert n_right >= 4
+
+
+def test_a_random_walk_leads_the_faint_functions_of_it():
+    walks = np.random.default_rng(0).normal(size=(8, 1000)).cumsum(axis=1)
+    with warnings.catch_warnings(action="ignore", category=StationarityWarning):
+        models = [SlowDynamics(forcing=None).fit(walk) for walk in walks]
+    largest = [(model, model.explained_variance_ratio_.argmax()) for model in models]
+    places = [place for model, place in largest if np.isinf(model.modes_.timescales[place])]
+    assert len(places) >= 3
+    assert not any(places)

@@ -188,7 +188,8 @@ def _ranking(modes: list[Mode], parents: list[Parents]) -> list[int]:
     """Slowest first, for modes in descending order of their variance.
 
     Those that hardly decay within the record share the rank of the best lower bound among them,
-    and so keep their order. A harmonic never comes before its parents.
+    and so keep their order. If the largest mode is one of them, it leads. A harmonic never comes
+    before its parents.
     """
     lasts = list(map(_hardly_decays, modes))
     bounds = (
@@ -196,6 +197,8 @@ def _ranking(modes: list[Mode], parents: list[Parents]) -> list[int]:
     )
     bound = max(bounds, default=0.0)
     slowness = [bound if own else m.timescale()[0] for m, own in zip(modes, lasts, strict=True)]
+    if lasts and lasts[0]:  # Else the faint squares of a drift would come ahead of it.
+        slowness[0] = np.inf
     return sorted(
         range(len(modes)),
         key=lambda k: (-min(slowness[j] for j in (k, *parents[k])), bool(parents[k])),
