@@ -2,8 +2,8 @@
 
 Faint or brief levels make no deep bottleneck, since their jumps cross as often as the noise does.
 They show in what the past tells about the next row. A hidden Markov chain between the levels must
-tell more than a relaxation does: one that is linear in the signal, and one that is linear in any
-gauge which leaves the histogram a single peak.
+tell more than a relaxation does: one that is linear in the signal, and one that is linear on any
+scale which leaves the histogram a single peak.
 """
 
 from typing import NamedTuple
@@ -91,10 +91,10 @@ def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     ranks = np.empty(len(trace))
     ranks[order] = np.arange(len(trace))
     scores = ndtri((ranks + 0.5) / len(trace))
-    in_gauge = _relaxation(scores, is_start) - _log_normal(scores, scores.var())
+    on_any_scale = _relaxation(scores, is_start) - _log_normal(scores, scores.var())
     gains = (
         with_past - _relaxation(histogram.places, is_start),
-        with_past - alone - in_gauge + (histogram.beyond_one_peak() if found else 0),
+        with_past - alone - on_any_scale + (histogram.beyond_one_peak() if found else 0),
     )
     # Vuong's test, with Akaike's allowance for the chain's further parameters.
     allowance = max(posterior.chain.matrix.size - _N_MEMORIES, 0) / 2
