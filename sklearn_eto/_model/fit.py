@@ -17,6 +17,7 @@ from .functions.linear import LinearStage
 from .modes.decay import Decay
 from .modes.lags import LagChoice, choose_lag
 from .modes.listing import listed
+from .modes.seasons import without_seasons
 from .modes.system import System
 from .observations import Observations
 from .raw.search import ForcingChoice
@@ -79,7 +80,7 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     series = chains.basis.along(frames, progress.tick)
 
     progress.begin("Finding the modes")
-    decay = Decay.measure(series, chains.basis, frames.lag)
+    decay = Decay.measure(without_seasons(series, frames, parted.forcing), chains.basis, frames.lag)
     n_sought = max(TUNING.most_modes, settings.n_modes or 0)
     system = System.of(frames, chains.basis, decay, n_sought, observed.areas)
     lag = choose_lag(system, choices.lag)
@@ -88,7 +89,14 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     progress.begin("Finding the sets")
     n_sets = choices.n_sets or (1 if parted.is_clockwork else None)
     sets = fit_sets(
-        observed, linear, chains.cells, system, n_sets, settings.most_sets, settings.confidence
+        observed,
+        linear,
+        chains.cells,
+        series,
+        system,
+        n_sets,
+        settings.most_sets,
+        settings.confidence,
     )
     system = listed(system, sets.labels, parted.forcing, settings.n_modes)
 

@@ -384,3 +384,14 @@ def test_dates_that_have_lost_their_zone_are_refused():
     assert_allclose(model.anomalies(last.tz_convert("UTC")), model.anomalies(last))
     with pytest.raises(ValueError, match="tz_localize"):
         model.anomalies(last.tz_localize(None))
+
+
+def test_a_dry_season_leaves_no_slow_mode_in_the_rain():
+    days, slowest = pd.date_range("1990", periods=7300), []
+    for seed in range(10, 16):
+        weather = red(seed, 7300, 2) + 1.3 * np.cos(2 * np.pi * np.arange(7300) / 365.25)
+        modes = SlowDynamics().fit(pd.Series(np.maximum(weather - 0.4, 0) ** 2, days)).modes_
+        assert modes.periods[0] == pytest.approx(365.25, rel=0.01)
+        slowest.append(modes.timescales[~modes.steady].max(initial=0))
+    assert np.median(slowest) == pytest.approx(2, rel=0.3)
+    assert np.sum(np.array(slowest) < 4) >= 5  # as in 28 of 30 other records

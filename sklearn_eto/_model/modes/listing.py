@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._utils.typing import Indices, Mask
-from ..functions.linear import SOME_FRAMES, evenly
 from ..raw.search import FoundForcing
 from ..tuning import TUNING
 from .system import System
@@ -14,6 +13,10 @@ def listed(
 ) -> System:
     """The slowest ``n_modes``, or for None also those that are large or make a set."""
     is_own = np.ones(len(system.modes), bool) if forced is None else ~_are_left_over(system, forced)
+    if forced is not None and forced.forcing.swells is not None and system.modes:
+        # Dry days leave anomalies that tell the date, so faint functions of them seem to last.
+        is_faint = system.footprints.largest_shares < TUNING.large_share
+        is_own &= ~is_faint | _make_sets(system, labels)
     is_listed = is_own & (np.cumsum(is_own) <= (n_modes or TUNING.n_slowest))
     if n_modes is None and (is_own & ~is_listed).any():
         is_large = system.footprints.shares >= TUNING.large_share
@@ -48,7 +51,6 @@ def _are_left_over(system: System, forced: FoundForcing) -> Mask:
         is_larger = TUNING.echo_share * shares.lines > shares.system * footprints.shares[k]
         is_rest = is_larger | (not mode.is_seen_to_decay)
         are_echoes[k] = mode.is_cycle and np.any(is_alike & is_rest) and width < frequency / 10
-    are_echoes |= _follow_the_cycles(system, forced)
     if not len(forced.forcing.coefficients):
         return are_echoes
     # The trend takes a little of the system with it. Sharp levels then seem to drift faintly.
@@ -57,25 +59,3 @@ def _are_left_over(system: System, forced: FoundForcing) -> Mask:
     return np.asarray(
         are_echoes | (np.array(drifts, bool) & (footprints.largest_shares < TUNING.large_share))
     )
-
-
-def _follow_the_cycles(system: System, forced: FoundForcing) -> Mask:
-    """Modes that tell the season, as they can where it changes the shape of the distribution."""
-    lines, timeline = forced.forcing.lines, system.frames.timeline
-    if not (system.modes and forced.shares.listed.size):
-        return np.zeros(len(system.modes), dtype=bool)
-    slots = timeline.sample[timeline.weights[timeline.sample] > 0]
-    some = evenly(len(slots), SOME_FRAMES)
-    runs, rows = system.frames.locate(slots[some]).T
-    parents = np.unique(lines.parents[forced.shares.listed])
-    waves = np.zeros((len(rows), len(parents)), dtype=complex)
-    for run in np.unique(runs):
-        waves[runs == run] = lines.waves(forced.clocks[run].at(rows[runs == run]))[
-            :, lines.orders == 1
-        ][:, parents]
-    harmonics = np.hstack([waves**order for order in range(1, 4)])
-    basis = np.linalg.qr(np.column_stack([np.ones(len(rows)), harmonics.real, harmonics.imag]))[0]
-    values = system.decay.sample[0][some] @ np.transpose([mode.function for mode in system.modes])
-    explained = np.sum(np.abs(basis[:, 1:].T @ values) ** 2, axis=0)
-    is_seasonal = explained > TUNING.seasonal_share * np.sum(np.abs(values) ** 2, axis=0)
-    return np.asarray(is_seasonal & (system.footprints.largest_shares < TUNING.least_feature_share))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._record.frames import Frames
+from ..._record.series import Series
 from ..._results.chapman_kolmogorov import ChapmanKolmogorov
 from ..._results.markov import largest_group, populations
 from ..._results.replicates import Replicates
@@ -79,6 +80,7 @@ def fit_sets(
     observed: Observations,
     linear: LinearStage,
     cells: list[Cells],
+    series: Series,
     system: System,
     n_sets: int | None,
     most: int,
@@ -86,11 +88,12 @@ def fit_sets(
 ) -> FoundSets:
     """Without ``n_sets``, up to ``most`` are sought.
 
-    Typical frames are judged in the geometry of the first ``cells``. The last are the widest.
+    The ``series`` holds the basis functions as later rows will get them. Typical frames are judged
+    in the geometry of the first ``cells``. The last are the widest.
     """
     frames, dt = system.frames, observed.record.schema.dt
     undone = None if observed.bias is None else unbiasing(frames, observed.bias)
-    training = Training(frames, system.basis, system.decay.series)
+    training = Training(frames, system.basis, series)
     space, points, hidden, note = _states(training, linear, cells[-1], system, n_sets, most)
     n_sets = n_sets or len(hidden)
     path, owners = _through_sets(training, space, hidden, n_sets)

@@ -89,5 +89,5 @@ class ModeTuning:
     """Two cycles at one frequency are the same if they are correlated by this much."""
     lasting_lags: float = 3.0
     """A mode without a clear decay is kept only if it is known to last this many lags."""
-    seasonal_share: float = 0.15
-    """A mode only tells the season if the phases of the steady cycles explain this share of it."""
+    seasonal_orders: int = 6
+    """The harmonics that describe a function's mean over a cycle."""
