@@ -7,7 +7,6 @@ from weakref import finalize
 
 import numpy as np
 
-from .._utils.threads import spans
 from .._utils.typing import Array, Floats, Indices
 from .timeline import Timeline
 
@@ -36,8 +35,10 @@ class Series:
             return self._values[slots] if isinstance(slots, slice) else self._values.take(slots, 0)
         if isinstance(slots, slice):
             return self._mapped()[slots]
-        parts = [self._mapped()[slots[part]] for part in spans(len(slots), 1024)]
-        return np.concatenate(parts) if parts else np.empty((0, self.width))
+        # The system maps the pages around each slot too, so each map serves only a stretch.
+        stretches = slots // (_MOST_BYTES // (8 * self.width))
+        parts = np.split(slots, np.flatnonzero(np.diff(stretches)) + 1)
+        return np.concatenate([self._mapped()[part] for part in parts])
 
     def __setitem__(self, slots: Indices, values: Floats) -> None:
         is_whole = slots[-1] - slots[0] == len(slots) - 1
