@@ -13,6 +13,8 @@ from .timeline import Timeline
 _MOST_BYTES, _MOST_MAPPED = 2**24, 2**28
 """A series of more bytes than the first is kept in a temporary file. Beyond the second, each use
 maps that file anew, so that only the pages in use count as memory."""
+_STRETCH_BYTES = 2**24
+"""Scattered slots of such a file are read in stretches of this size."""
 
 
 class Series:
@@ -36,7 +38,7 @@ class Series:
         if isinstance(slots, slice):
             return self._mapped()[slots]
         # The system maps the pages around each slot too, so each map serves only a stretch.
-        stretches = slots // (_MOST_BYTES // (8 * self.width))
+        stretches = slots // (1 + _STRETCH_BYTES // (8 * self.width))
         parts = np.split(slots, np.flatnonzero(np.diff(stretches)) + 1)
         return np.concatenate([self._mapped()[part] for part in parts])
 
