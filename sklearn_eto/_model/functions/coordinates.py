@@ -132,7 +132,7 @@ class _PairedRows(NamedTuple):
         """For each column, the mean of x² and that of x y."""
         squares, products = np.zeros((2, rows.shape[1]))
         for part in spans(len(self.starts), block_rows(rows.shape[1] or 1)):
-            X, weights = rows[self.starts[part]], self.weights[part].astype(rows.dtype)
+            X, weights = rows[self.starts[part]], self.weights[part]
             squares += weights @ (X * X)
             products += weights @ (X * rows[self.ends[part]])
         return squares, products

@@ -13,7 +13,7 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE
 from ..functions.basis import Basis
 from ..functions.evaluation import evaluate
-from ..functions.linear import evenly, some_of
+from ..functions.linear import evenly
 from ..tuning import TUNING
 from .candidates import Radius, Sample
 from .hidden import HiddenModel
@@ -52,7 +52,9 @@ class Training:
         """What the search reads, and the axes of its wide coordinates among the linear ones."""
         timeline, slots = self.frames.pilot.states.timeline, self.steps.slots
         own, n_linear = self.basis.coordinates, self.basis.linear.shape[1]
-        if (shifted := self._unrounded()) is None:
+        some = evenly(len(slots), _N_LOOKED_AT)
+        looked_at = self.frames.pilot.states[slots[some]]
+        if (shifted := self._unrounded(_resolutions(looked_at))) is None:
             functions, values = self.functions, coordinates[slots]
         else:
             functions, values = self.basis(shifted), own(shifted)
@@ -63,18 +65,16 @@ class Training:
         wide = values @ wide_axes if wide_axes.size else values[:, :0]
         sources = self.frames.timeline.runs[self.slots]
         runs, weights = timeline.runs[slots], timeline.weights[slots]
-        some = evenly(len(slots), _N_LOOKED_AT)
-        features = own.features(own.rows(self.frames.pilot.states[slots[some]])[0])
-        loadings = _loadings(functions[some, :n_linear], features)
+        loadings = _loadings(functions[some, :n_linear], own.features(own.rows(looked_at)[0]))
         return Sample(functions, n_linear, wide, runs, weights, sources, loadings), wide_axes
 
-    def _unrounded(self) -> Floats | None:
+    def _unrounded(self, resolutions: Floats) -> Floats | None:
         """The states with the gaps between the values of any rounded features filled.
 
         Those values are no sets. So each stretch of time is shifted by another fraction of a step.
         """
         states, slots, n_stretches = self.frames.pilot.states, self.steps.slots, 2 * N_BLOCKS
-        if not (resolutions := _resolutions(states[some_of(slots, _N_LOOKED_AT)])).any():
+        if not resolutions.any():
             return None
         orders = np.random.default_rng(0).random((n_stretches, len(resolutions))).argsort(axis=0)
         shifts = resolutions * (orders / n_stretches - 1 / 2)
