@@ -122,7 +122,8 @@ def test_missing_last_rows_are_forecast_across(relaxing):
 
 def test_runs_are_forecast_from_the_last_and_never_joined(relaxing):
     X, model = relaxing
-    assert_allclose(model.forecast([X[:50], X[200:230]], 2).mean, model.forecast(X[:230], 2).mean)
+    last = X[200:230]
+    assert_allclose(model.forecast([X[:50], last], 2).mean, model.forecast(last, 2).mean)
     still = [np.full((10, 3), level) for level in (-1.0, 1.0)]
     assert_array_equal(model.forecast_skill(still, 2).persistence_errors, 0)
 

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from sklearn_eto import SlowDynamics
 from sklearn_eto._model.forecasts.autoregression import Autoregression
+from sklearn_eto.datasets import make_lorenz
 
 YEAR = 365.25
 
@@ -29,6 +30,18 @@ def season(n):
 def over_the_best(skill):
     usual = skill.persistence_errors, skill.climatology_errors, skill.autoregression_errors
     return skill.errors / np.min(usual, axis=0)
+
+
+def ratios_on_later_rows(X, n_steps):
+    cut = 7 * len(X) // 10
+    return over_the_best(SlowDynamics(lag=1).fit(X[:cut]).forecast_skill(X[cut:], n_steps))
+
+
+def booming(seed, n=400):
+    """Like monthly sales: a growth that wanders, with seasons in proportion to it."""
+    time, shocks = np.arange(n), np.random.default_rng(seed).normal(size=(2, n))
+    logs = np.cumsum(0.005 + 0.01 * shocks[0]) + 0.15 * np.sin(np.pi / 6 * time) + 0.02 * shocks[1]
+    return pd.Series(np.exp(logs), pd.date_range("1960", periods=n, freq="MS"))
 
 
 def rising(seed, n=720):
@@ -62,12 +75,32 @@ def test_a_level_beyond_those_of_the_fit_is_not_pulled_back():
     assert forecast.mean.iloc[-1] == pytest.approx(3, abs=0.6)
 
 
-@pytest.mark.parametrize("record", [rising, working_week, smoothed, with_holes, with_filled_holes])
+@pytest.mark.parametrize("record", [working_week, smoothed, with_holes, with_filled_holes])
 def test_no_usual_forecast_is_much_better(record):
-    X = record(0)
-    cut = 7 * len(X) // 10
-    skill = SlowDynamics(lag=1).fit(X[:cut]).forecast_skill(X[cut:], 24)
-    assert over_the_best(skill).max() < 1.05
+    assert ratios_on_later_rows(record(0), 24).max() < 1.05
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")
+@pytest.mark.parametrize(("record", "n_steps"), [(rising, 24), (booming, 12)])
+def test_no_usual_forecast_is_much_better_on_short_records_that_grow(record, n_steps):
+    # One such record holds about ten independent errors, so its ratio is a matter of chance.
+    ratios = [ratios_on_later_rows(record(seed), n_steps) for seed in range(8)]
+    assert np.mean(ratios, axis=0).max() < 1.05
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")
+def test_a_law_that_has_changed_since_the_fit_is_learnt_from_the_later_rows():
+    X = np.r_[noise(0, 2000, 0.5), noise(1, 2000, 10)][:, None]
+    skill = SlowDynamics(lag=1).fit(X[:2000]).forecast_skill(X[2000:], 2)
+    least = np.sqrt(1 - np.exp(-2 * np.array([1, 2]) / 10))
+    assert (skill.linear_errors > 1.5 * least).all()
+    assert_allclose(skill.errors, least, rtol=0.12)
+
+
+def test_the_error_does_not_jump_after_the_last_fitted_lead():
+    X = make_lorenz(5000, trajectory=True)
+    errors = SlowDynamics(lag=1).fit(X[:4000]).forecast_skill(X[4000:], 17).errors
+    assert errors[16] < 1.25 * errors[15]
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")

@@ -19,24 +19,26 @@ Each centre stands for far fewer candidates than it has analogs."""
 
 @dataclass(frozen=True)
 class Bands:
-    """It remembers the centres that it has worked out for the leads last asked for."""
+    """It remembers what it has worked out for each centre and lead."""
 
     analogs: Analogs
     confidence: float
-    _known: dict[bytes, dict[int, Floats]] = field(default_factory=dict)
+    _known: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     def __call__(self, points: Floats, doubts: Floats, leads: Indices) -> Floats:
         """The two ends of the errors, of shape (2, n_leads, n_starts, n_columns).
 
         ``doubts`` is the variance that each start has beyond the system's own.
         """
-        nearest = cdist(points, self._centres, "sqeuclidean").argmin(axis=1).tolist()
-        known = self._known.get(leads.tobytes(), {})
-        if new := sorted(set(nearest) - set(known)):
-            known = known | dict(zip(new, self._at(self._centres[new], leads), strict=True))
-            self._known.clear()
-            self._known[leads.tobytes()] = known
-        low, high, variances, usual_doubts = np.stack([known[own] for own in nearest], axis=2)
+        nearest = cdist(points, self._centres, "sqeuclidean").argmin(axis=1)
+        centres, places = np.unique(nearest, return_inverse=True)
+        wanted = [[(own, lead) for lead in leads.tolist()] for own in centres.tolist()]
+        if new := [keys for keys in wanted if not all(key in self._known for key in keys)]:
+            found = self._at(self._centres[[keys[0][0] for keys in new]], leads)
+            for keys, own in zip(new, found, strict=True):
+                self._known.update(zip(keys, own.swapaxes(0, 1), strict=True))
+        known = np.array([[self._known[key] for key in keys] for keys in wanted])
+        low, high, variances, usual_doubts = known.transpose(2, 1, 0, 3)[:, :, places]
         growth = 1 + (doubts - usual_doubts) / (variances + 1e-12 * doubts + 1e-300)
         ends: Floats = np.array([low, high]) * np.sqrt(growth.clip(0.25))
         return ends

@@ -1,7 +1,7 @@
-"""The usual forecast of a series: an autoregression of the rows as given, by least squares.
+"""The usual forecasts of a series: persistence, the climatology and an autoregression.
 
-``forecast_skill`` compares with it, and a forecast leans on it where a trend is in doubt. Only
-queries need it, so it is fitted then, to the rows that the model has kept.
+``forecast_skill`` compares with them, and a forecast leans on them where they have done better.
+Only queries need the autoregression, so it is fitted then, to the rows that the model has kept.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._features.angles import off_circles, on_circles, source_columns
+from ..._features.angles import off_circles, on_circles, source_columns, wrapped
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices
 from ..functions.coordinates import Coordinates
@@ -21,6 +21,8 @@ from .forced import Forced
 
 ORDER = 30
 """That of the autoregression, unless the runs of the fit were too short for it."""
+_N_LEVELLED = 12
+"""The latest rows whose mean is the level that a record keeps to."""
 _N_WINDOWS, _ENTRIES = 20_000, 2**21
 """The most windows that it is fitted to, and the most numbers in those at a time."""
 
@@ -114,15 +116,73 @@ class Rival:
         periods = self.coordinates.periods
         return off_circles(self._fitted(on_circles(windows, periods), n_rows), periods)
 
-    def between_cycles(self, excerpt: Excerpt, rows: Indices, n_rows: Indices) -> Floats:
-        """With the steady cycles carried on exactly, and only the rest left to it.
-
-        It has learnt to carry cycles on, so it also follows one whose height is changing.
-        """
-        windows = recent_rows(excerpt, rows, self.forced, ORDER, with_cycles=False)
-        return self(windows, n_rows) + self.forced.cycles(excerpt.moments(rows, n_rows[:, None]))
+    @cached_property
+    def ranges(self) -> Floats:
+        """Those of the columns in the fit."""
+        every = np.arange(len(self.library))
+        rows = self.forced.added_to(self.library.load(every), self.library.moments(every))
+        ranges: Floats = np.fmax.reduce(rows) - np.fmin.reduce(rows)
+        return np.nan_to_num(ranges)
 
     @cached_property
     def _fitted(self) -> LeastSquares:
         coordinates = self.coordinates
         return LeastSquares.of(self.library, self.forced, coordinates.periods, coordinates.centre)
+
+
+@dataclass(frozen=True)
+class Usual:
+    """From some rows of an excerpt. Each broadcasts to the shape (n_leads, n_rows, n_columns)."""
+
+    excerpt: Excerpt
+    rows: Indices
+    n_rows: Indices
+    forced: Forced
+    mean: Floats
+    rival: Rival | None
+
+    @cached_property
+    def persistence(self) -> Floats:
+        """The last value."""
+        return np.where(np.isnan(self._windows[:, 0]), self.mean, self._windows[:, 0])
+
+    @cached_property
+    def climatology(self) -> Floats:
+        """The fit's mean plus its steady cycles."""
+        return self.mean + self._cycles
+
+    @cached_property
+    def autoregression(self) -> Floats:
+        """That of the rows as given."""
+        assert self.rival is not None
+        return self.rival(self._windows, self.n_rows)
+
+    @cached_property
+    def between_cycles(self) -> Floats:
+        """The autoregression with the steady cycles carried on exactly, and the rest left to it.
+
+        It has learnt to carry cycles on, so it also follows one whose height is changing.
+        """
+        assert self.rival is not None
+        return self.rival(self._without_cycles, self.n_rows) + self._cycles
+
+    def candidates(self, periods: Floats) -> list[Floats]:
+        """Those that may get a share in a forecast. Two keep the latest level, with the cycles."""
+        last = self._without_cycles[:, :1]
+        level = last + wrapped(self._without_cycles[:, :_N_LEVELLED] - last, periods)
+        kept = [own + self._cycles for own in (last[:, 0], level.mean(axis=1))]
+        return [self.between_cycles, self.autoregression, *kept, self.climatology]
+
+    @cached_property
+    def _cycles(self) -> Floats:
+        return self.forced.cycles(self.excerpt.moments(self.rows, self.n_rows[:, None]))
+
+    @cached_property
+    def _windows(self) -> Floats:
+        return recent_rows(self.excerpt, self.rows, self.forced, ORDER)
+
+    @cached_property
+    def _without_cycles(self) -> Floats:
+        if self.forced.forcing is None:
+            return self._windows
+        return recent_rows(self.excerpt, self.rows, self.forced, ORDER, with_cycles=False)

@@ -67,6 +67,9 @@ class Blend:
     """For each lead, the linear part of the blend."""
     chart: Chart | None
     """The nonlinear part, for all leads side by side."""
+    is_seamless: bool = False
+    """Whether later leads go on from the last fitted one. In format 3 they start afresh from the
+    first, so the forecast jumps there."""
 
     def __call__(self, X: Floats, leads: Indices) -> Floats:
         """Of shape (n_leads, n_states, n_coordinates)."""
@@ -76,12 +79,16 @@ class Blend:
         return self.carried_on(paths, leads)
 
     def carried_on(self, paths: Floats, leads: Indices) -> Floats:
-        """Extend values at the fitted leads to any leads, by repeating the last linear map."""
+        """Extend values at the fitted leads to any leads, by repeating the linear maps."""
         n_rounds, within = np.divmod(leads - 1, len(self.maps))
         later: Floats = paths[within]
         for count in np.unique(n_rounds[n_rounds > 0]).tolist():
             own = n_rounds == count
-            later[own] = later[own] @ np.linalg.matrix_power(self.maps[-1], count)
+            if self.is_seamless:
+                last = paths[-1] @ np.linalg.matrix_power(self.maps[-1], count - 1)
+                later[own] = last @ self.maps[within[own]]
+            else:
+                later[own] = later[own] @ np.linalg.matrix_power(self.maps[-1], count)
         return later
 
     def linear(self, X: Floats, leads: Indices) -> Floats:
@@ -133,7 +140,7 @@ def fit_blend(examples: Examples, cells: Cells, metric: Floats) -> FittedBlend:
         misses -= shares[:, 1, None, None] * seen
         scales = np.r_[1, shares[:, 1].repeat(X.shape[1])]
         chart = replace(chart.for_new_data(), table=chart.table * scales)
-    blend = Blend(direct[-1, 0].copy(), np.ascontiguousarray(maps), chart)
+    blend = Blend(direct[-1, 0].copy(), np.ascontiguousarray(maps), chart, is_seamless=True)
     left = np.c_[-shares, np.ones(len(Y))]
     on_new = np.einsum("kc,kcd,kd->k", left, grams, left)
     on_seen = np.sum((misses @ axes * roots) ** 2, axis=(1, 2))

@@ -13,7 +13,7 @@ from ..._utils.typing import Array, Floats, Indices
 from ..raw.forcing import Clock, Moments
 from ..raw.holes import Factors
 
-_APART = 2**36
+APART = 2**36
 """Runs are put this many steps apart, so that nothing reaches from one into another."""
 
 
@@ -60,7 +60,7 @@ class Excerpt:
             if not len(own):
                 continue
             values.append(run.table.load(own, keep_nan=True))
-            steps.append(number * _APART + (own if run.steps is None else run.steps[own]))
+            steps.append(number * APART + (own if run.steps is None else run.steps[own]))
             moments = clocks[number].at(own if run.order is None else run.order.sources[own])
             times.append(moments.times)
             phases.append(np.atleast_2d(moments.phases) + np.zeros((len(own), 1)))
@@ -71,7 +71,7 @@ class Excerpt:
     def of_pairs(cls, states: Floats, images: Floats) -> Self:
         """Each pair is a run of two rows."""
         rows = np.stack([states, images], axis=1).reshape(-1, states.shape[1])
-        steps = np.add.outer(_APART * np.arange(len(states)), [0, 1]).ravel()
+        steps = np.add.outer(APART * np.arange(len(states)), [0, 1]).ravel()
         untimed = Moments(np.full(len(rows), np.nan), np.zeros((len(rows), 0)))
         return cls._of_rows(rows, steps, untimed, None)
 

@@ -31,8 +31,6 @@ class Starts(NamedTuple):
     drift: Line | None
     shift: Floats
     """That of the level, which has been taken out too."""
-    growth: Floats
-    """The factor by which the errors will exceed those of the fit."""
 
 
 @record("mixture")
@@ -87,9 +85,8 @@ class Forecaster:
         """Read the states at some rows, and the windows that end there."""
         line = self.drift.before(excerpt, rows, forced) if self.drift else None
         shift: Floats = np.zeros((1, 1))
-        growth = 1 + shift
         if precedent is not None:
-            shift, growth = precedent.departures(excerpt, rows, self.mean, line)
+            shift = precedent.shift(excerpt, rows, self.mean, line)
 
         def earlier(ages: Indices) -> Floats:
             values = excerpt.load(excerpt.shifted(rows[:, None], -ages)) - shift[:, None]
@@ -116,9 +113,7 @@ class Forecaster:
                     is_bridged |= is_hole & is_closer[:, None, : members.shape[2]]
                 guesses = windows[..., np.minimum(offsets, own.length - 1)] * (offsets < own.length)
                 members = np.where(is_bridged, self.rows(guesses.swapaxes(1, 2)), members)
-        return Starts(
-            members.reshape(len(rows), -1), is_whole, windows, doubts, line, shift, growth
-        )
+        return Starts(members.reshape(len(rows), -1), is_whole, windows, doubts, line, shift)
 
     def expected(self, starts: Starts, leads: Indices) -> Floats:
         """The system's rows, of shape (n_leads, n_starts, n_columns)."""

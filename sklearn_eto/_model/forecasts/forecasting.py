@@ -13,6 +13,7 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..raw.cleaning import Cleaning
 from .excerpt import Excerpt
 from .outlook import Model, Outlook
+from .track_record import TrackRecord, reach
 
 _LEAST_PAST, _PAST_ENTRIES = 64, 2**23
 """The fewest rows before the start that are read, and the most numbers in any further ones."""
@@ -55,7 +56,7 @@ def paths_from(
     rng: np.random.RandomState,
 ) -> Any:
     """Of shape (n_paths, n_steps, *shape of a row)."""
-    ahead = _ahead(model, given, cleaning, n_steps)
+    ahead = _ahead(model, given, cleaning, n_steps, for_paths=True)
     values = ahead.flat(ahead.outlook.paths(n_paths, rng), given.schema).swapaxes(0, 1)
     return _labelled(values, given.schema, given.times_after(ahead.rows_ahead))
 
@@ -69,7 +70,9 @@ def runs_of(record: Record, offsets: tuple[int, ...]) -> list[Trajectory]:
     return record.trajectories(offsets)
 
 
-def _ahead(model: Model, given: Record, cleaning: Cleaning, n_steps: int) -> Ahead:
+def _ahead(
+    model: Model, given: Record, cleaning: Cleaning, n_steps: int, for_paths: bool = False
+) -> Ahead:
     """From the last row of the last run, or across a gap from an earlier one."""
     forecaster, (system, clocks, offsets) = model.forecaster, cleaning(given, fill_holes=False)
     runs = runs_of(system, forecaster.coordinates.offsets)
@@ -81,12 +84,14 @@ def _ahead(model: Model, given: Record, cleaning: Cleaning, n_steps: int) -> Ahe
         can_start = ~np.concatenate(run.table.scan_gaps(lambda gaps: gaps.all(axis=1)))
     start, age = _start(run, can_start, lag)
 
-    n_past = max(min(forecaster.reach, _PAST_ENTRIES // run.table.n_features), run.history)
+    n_past = max(min(reach(model), _PAST_ENTRIES // run.table.n_features), run.history)
     rows: list[Indices] = [np.arange(0)] * len(runs)
     rows[number] = np.arange(max(start - max(n_past, _LEAST_PAST), 0), start + 1)
     excerpt = Excerpt.of(system, clocks, rows, cleaning.factors)
     steps = np.arange(1, n_steps + 1)
-    outlook = Outlook(model, excerpt, np.array([len(excerpt) - 1]), steps + age // lag)
+    last, leads = np.array([len(excerpt) - 1]), steps + age // lag
+    track_record = TrackRecord.of(model, excerpt, last, leads, given.rows_per_pair)
+    outlook = track_record.outlook(last, for_paths)
     return Ahead(outlook, lag * steps - age % lag, offsets[number])
 
 

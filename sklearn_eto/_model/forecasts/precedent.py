@@ -1,8 +1,7 @@
-"""What later rows do that the fit never saw: keep to another level, or move more widely.
+"""A level that later rows keep to, and that the fit never saw.
 
-A forecast would pull such a level back to the old mean, and its band would be too narrow. So both
-are corrected, as far as the latest rows lie beyond all like stretches of the fit. This is the
-*intercept correction* of econometrics.
+A forecast would pull it back to the old mean. So the level is kept, as far as the latest rows lie
+beyond all like stretches of the fit. This is the *intercept correction* of econometrics.
 """
 
 from typing import NamedTuple, Self
@@ -20,28 +19,23 @@ _FEWEST_STRETCHES = 8
 
 
 class Precedent(NamedTuple):
-    """The extremes of the fit's stretches, of shape (n_windows, n_columns)."""
+    """The extreme means of the fit's stretches, of shape (n_windows, n_columns)."""
 
     windows: Indices
     lowest: Floats
     highest: Floats
-    """Those of their means."""
-    liveliest: Floats
-    """That of their mean changes from row to row."""
 
     @classmethod
     def of(cls, kept: Excerpt, periods: Floats) -> Self:
         """From the rows that a model has kept. An angle gets NaN, and so is never corrected."""
         windows = WINDOWS[len(kept) >= _FEWEST_STRETCHES * WINDOWS]
         means = _means(kept, np.arange(len(kept)), windows)
-        levels, changes = np.where(np.isinf(periods), means, np.nan)
-        return cls(windows, np.fmin.reduce(levels, 1), *np.fmax.reduce([levels, changes], 2))
+        levels = np.where(np.isinf(periods), means, np.nan)
+        return cls(windows, np.fmin.reduce(levels, 1), np.fmax.reduce(levels, 1))
 
-    def departures(
-        self, excerpt: Excerpt, rows: Indices, mean: Floats, drift: Line | None
-    ) -> tuple[Floats, Floats]:
-        """At each row: the shift of the level beside any drift, and the growth of the errors."""
-        levels, changes = _means(excerpt, rows, self.windows)
+    def shift(self, excerpt: Excerpt, rows: Indices, mean: Floats, drift: Line | None) -> Floats:
+        """That of the level at each row, beside any drift."""
+        levels = _means(excerpt, rows, self.windows)
         shift = np.zeros(levels.shape[1:])
         for window, level, low, high in zip(
             self.windows, levels, self.lowest, self.highest, strict=True
@@ -53,28 +47,22 @@ class Precedent(NamedTuple):
             away = np.where(level == mean, np.nan, level - mean)
             usual = np.abs((level.clip(low, high) - mean) / away).clip(max=1)
             shift += np.nan_to_num(away * (1 - usual**2))
-        growth = changes / np.where(self.liveliest > 0, self.liveliest, np.nan)[:, None]
-        return shift, np.fmax.reduce(growth, initial=1)
+        return shift
 
 
 def _means(excerpt: Excerpt, rows: Indices, windows: Indices) -> Floats:
-    """Those of the values and of the sizes of their changes, over each window up to each row.
+    """Over each window up to each row, of shape (n_windows, n_rows, n_columns).
 
-    The shape is (2, n_windows, n_rows, n_columns). It is NaN unless most of a window is known.
+    A mean is NaN unless most of its window is known.
     """
     steps = excerpt.steps
     firsts = np.searchsorted(steps, steps[rows] - windows[:, None], side="right")
-    every = np.arange(start := firsts.min(initial=rows[0]), rows.max() + 1)
-    values = excerpt.load(every)
-    changes = np.abs(values - excerpt.load(excerpt.shifted(every, -1)))
+    values = excerpt.load(np.arange(start := firsts.min(initial=rows[0]), rows.max() + 1))
 
     def totals(own: Floats) -> Floats:
         running = np.pad(own, [(1, 0), (0, 0)]).cumsum(axis=0)
         return np.asarray(running[rows + 1 - start] - running[firsts - start])
 
-    means = []
-    for own in values, changes:
-        counts = totals(~np.isnan(own))
-        is_full = 2 * counts > windows[:, None, None]
-        means.append(totals(np.nan_to_num(own)) / np.where(is_full, counts, np.nan))
-    return np.array(means)
+    counts = totals(~np.isnan(values))
+    is_full = 2 * counts > windows[:, None, None]
+    return totals(np.nan_to_num(values)) / np.where(is_full, counts, np.nan)

@@ -42,8 +42,9 @@ class ForecastQueries(Queries):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features), or a list of them
-            The latest rows. One will do, and a few dozen are better. With a trend, pass all since
-            the fit. If the last ones are missing, the forecast starts from an earlier one.
+            The latest rows. One will do, but pass all that you have: the forecast and its band are
+            revised by how well the model did on them. If the last ones are missing, the forecast
+            starts from an earlier one.
         n_steps : int
             How many steps of ``lag_`` rows to go.
 

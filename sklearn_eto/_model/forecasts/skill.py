@@ -11,10 +11,11 @@ from ..._utils.typing import Floats, Indices, Mask
 from ..functions.linear import some_of
 from ..raw.cleaning import Cleaning
 from .analogs import ENTRIES
-from .baseline import ORDER, recent_rows
+from .baseline import ORDER
 from .excerpt import Excerpt, pieces_of
 from .forecasting import runs_of
 from .outlook import Model, Outlook
+from .track_record import TrackRecord
 
 _HELD_ENTRIES, _N_PIECES = 2**23, 8
 """A record of more numbers than this is judged on so many pieces of it."""
@@ -30,11 +31,12 @@ def skill_on(
     periods, n_rows = model.forecaster.coordinates.periods, model.lag * given.rows_per_pair * leads
     excerpt = _excerpt(model, given, cleaning, int(n_rows[-1]))
     rows = _starts(model, excerpt)
+    track_record = TrackRecord.of(model, excerpt, rows, leads, given.rows_per_pair)
 
     squares: dict[str, Floats] = {}
     sums, inside = np.zeros((6, n_steps, len(periods))), np.zeros(n_steps)
     for part in spans(len(rows), 1 + ENTRIES // (max(n_steps, 3 * ORDER) * len(periods))):
-        outlook = Outlook(model, excerpt, rows[part], leads)
+        outlook = track_record.outlook(rows[part])
         actual = _as_given(model, excerpt, excerpt.shifted(rows[part], n_rows[:, None]))
         is_known = ~np.isnan(actual)
         forecasts = _forecasts(outlook)
@@ -112,19 +114,17 @@ def _forecasts(outlook: Outlook) -> dict[str, Floats]:
     """Ours, and those of the baselines."""
     model, leads = outlook.model, outlook.leads
     forecaster, forced = model.forecaster, model.forced
-    mean = forecaster.mean
-    recent = recent_rows(outlook.excerpt, outlook.rows, forced, ORDER)
     linear = forced.added_to(forecaster.linear(outlook.starts, leads), outlook.moments)
     if outlook.starts.drift is not None:
         linear = linear + outlook.starts.drift.after(model.lag * leads)
     forecasts = {
         "forecast": outlook.mean,
-        "persistence": np.where(np.isnan(recent[:, 0]), mean, recent[:, 0]),
+        "persistence": outlook.usual.persistence,
         "linear": linear,
-        "climatology": mean + forced.cycles(outlook.moments),
+        "climatology": outlook.usual.climatology,
     }
     if model.rival is not None:
-        forecasts["autoregression"] = model.rival(recent, model.lag * leads)
+        forecasts["autoregression"] = outlook.usual.autoregression
     return forecasts
 
 
