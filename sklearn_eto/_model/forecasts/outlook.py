@@ -100,7 +100,7 @@ class Outlook:
         # A wall may hold a good part of all values, as zero does of rain. An end that comes so
         # near it is meant to lie on it.
         near, (floor, ceiling) = _NEAR_A_WALL * (high - low), self._walls
-        room = np.minimum(*([own - floor, ceiling - own] for own in (self._own, self.mean)))
+        room = np.min([[own - floor, ceiling - own] for own in (self._own, self.mean)], axis=0)
         return np.where(margins + near > room, np.inf, margins)
 
     def band(self) -> Floats:

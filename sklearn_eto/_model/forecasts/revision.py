@@ -4,6 +4,7 @@ The usual forecasts get a share as far as they did better, as in Bates and Grang
 forecasts. The band widens or narrows until it would have missed as often as it should.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -150,6 +151,6 @@ def _clear_part(chi_square: Floats) -> Floats:
     return factor
 
 
-def _stacked(by_lead: list[tuple[Floats, Floats]]) -> Revision:
+def _stacked(by_lead: Sequence[tuple[Floats, Floats]]) -> Revision:
     shares, growth = zip(*by_lead, strict=True)
     return Revision(np.insert(shares, 0, 0, axis=1), np.insert(growth, 0, 1, axis=1))
