@@ -44,7 +44,7 @@ class Sketch:
         ratios = None
         if n_features > _N_WIDE + _N_SLOW + _N_MOVED:
             features, ratios = _telling_features(sample)
-        points = np.array([sample.X[:, features], sample.Y[:, features]])
+        points = np.array([side.T[features] for side in (sample.X, sample.Y)]).swapaxes(1, 2)
         if isinstance(cost, Euclidean):
             periods = cost.periods[features]
             points, sources = on_circles(points, periods), source_columns(periods)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._utils.typing import Complexes, Floats
+from .._utils.weighted import column_norms
 
 _ROUNDING = 1e-10
 """A direction with less than this share of the largest variance holds only rounding errors."""
@@ -25,12 +26,10 @@ class Standardized(NamedTuple):
         """For values of any size, even if their squares would overflow."""
         # Taking off a row makes a constant column exactly zero, which its rounded mean would not.
         columns = rows - rows[0]
-        columns -= columns.mean(axis=0)
-        peaks = np.maximum(columns.max(axis=0), -columns.min(axis=0))
-        columns /= np.maximum(peaks, 1e-300)
-        norms = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+        columns -= np.full(len(rows), 1 / len(rows)) @ columns
+        norms = column_norms(columns)
         columns /= np.maximum(norms, 1e-300)
-        return cls(columns, peaks * norms)
+        return cls(columns, norms)
 
 
 def principal_axes(covariance: Floats, least: float = _ROUNDING) -> tuple[Floats, Floats]:

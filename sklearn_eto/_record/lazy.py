@@ -10,13 +10,19 @@ from typing import Any
 import numpy as np
 
 from .._utils.threads import spans
-from .._utils.typing import Data, Floats
+from .._utils.typing import Data, Floats, Indices
 
 
 def is_dask(data: Data) -> bool:
     """Whether ``data`` is a Dask array."""
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(data, module.Array)
+
+
+def rows_of(values: Any, rows: slice | Indices) -> Any:
+    """``values[rows]``. For short rows ``take`` is far quicker, but it copies a strided table."""
+    is_plain = isinstance(values, np.ndarray) and values.flags.c_contiguous
+    return values.take(rows, axis=0) if is_plain and not isinstance(rows, slice) else values[rows]
 
 
 def in_memory(data: Data) -> Any:

@@ -10,9 +10,9 @@ import numpy as np
 from .._utils.typing import Array, Floats, Indices
 from .timeline import Timeline
 
-_MOST_BYTES, _MOST_MAPPED = 2**24, 2**28
-"""A series of more bytes than the first is kept in a temporary file. Beyond the second, each use
-maps that file anew, so that only the pages in use count as memory."""
+_MOST_BYTES = 2**28
+"""A series of more bytes is kept in a temporary file. Each use maps that file anew, so that only
+the pages in use count as memory."""
 _STRETCH_BYTES = 2**24
 """Scattered slots of such a file are read in stretches of this size."""
 
@@ -30,7 +30,6 @@ class Series:
             self._file = TemporaryFile()  # noqa: SIM115, it lives as long as this object
             finalize(self, self._file.close)
             self._file.truncate(n_bytes)
-            self._values = self._mapped() if n_bytes <= _MOST_MAPPED else None
 
     def __getitem__(self, slots: slice | Indices) -> Floats:
         if self._values is not None:

@@ -104,9 +104,10 @@ class Table:
             distinct, order = np.unique(rows, return_inverse=True)
             part = self.values[distinct].compute()[order]
         else:
-            part = self.values[rows]
+            part = lazy.rows_of(self.values, rows)
         part = lazy.in_memory(part if self.columns is None else part[:, self.columns])
-        part = part.astype(np.float64, order="C", subok=np.ma.isMA(part))
+        is_view = isinstance(rows, slice)
+        part = part.astype(np.float64, order="C", subok=np.ma.isMA(part), copy=is_view)
         return np.asarray(np.ma.filled(part, np.nan))
 
 

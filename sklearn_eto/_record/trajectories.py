@@ -93,7 +93,7 @@ class Trajectory:
             return np.zeros(len(self), dtype=bool)
         is_there = np.ones(len(self), dtype=bool)
         if self.skip_missing:
-            is_there = ~np.concatenate(self.table.scan_gaps(lambda gaps: gaps.any(axis=1)))
+            is_there = ~np.concatenate(self.table.scan_gaps(_rows_with_gaps))
         has_state = is_there
         for offset in filter(None, self.offsets):
             has_state = has_state & self._held_before(is_there, offset)
@@ -222,3 +222,8 @@ def _map_last_rows(
     function: Callable[[Floats], Floats], width: int, window: Trajectory, n_rows: int
 ) -> Any:
     return map_states(function, [window], width)[-n_rows:]
+
+
+def _rows_with_gaps(gaps: Mask) -> Mask:
+    """Most tables have none, and a look at the whole is far quicker than one at each row."""
+    return np.asarray(gaps.any(axis=1)) if gaps.any() else np.zeros(len(gaps), dtype=bool)

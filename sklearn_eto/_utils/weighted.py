@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .threads import spans
 from .typing import Array, Floats, Indices
 
 OUTLIER_SHARE = 0.005
@@ -9,6 +10,8 @@ OUTLIER_SHARE = 0.005
 
 It lies between the rare conformation of alanine dipeptide (2.4 %) and its brief excursions (0.2 %).
 """
+_CACHED_ENTRIES = 2**16
+"""So many numbers stay in a core's cache."""
 
 
 def lexicographic_ranks(points: Floats) -> Indices:
@@ -28,6 +31,30 @@ def lexicographic_ranks(points: Floats) -> Indices:
 def totals_by(ids: Indices, weights: Floats, n_ids: int = 0) -> Floats:
     """The sum of the weights for each id."""
     return np.bincount(ids, weights, n_ids).astype(float, copy=False)
+
+
+def totals_along(labels: Indices, weights: Floats, n_labels: int) -> Floats:
+    """``totals_by`` for labels that seldom change, where it is quicker to sum each stay first."""
+    firsts = np.flatnonzero(np.concatenate([labels[:1] >= 0, labels[1:] != labels[:-1]]))
+    return totals_by(labels[firsts], np.add.reduceat(weights, firsts), n_labels)
+
+
+def centred(columns: Floats) -> Floats:
+    """Less their means. A matrix product finds those far quicker than ``mean`` does."""
+    return columns - np.full(len(columns), 1 / len(columns)) @ columns
+
+
+def column_norms(columns: Floats, weights: Floats | None = None) -> Floats:
+    """The root of each column's weighted sum of squares, even if the squares would overflow."""
+    weights = np.ones(len(columns)) if weights is None else weights
+    squares = np.zeros(columns.shape[1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rows in spans(len(columns), 1 + _CACHED_ENTRIES // columns.shape[1]):
+            squares += weights[rows] @ columns[rows] ** 2
+    norms, is_extreme = np.sqrt(squares), ~((1e-280 < squares) & (squares < 1e280))
+    if is_extreme.any():
+        norms[is_extreme] = np.hypot.reduce(columns[:, is_extreme].T * np.sqrt(weights), axis=1)
+    return norms
 
 
 def representatives(ids: Indices) -> Indices:

@@ -100,7 +100,6 @@ def test_containers_and_stretches_change_nothing(parameters, tmp_path, monkeypat
     np.save(tmp_path / "X.npy", frames)
     monkeypatch.setattr(_timeline, "_PIECE", 37)
     monkeypatch.setattr(_series, "_MOST_BYTES", 0)
-    monkeypatch.setattr(_series, "_MOST_MAPPED", 0)
     for data in np.load(tmp_path / "X.npy", mmap_mode="r"), dask.array.from_array(frames, (350, 1)):
         assert_allclose(estimates(pipeline, data), expected, rtol=1e-4)
         assert_allclose(slow_modes(pipeline, data).timescale_intervals, intervals, rtol=1e-4)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._features.linear import whitening
 from ..._utils.typing import Floats, Seed
+from ..._utils.weighted import column_norms
 from ..functions.basis import cells_along
 from ..functions.charts import Cells
 from ..functions.linear import SOME_FRAMES, LinearStage
@@ -26,17 +27,19 @@ def forecaster_of_states(
     n_features = len(coordinates.centre)
     examples = Examples.of(linear.values, lag, SOME_FRAMES, n_tested(n_features))
     weights = examples.weights[0] / len(examples.X)
-    features = coordinates.features(linear.rows(examples.slots)) - coordinates.centre
-    loadings = _regression(examples.X, features, weights)
-    variances = np.maximum(weights @ features**2, 1e-300)
+    features = coordinates.features(linear.rows(examples.slots))
+    features -= coordinates.centre
+    scales = np.maximum(column_norms(features, weights), 1e-300)
+    features /= scales
+    slopes = _regression(examples.X, features, weights)
+    explained = np.sum(slopes * ((examples.X.T * weights) @ examples.X @ slopes), axis=0)
     persistence: Floats = np.zeros(n_features)
-    if weights @ (features - examples.X @ loadings) ** 2 @ (1 / variances) > 1e-6:
+    if np.sum(1 - explained, where=scales > 1e-300) > 1e-6:
         cut = 4 * len(features) // 5
         images = coordinates.features(linear.rows(examples.later[0, cut:])) - coordinates.centre
-        scales = np.sqrt(variances)
-        persistence = _persistence_of_rest(examples.X[:cut], features / scales, images / scales)
+        persistence = _persistence_of_rest(examples.X[:cut], features, images / scales)
 
-    scaled = loadings * coordinates.emphasis(areas) / np.sqrt(variances)
+    scaled = slopes * coordinates.emphasis(areas)
     metric = scaled @ scaled.T / n_features
     blend, optimism, error_ratio = fit_blend(examples, cells, metric)
     if blend.chart is not None and error_ratio < TUNING.nonlinear_gain:
@@ -45,7 +48,7 @@ def forecaster_of_states(
         examples = Examples.of(linear.values, lag, size, n_tested(n_features))
         finer = cells_along(linear.values, cells.axes, seed, TUNING.refinement)
         blend, optimism, _ = fit_blend(examples, finer, metric)
-    return Forecaster(coordinates, blend, loadings, persistence), optimism
+    return Forecaster(coordinates, blend, slopes * scales, persistence), optimism
 
 
 def _regression(X: Floats, Y: Floats, weights: Floats) -> Floats:

@@ -184,8 +184,9 @@ class Chart:
         nearest = costs.min(axis=0)
         # The nearest centre must keep some weight, however far the point is and whatever the reach.
         rounding, least = (1e-9, 1e-100) if costs.dtype == float else (1e-6, 0.0)
-        np.subtract(nearest + (self.reach + rounding * np.abs(nearest) + least), costs, out=costs)
-        np.maximum(costs, 0, out=costs)
+        limits = nearest + (self.reach + rounding * np.abs(nearest) + least)
+        np.minimum(costs, limits, out=costs)
+        costs -= limits
         costs *= costs
         kernel: Floats = costs.T
         return kernel

@@ -14,7 +14,7 @@ from ..._solver.geometry.costs import block_rows
 from ..._storage.format import record
 from ..._utils.threads import spans
 from ..._utils.typing import Floats, Indices
-from ..._utils.weighted import effective_count, normalized, totals_by
+from ..._utils.weighted import column_norms, effective_count, normalized, totals_by
 from ..tuning import TUNING
 from .directions import Directions
 from .memory import summaries
@@ -128,14 +128,12 @@ class _PairedRows(NamedTuple):
     ends: Indices
     weights: Floats
 
-    def mean_products(self, rows: Floats) -> tuple[Floats, Floats]:
-        """For each column, the mean of x² and that of x y."""
-        squares, products = np.zeros((2, rows.shape[1]))
+    def mean_products(self, rows: Floats) -> Floats:
+        """For each column, the mean of x y."""
+        products = np.zeros(rows.shape[1])
         for part in spans(len(self.starts), block_rows(rows.shape[1] or 1)):
-            X, weights = rows[self.starts[part]], self.weights[part]
-            squares += weights @ (X * X)
-            products += weights @ (X * rows[self.ends[part]])
-        return squares, products
+            products += self.weights[part] @ (rows[self.starts[part]] * rows[self.ends[part]])
+        return products
 
 
 def _principal_coordinates(
@@ -149,28 +147,29 @@ def _principal_coordinates(
     most = int(np.clip(room, 1, TUNING.most_coordinates))
     weights = totals_by(pairs.starts, pairs.weights, len(rows))
     rows -= (centre := weights @ rows)
-    peaks = np.maximum(rows.max(axis=0), -rows.min(axis=0))
-    rows /= (peaks := np.maximum(peaks, 1e-300))  # so that no square overflows
-    variances, products = pairs.mean_products(rows)
-    varies = (variances > 0) & (peaks > 1e-12 * np.abs(centre))
-    scales = emphasis / np.sqrt(np.where(varies, variances, np.inf))
+    spreads = column_norms(rows, weights)
+    spreads[spreads <= np.maximum(1e-12 * np.abs(centre), 1e-300)] = np.inf  # mere rounding
+    rows /= spreads
+    scales = emphasis * np.ones(len(spreads))
     if is_reduced := rows.shape[1] > most:
         # Not all features fit. Those with little autocorrelation are shrunk, so that the principal
         # components keep the slow ones.
-        lasting = products / np.maximum(variances, 1e-300)
+        lasting = pairs.mean_products(rows)
         scales *= np.sqrt(np.minimum(lasting**2, 1) + max(4 / len(pairs.starts), 1e-3))
-    rows *= scales
     roots = np.sqrt(weights)[:, None]
     if rows.shape[1] <= 4 * TUNING.most_coordinates:
-        axes = np.diag(scales / peaks)
+        rows *= scales
+        axes = np.diag(scales / spreads)
     else:
-        weighted = np.multiply(rows, roots, dtype=np.float32, casting="same_kind")
-        leading = randomized_svd(weighted, most, n_iter=1, random_state=0)[2].T
-        rows, axes = rows @ leading, (scales / peaks)[:, None] * leading
+        weighted = rows.astype(np.float32)
+        weighted *= roots.astype(np.float32)
+        weighted *= scales.astype(np.float32)
+        leading = scales[:, None] * randomized_svd(weighted, most, n_iter=1, random_state=0)[2].T
+        rows, axes = rows @ leading, leading / spreads[:, None]
     white = whitening((weighted := rows * roots).T @ weighted)[:, :most]
     if is_reduced:
         # The frames of a slow component are not independent, so it uses up more of the record.
-        squares = np.minimum(pairs.mean_products(rows @ white)[1] ** 2, 0.99)
+        squares = np.minimum(pairs.mean_products(rows @ white) ** 2, 0.99)
         costs = np.minimum((1 + squares) / (1 - squares), TUNING.most_inflation).cumsum()
         white = white[:, : max(np.searchsorted(costs, room, "right"), TUNING.fewest_components)]
     return centre, axes @ white

@@ -57,15 +57,14 @@ class Directions:
             return cls._none(np.zeros(width))
         weights = normalized(timeline.weights[starts])
         roots, n_pairs = np.sqrt(weights)[:, None], effective_count(weights)
-        states, images = series[starts], series[starts + step]
-        mean = (weights @ states)[:width]
-        by_fold = None
+        states, by_fold = series[starts], None
         if all_fold_columns is not None:
             by_fold = roots * (states[:, n_linear:width] - states[:, width:])
-        for side in states, images:
-            side -= weights @ side
-            side *= roots
-        X, Y = states[:, :width], images[:, :width]
+        sides = states[:, :width], series[starts + step][:, :width]
+        X, Y = (side - weights @ side for side in sides)
+        X *= roots
+        Y *= roots
+        mean = weights @ sides[0]
         xx, xy, yy = X.T @ X, X.T @ Y, Y.T @ Y
         white = whitening(xx) if by_fold is None else _shared_by_folds(whitening(xx), by_fold)
         spans = _spans(white, (X, Y), (xx, xy, yy), n_linear, n_pairs)
@@ -73,8 +72,9 @@ class Directions:
         if not (axes := np.hstack(spans)).size:
             return cls._none(mean)
 
-        X, Y = X @ axes, Y @ axes
-        lags, stack = _curves(series, starts, np.c_[X * roots, weights], axes, step)
+        # NumPy is slow along short rows, so these have their columns contiguous.
+        X, Y = (axes.T @ X.T).T, (axes.T @ Y.T).T
+        lags, stack = _curves(series, starts, np.vstack([X.T * roots.T, weights]), axes, step)
         # The last lag lies beyond the half-life, where the noise outweighs what it adds.
         groups = np.repeat(np.arange(len(spans)), [span.shape[1] for span in spans])
         turn = _ranking_axes(stack[: max(len(lags) - 1, 1)], groups)
@@ -89,7 +89,7 @@ class Directions:
             autocorrelation_half_lives=_halving(lags, autocorrelations),
             troughs=autocorrelations.min(axis=0),
             groups=groups,
-            turning=np.concatenate([_turning(X @ own, Y @ own) for own in in_groups]),
+            turning=np.concatenate([_turning(X, Y, own) for own in in_groups]),
         )
         return found[np.argsort(-np.sum(strengths**2, axis=0), kind="stable")]
 
@@ -160,7 +160,7 @@ def _spans(
     known, gained = (np.sum((span.T @ lagged @ linear) ** 2, axis=0) for span in (linear, others))
     unexplained = np.einsum("ij,ij->j", linear, later @ linear) - known
     by_chance = chdtri(others.shape[1], TUNING.false_nonlinearity / n_linear) / n_pairs
-    if _turning(*(side @ linear for side in pairs)).any():
+    if _turning(*pairs, linear).any():
         # The cells of a short record are coarse, and would blur a cycle that is sharp without them.
         by_chance = max(by_chance, TUNING.least_gain_beside_a_cycle / n_pairs)
     return [white] if np.any(gained > by_chance * unexplained + 1e-12) else [linear, others]
@@ -188,15 +188,16 @@ def _ranking_axes(stack: Floats, groups: Indices) -> Floats:
     return axes
 
 
-def _turning(X: Floats, Y: Floats) -> Mask:
-    """From whitened columns at the states and at their images, times the roots of the weights.
+def _turning(X: Floats, Y: Floats, axes: Floats) -> Mask:
+    """Which of some whitened axes turn, from states and images times the roots of the weights.
 
     The lagged covariance of a reversible system is symmetric, whatever noise is added to it. So
     cycles show in its antisymmetric part, from which no noise must be cancelled, and which is
     therefore precise.
     """
-    if X.shape[1] < 2:
-        return np.zeros(X.shape[1], dtype=bool)
+    if axes.shape[1] < 2:
+        return np.zeros(axes.shape[1], dtype=bool)
+    X, Y = (axes.T @ X.T).T, (axes.T @ Y.T).T
     blocks = zip(*(np.array_split(side, TUNING.n_turning_blocks) for side in (X, Y)), strict=True)
     lagged = np.array([states.T @ images for states, images in blocks])
     turns = lagged - lagged.swapaxes(1, 2)
@@ -220,17 +221,17 @@ def _curves(
 ) -> tuple[list[int], Floats]:
     """Doubling lags, and C(l) at each, until half of the slowest direction is gone.
 
-    ``weighted`` holds the directions at ``starts`` times their weights, and then the weights.
+    The rows of ``weighted`` are the weighted directions at ``starts``, and then the weights.
     """
     timeline, lags, curves = series.timeline, [], []
     whole = series[:][:, : len(axes)] @ axes if len(timeline) < 4 * len(starts) else None
     for lag in timeline.ladder(step):
         ends = np.minimum(starts + lag, len(timeline) - 1)
         images = series[ends][:, : len(axes)] @ axes if whole is None else whole.take(ends, axis=0)
-        images[~(reaches := timeline.reaches(starts, lag))] = 0
-        if not (totals := reaches @ weighted)[-1] > 0:
+        images[np.flatnonzero(~(reaches := timeline.reaches(starts, lag)))] = 0
+        if not (totals := weighted @ (1.0 * reaches))[-1] > 0:
             continue
-        means = weighted.T @ images / totals[-1]
+        means = weighted @ images / totals[-1]
         lags.append(lag)
         curves.append(means[:-1] - np.outer(totals[:-1] / totals[-1], means[-1]))
         if np.linalg.norm(curves[-1], 2) < np.linalg.norm(curves[0], 2) / 2:

@@ -179,7 +179,7 @@ class _Past:
         self._first, self._runs = slots.start, np.full(slots.stop - slots.start, ABSENT)
         self._runs[filled] = series.timeline.runs[inside]
         values = np.zeros((len(directions), len(self._runs)))
-        values[:, filled] = directions.axes.T @ series[inside][:, : len(directions.mean)].T
+        np.matmul(directions.axes.T, series[inside][:, : len(directions.mean)].T, values[:, filled])
         values -= (directions.mean @ directions.axes)[:, None]
         values[:, self._runs == ABSENT] = 0
         self._totals = np.cumsum(values, axis=1, out=values)
@@ -196,6 +196,7 @@ class _Past:
             np.subtract(
                 self._totals[rows, newest], self._totals[rows, shifted(newest, -length)], means
             )
-            is_own = (self._runs[newest] == self._runs[slots]) | (self._runs[newest] == ABSENT)
-            means *= weights * is_own / length
+            is_other = (self._runs[newest] != self._runs[slots]) & (self._runs[newest] != ABSENT)
+            means *= weights * (1 / length)
+            means[:, is_other] = 0
         return tests

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._features.angles import off_circles, on_circles, wrapped
 from ..._utils.typing import Array, Complexes, Floats, Indices
+from ..._utils.weighted import column_norms
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,13 @@ class Footprints:
         spread = wrapped(rows - mean, periods)
         offset = weights @ spread
         spread -= offset
-        unit = max(spread.max(), -spread.min()) or 1  # so that no square overflows
-        spread /= unit
+        sizes = column_norms(spread, weights)
+        unit = sizes.max() or 1  # so that no square overflows
         columns = np.hstack([np.empty((len(rows), 0)), *map(as_columns, values)])
         weighted = columns.T * weights
-        covariances = weighted @ spread
+        covariances = weighted @ spread / unit
         slopes = np.linalg.pinv(weighted @ columns, 1e-10, hermitian=True) @ covariances
-        variances = np.maximum(np.einsum("i,ij,ij->j", weights, spread, spread), 1e-300)
+        variances = np.maximum((sizes / unit) ** 2, 1e-300)
         patterns, first = np.zeros((len(values), len(mean)), complex), 0
         explained = np.zeros(patterns.shape)
         for mode, series in enumerate(values):

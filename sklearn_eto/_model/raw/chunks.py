@@ -63,7 +63,7 @@ def changed(table: Table, function: Callable[[Chunk], Floats], width: int | None
 def rows_of(table: Table, rows: Indices) -> Floats:
     """Some rows in ascending order, with all columns, whatever they hold."""
     is_whole = len(rows) == len(table)
-    return as_floats(table.values if is_whole else table.values[rows])
+    return as_floats(table.values if is_whole else lazy.rows_of(table.values, rows))
 
 
 def as_floats(values: Any) -> Floats:

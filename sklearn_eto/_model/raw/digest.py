@@ -91,15 +91,15 @@ def _binned(
     # The sample sets the scale, so a value this far out is one that could not be taken for a
     # glitch.
     values[np.abs(values) > 1e100] = np.nan
+    if axes is not None:
+        features, values = values, values @ axes
+        holed = np.flatnonzero(np.isnan(values[:, :1]))
+        holed = holed[~np.isnan(features[holed]).all(axis=1)]
+        values[holed] = factors.completed(features[holed])[0] @ axes
     if left_out is not None:
         values[left_out[chunk.rows]] = np.nan
     if clock.steps is not None:
         values[clock.steps[chunk.rows] < 0] = np.nan  # These rows have no time.
-    if axes is not None:
-        is_absent = np.isnan(values).all(axis=1)
-        values[is_absent] = 0
-        values = factors.completed(values)[0] @ axes
-        values[is_absent] = np.nan
     is_known = ~np.isnan(values)
     values, counts = np.where(is_known, values, 0), 1.0 * is_known
     bins = np.maximum(clock.times(np.r_[chunk.rows]), 0).astype(np.intp) // width

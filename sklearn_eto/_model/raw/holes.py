@@ -104,7 +104,10 @@ class Factors:
 
     def standard(self, rows: Floats) -> Floats:
         """The standardised features of some rows of the input."""
-        return (on_circles(rows[:, self.columns], self.periods) - self.means) / self.spreads
+        used = rows if len(self.columns) == rows.shape[1] else rows[:, self.columns]
+        features = on_circles(used, self.periods) - self.means
+        features /= self.spreads
+        return features
 
     def fill(self, rows: Floats) -> None:
         """Fill in place the holes of those rows of which enough is known."""

@@ -9,7 +9,8 @@ import numpy as np
 from ..._features.linear import whitening
 from ..._storage.format import record
 from ..._utils.jackknife import CLEAR
-from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.typing import Floats, Indices
+from ..._utils.weighted import centred
 from ..functions.linear import SOME_FRAMES, evenly
 from ..tuning import TUNING
 from .traces import Trace, doubling_means, starts_of, valley_depths
@@ -55,8 +56,10 @@ class Sample(NamedTuple):
     loadings: Floats
     """The map from the linear functions to the features that they explain best."""
 
-    def among(self, frames: Indices | Mask) -> Self:
+    def among(self, frames: Indices) -> Self:
         """Only these frames. What lay between them is cut out of the time."""
+        if len(frames) == len(self.runs):
+            return self
         parts = self.wide[frames], self.runs[frames], self.weights[frames], self.sources[frames]
         return type(self)(self.functions[frames], self.n_linear, *parts, self.loadings)
 
@@ -139,8 +142,7 @@ def curved_candidates(sample: Sample) -> Iterator[Candidate]:
     if sample.functions.shape[1] == sample.n_linear:
         return
     directions = _slow_directions(sample.functions, sample.runs)[: TUNING.tried_curves]
-    linear = sample.functions[:, : sample.n_linear]
-    linear = linear - linear.mean(axis=0)
+    linear = centred(sample.functions[:, : sample.n_linear])
     loadings = directions @ linear @ whitening(linear.T @ linear)
     # Those that are all but linear have been tried.
     for values in directions[np.sum(loadings**2, axis=1) < _ALL_BUT_LINEAR * len(linear)]:
@@ -153,7 +155,7 @@ def _slow_directions(functions: Floats, runs: Indices) -> Floats:
     They are ranked by the covariances of successive means over doubling widths, which white noise
     does not enter.
     """
-    functions = functions - functions.mean(axis=0)
+    functions = centred(functions)
     values = whitening(functions.T @ functions / len(runs), least=1e-8).T @ functions.T
     lagged = []
     for means, is_pair in doubling_means(values, runs):

@@ -18,7 +18,7 @@ from ..._results.replicates import Replicates
 from ..._utils.causes import Message
 from ..._utils.jackknife import CLEAR, N_BLOCKS, stacked_sums, standard_error
 from ..._utils.typing import Floats, Indices, Mask
-from ..._utils.weighted import totals_by
+from ..._utils.weighted import totals_along, totals_by
 from ..modes.footprints import as_columns
 from ..modes.system import System
 from ..tuning import TUNING
@@ -86,7 +86,7 @@ def equilibrium(
 def _masses(timeline: Timeline, weights: Floats, labels: Indices, n_sets: int) -> Floats:
     masses = np.zeros((N_BLOCKS, n_sets))
     for block, piece in timeline.pieces():
-        masses[block] += totals_by(labels[piece] + 1, weights[piece], n_sets + 1)[1:]
+        masses[block] += totals_along(labels[piece] + 1, weights[piece], n_sets + 1)[1:]
     return stacked_sums(masses)
 
 

@@ -59,7 +59,7 @@ class Gaussians:
         """Of shape (n_gaussians, n_points), up to the same constant."""
         logs = np.empty((len(self.means), points.shape[1]))
         for k, (mean, whitener) in enumerate(zip(self.means, self.whiteners, strict=True)):
-            white = whitener @ (points - mean[:, None])
+            white = np.dot(whitener, points - mean[:, None])
             np.einsum("it,it->t", white, white, out=logs[k])
         logs *= -1 / 2
         logs += self.log_peaks[:, None]

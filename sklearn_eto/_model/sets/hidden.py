@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from typing import Self, TypeAlias
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
 from ..._storage.format import record
 from ..._utils.typing import Floats, Indices, Mask
@@ -137,7 +137,7 @@ class Inference:
         in_passage = np.log(model.passing) + peak - (len(points) + 8) / 2 * np.log1p(fall / 4)
         self._mixed = (1 - model.passing) * model.shares @ densities
         self._log_odds = (highest - in_passage).clip(-50, 50)
-        self._passing = expit(-_SHARPNESS * self._log_odds)
+        self._passing = 1 / (1 + np.exp(_SHARPNESS * self._log_odds))
         densities *= 1 - _SILENCE * self._passing
         densities += _SILENCE * self._passing
         self.posterior: Posterior = steps.posterior(

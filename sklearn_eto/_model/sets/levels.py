@@ -116,7 +116,7 @@ def _fitted(histogram: _Histogram, labels: Indices, n_levels: int, is_start: Mas
         table = table / table.sum(axis=1, keepdims=True) + 1e-3 * (histogram.counts + 1) / len(
             labels
         )
-        posterior = Posterior(chain, table[:, histogram.bins], is_start)
+        posterior = Posterior(chain, table.take(histogram.bins, axis=1), is_start)
         chances, chain = posterior.chances, posterior.likelier_chain()
     return posterior
 

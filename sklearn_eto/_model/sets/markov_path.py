@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._record.timeline import ABSENT
-from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.typing import Array, Floats, Indices, Mask
 
 _FORGOTTEN = 1e-5
 """Two filters whose chances differ by less than this share have merged."""
@@ -146,12 +146,12 @@ def _filtered(likelihoods: Floats, is_start: Mask, matrix: Floats, initial: Floa
     length = max(int(np.sqrt(n_steps) / 4), 8)
     n_stretches = -(-n_steps // length)
 
-    def side_by_side(values: Floats | Mask) -> Floats:
-        padded = np.ones((len(values), n_stretches * length))
+    def side_by_side(values: Array) -> Array:
+        padded = np.ones((len(values), n_stretches * length), values.dtype)
         padded[:, :n_steps] = values
         return padded.reshape(-1, n_stretches, length).transpose(2, 0, 1).copy()
 
-    evidence, restarts = side_by_side(likelihoods), side_by_side(is_start[None]) > 0
+    evidence, restarts = side_by_side(likelihoods), side_by_side(is_start[None])
     found, chain = np.zeros_like(evidence), (matrix.T.copy(), initial[:, None])
     _sweep(found, np.ones((n_states, n_stretches)), evidence, restarts, *chain)
     changed = np.flatnonzero(
@@ -174,13 +174,14 @@ def _sweep(
     initial: Floats,
 ) -> Mask:
     """Filter stretches into ``found``, from the chances before them. Tell whose end changed."""
-    has_restart, last = restarts.reshape(len(found), -1).sum(axis=1).tolist(), len(found) - 1
+    has_restart, last = restarts.any(axis=(1, 2)).tolist(), len(found) - 1
+    ones = np.ones(len(chances))
     for step in range(len(found)):
         chances = backwards @ chances
         if has_restart[step]:
             np.copyto(chances, initial, where=restarts[step])
         chances *= evidence[step]
-        chances /= np.add.reduce(chances)
+        chances *= 1 / (ones @ chances)
         if step in (3, 7, 15, last):
             # A ratio, since even a tiny chance matters once the evidence turns in its favour.
             has_changed: Mask = (np.abs(chances - found[step]) > _FORGOTTEN * chances).any(axis=0)

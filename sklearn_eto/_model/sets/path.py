@@ -12,7 +12,7 @@ from ..._storage.format import record
 from ..._utils.jackknife import N_BLOCKS, stacked_sums
 from ..._utils.threads import all_cores, parallel_map, spans
 from ..._utils.typing import Floats, Indices
-from ..._utils.weighted import totals_by
+from ..._utils.weighted import totals_along
 from ..functions.basis import Basis
 from ..functions.evaluation import evaluate
 from .hidden import HiddenModel, Inference
@@ -97,13 +97,14 @@ def follow(hidden: HiddenModel, frames: Frames, points_at: Callable[[slice], Flo
         """The expected moves in each block, the number that are seen, and the weights' moments."""
         read = slice(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(timeline)))
         steps = steps_of(timeline.runs[read], frames)
-        found = Inference(hidden, np.ascontiguousarray(points_at(read)[steps.slots].T), steps)
+        found = Inference(hidden, points_at(read).T.take(steps.slots, axis=1), steps)
         slots, states = read.start + steps.slots, found.chances.argmax(axis=0)
         is_own = (own.start <= slots) & (slots < own.stop)
         labels[slots[is_own]] = states[is_own]
 
         weights = timeline.weights[slots] * is_own * np.r_[~steps.is_start[steps.places[1:]], False]
-        seen = totals_by(states[:-1] * n_states + states[1:], 1.0 * (weights[:-1] > 0), n_states**2)
+        kinds = states[:-1] * n_states + states[1:]
+        seen = totals_along(kinds, 1.0 * (weights[:-1] > 0), n_states**2)
         cut, left, entered = found.cut_passages
         seen = seen.reshape(n_states, n_states) + (left * (weights[cut] > 0)) @ entered.T
         moves = found.moves(weights, np.searchsorted(slots, timeline.edges))
@@ -124,7 +125,7 @@ def masses_of(timeline: Timeline, labels: Indices, n_sets: int, factors: Floats 
     masses = np.zeros((N_BLOCKS, n_sets))
     for block, piece in timeline.pieces():
         weights = timeline.weights[piece] * (1 if factors is None else factors[piece])
-        masses[block] += totals_by(labels[piece] + 1, weights, n_sets + 1)[1:]
+        masses[block] += totals_along(labels[piece] + 1, weights, n_sets + 1)[1:]
     return stacked_sums(masses)
 
 
@@ -137,5 +138,5 @@ def lagged_counts(timeline: Timeline, labels: Indices, n_sets: int, lags: list[i
         for index, lag in enumerate(lags):
             slots = slice(piece.start, max(min(piece.stop, len(timeline) - lag), piece.start))
             kinds = np.maximum(labels[slots] * n_sets + labels[shifted(slots, lag)], 0)
-            counts[block, index] += totals_by(kinds, timeline.pair_weights(slots, lag), n_sets**2)
+            counts[block, index] += totals_along(kinds, timeline.pair_weights(slots, lag), n_sets**2)
     return stacked_sums(counts.reshape(N_BLOCKS, -1, n_sets, n_sets) * moments[0] / moments[1])

@@ -126,7 +126,7 @@ def _sides(trace: Trace, cut: Cut) -> Indices:
     for _ in range(2):
         counts = np.array([np.bincount(bins, own) for own in chances]) + 1e-3
         table = counts / counts.sum(axis=1, keepdims=True)
-        posterior = Posterior(chain, table[:, bins], trace.is_start)
+        posterior = Posterior(chain, table.take(bins, axis=1), trace.is_start)
         chances, chain = posterior.chances, posterior.likelier_chain()
     sides: Indices = chances.argmax(axis=0)
     return sides

@@ -8,6 +8,7 @@ import numpy as np
 from ..._features.linear import whitening
 from ..._storage.format import record
 from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.weighted import centred
 from ..functions.basis import Basis
 from ..tuning import TUNING
 from .candidates import Radius
@@ -84,7 +85,7 @@ def sizes_of(radii: list[Radius], coordinates: Floats) -> Floats:
 
 def discriminants(values: Floats, labels: Indices, least: float = 0) -> Floats:
     """Fisher's discriminants, of unit variance, that have over ``least`` of it between the sets."""
-    values, members = values - values.mean(axis=0), members_of(labels)
+    values, members = centred(values), members_of(labels)
     white = whitening(values.T @ values / len(labels), least=1e-8)
     sums = members @ values @ white / np.sqrt(members.sum(axis=1) * len(labels))[:, None]
     if not sums.size:

@@ -132,20 +132,15 @@ def dips(counts: Floats, least: float) -> Iterator[Dip]:
 
 
 def rims_of(heights: Floats) -> Floats:
-    """The level to which water would fill each place of a profile, along the first axis."""
-    from_left, from_right = np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])
-    rims: Floats = np.minimum(from_left, from_right[::-1])
-    return rims
+    """The level to which water would fill each place of a profile."""
+    top, rising = heights.argmax(), np.maximum.accumulate
+    return np.concatenate([rising(heights[:top]), rising(heights[top:][::-1])[::-1]])
 
 
 def valley_depths(values: Floats) -> Floats:
     """For each column, the depth of the deepest dip in its histogram, as ``dips`` measures it."""
-    n_bins, n_columns = 32, values.shape[1]
+    n_bins = 32
     scores = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)
     bins = (scores * n_bins / 8 + n_bins / 2).clip(0, n_bins - 1).astype(np.intp)
-    counts = np.bincount(
-        (bins * n_columns + np.arange(n_columns)).ravel(), None, n_bins * n_columns
-    )
-    roots = np.sqrt(counts.reshape(n_bins, n_columns) + 3 / 8)
-    depths: Floats = np.max(rims_of(roots) - roots, axis=0)
-    return depths
+    roots = (np.sqrt(np.bincount(own) + 3 / 8) for own in bins.T)
+    return np.array([np.max(rims_of(own) - own) for own in roots])
