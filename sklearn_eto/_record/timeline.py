@@ -19,7 +19,7 @@ ABSENT = -1
 _SAMPLE_SIZE = 20_000
 """The number of frames that stand in for a long record. If independent, they give a correlation to
 within 0.01."""
-_PIECE = 2**14
+_PIECE = 2**16
 """The number of slots to work on at a time, so that their values stay in a core's cache."""
 
 

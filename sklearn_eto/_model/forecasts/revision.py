@@ -39,7 +39,7 @@ _CLEARLY = 4
 the levels of their record."""
 
 
-class Evidence(NamedTuple):
+class Replay(NamedTuple):
     """For each lead, replayed row and column, in standard deviations of the system."""
 
     errors: Floats
@@ -60,7 +60,7 @@ class Judge(NamedTuple):
     thinning: int
     """Every so many steps were replayed. If that is not all, the columns are judged together."""
 
-    def revisions(self, by_lead: list[Evidence]) -> tuple[Revision, Revision]:
+    def revisions(self, by_lead: list[Replay]) -> tuple[Revision, Revision]:
         """Each lead starts from the findings of the one before, which has more evidence."""
         n_rows, n_columns, n_usual = by_lead[0].gaps.shape
         shares: Floats = np.zeros((n_rows, 1 if self.thinning > 1 else n_columns, n_usual))
@@ -70,21 +70,21 @@ class Judge(NamedTuple):
         if self.model.forecaster.drift is not None:
             with_trend[0] = _SHARE_WITH_TREND
         best, clear = [], []
-        for lead, evidence in zip(LEADS.tolist(), by_lead, strict=False):
-            shares, clear_part = self._shares(evidence, lead, CARRIED * shares + with_trend)
-            left = evidence.errors - np.sum(shares * evidence.gaps, axis=-1)
-            sizes = np.abs(left) / (np.where(left < 0, evidence.below, evidence.above) + 1e-9)
-            growth = growth * self._growth(sizes > growth, evidence.weights, lead)[0]
-            factor, clear_power = self._growth(sizes > clear_growth, evidence.weights, lead)
+        for lead, replay in zip(LEADS.tolist(), by_lead, strict=False):
+            shares, clear_part = self._shares(replay, lead, CARRIED * shares + with_trend)
+            left = replay.errors - np.sum(shares * replay.gaps, axis=-1)
+            sizes = np.abs(left) / (np.where(left < 0, replay.below, replay.above) + 1e-9)
+            growth = growth * self._growth(sizes > growth, replay.weights, lead)[0]
+            factor, clear_power = self._growth(sizes > clear_growth, replay.weights, lead)
             clear_growth = clear_growth * factor**clear_power
             best.append((shares, growth))
             clear.append((shares * clear_part[..., None], clear_growth))
         return _stacked(best), _stacked(clear)
 
-    def _shares(self, evidence: Evidence, lead: int, prior: Floats) -> tuple[Floats, Floats]:
+    def _shares(self, replay: Replay, lead: int, prior: Floats) -> tuple[Floats, Floats]:
         """By ridge regression of the errors on the gaps, and the part of them that is clear."""
-        gaps, weights = evidence.gaps, evidence.weights
-        both = np.concatenate([gaps, evidence.errors[..., None]], axis=-1)
+        gaps, weights = replay.gaps, replay.weights
+        both = np.concatenate([gaps, replay.errors[..., None]], axis=-1)
         weighted = both * weights[..., None]
         if self.thinning > 1:
             products = (weighted.swapaxes(1, 2) @ both)[:, None] / both.shape[1]

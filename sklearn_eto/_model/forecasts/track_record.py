@@ -17,7 +17,7 @@ from .analogs import ENTRIES
 from .baseline import ORDER
 from .excerpt import APART, Excerpt
 from .outlook import Model, Outlook, Revision
-from .revision import CARRIED, LEADS, N_STEPS, Evidence, Judge
+from .revision import CARRIED, LEADS, N_STEPS, Replay, Judge
 
 _REPLAYED_ENTRIES = 2**14
 """A wide record is replayed from fewer rows, which hold so many values."""
@@ -58,7 +58,7 @@ class TrackRecord:
         found = [_replay(Outlook(model, excerpt, replayed[part], tried)) for part in parts]
         fields = (np.concatenate(own, axis=1) for own in zip(*found, strict=True))
         judge = Judge(excerpt.steps[replayed], model, thinning)
-        revisions = judge.revisions(list(map(Evidence, *fields)))
+        revisions = judge.revisions(list(map(Replay, *fields)))
         return cls(model, excerpt, leads, replayed, revisions)
 
     def outlook(self, rows: Indices, for_paths: bool = False) -> Outlook:
@@ -92,7 +92,7 @@ def _rows_before(excerpt: Excerpt, starts: Indices, spacing: int, longest: int) 
     return rows[steps[starts[np.searchsorted(starts, rows)]] - steps[rows] <= longest]
 
 
-def _replay(outlook: Outlook) -> Evidence:
+def _replay(outlook: Outlook) -> Replay:
     model, excerpt = outlook.model, outlook.excerpt
     later = excerpt.shifted(outlook.rows, model.lag * outlook.leads[:, None])
     actual = model.forced.added_to(excerpt.load(later), outlook.moments)
@@ -105,4 +105,4 @@ def _replay(outlook: Outlook) -> Evidence:
     # A column that was all forcing has no scale of its own.
     units = np.sqrt(variances) + 1e-9 * np.abs(model.forecaster.mean) + 1e-150
     errors, below, above = np.array([np.nan_to_num(errors), *outlook.margins]) / units
-    return Evidence(errors, outlook.gaps / units[:, None], below, above, weights)
+    return Replay(errors, outlook.gaps / units[:, None], below, above, weights)

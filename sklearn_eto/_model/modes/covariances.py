@@ -15,7 +15,7 @@ from ..._utils.typing import Floats, Indices
 from ..functions.directions import Directions
 from ..tuning import TUNING
 
-_PIECE_ENTRIES = 2**17
+_PIECE_ENTRIES = 2**18
 """The numbers to work on at a time, so that they stay in a core's cache."""
 
 

@@ -104,22 +104,22 @@ def _is_lost_in_a_crowd(mode: Mode) -> bool:
 
 
 def _sharpened(mode: Mode, decay: Decay) -> Mode:
-    """Move the decay towards Galerkin's estimate, as far as the two agree.
+    """Take Galerkin's estimate of the decay, unless the record shows noise.
 
-    That one is more precise, but takes noise for decay. So it stands if it is the slower of the
-    two, and counts for less the faster it is. The interval keeps its width.
+    That one is more precise, but takes noise for decay, which makes the two differ (Hausman,
+    Econometrica 46, 1978). It counts in full up to two standard errors apart, and not at all from
+    three. The interval keeps its width.
     """
     if mode.measured or not mode.is_seen_to_decay or (sums := decay.without_instruments) is None:
-        return mode
-    # A few events cannot show that the two differ.
-    if mode.has_rough_rate:
         return mode
     plain = replace(mode, test=mode.function, sums=sums)
     ratios = plain.values / np.where(mode.values == 0, np.inf, mode.values)
     changes = np.log(np.maximum(np.abs(ratios), 1e-300))
-    if not abs(changes[0]) < (by_chance := 2 * float(standard_error(changes))) < np.inf:
+    error, rate = float(standard_error(changes)), 1 / mode.timescale()[0]
+    # With only a few events, even noise that doubles the rate would not show.
+    if not abs(changes[0]) < CLEAR * error < rate:
         return mode
-    factor = ratios[0] ** min(1 + changes[0] / by_chance, 1)
+    factor = ratios[0] ** min(CLEAR - abs(changes[0]) / error, 1)
     sharpened = replace(mode, measured=Measured(decay.lag, mode.values * factor))
     return sharpened if sharpened.is_seen_to_decay else mode
 
