@@ -51,7 +51,7 @@ def column_norms(columns: Floats, weights: Floats | None = None) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         for rows in spans(len(columns), 1 + _CACHED_ENTRIES // columns.shape[1]):
             squares += weights[rows] @ columns[rows] ** 2
-    norms, is_extreme = np.sqrt(squares), ~((1e-280 < squares) & (squares < 1e280))
+    norms, is_extreme = np.sqrt(squares), ~((squares > 1e-280) & (squares < 1e280))
     if is_extreme.any():
         norms[is_extreme] = np.hypot.reduce(columns[:, is_extreme].T * np.sqrt(weights), axis=1)
     return norms

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import records
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from sklearn_eto import EntropicTransferOperator, SlowDynamics, lagged_pairs
 from sklearn_eto.exceptions import StationarityWarning
@@ -261,6 +262,19 @@ def test_a_standing_cycle_is_found_beside_slower_looking_features(period):
     model = SlowDynamics().fit(np.c_[season, records.relaxation(0, 600, [15, 8, 8])])
     assert model.modes_.periods[0] == pytest.approx(period, rel=0.01)
     assert model.explained_variance_ratio_[0] == pytest.approx(8 / 11, abs=0.1)
+
+
+@pytest.mark.parametrize("period", [4, 4.5])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_damped_cycle_of_about_four_rows_is_found_among_mixed_features(period, seed):
+    rng, kept = np.random.default_rng(seed + 20), np.exp(-1 / 20)
+    denominator = [1, -2 * kept * np.cos(2 * np.pi / period), kept**2]
+    cycle = lfilter([0.4], denominator, rng.normal(size=2000))
+    X = np.c_[cycle, records.relaxation(seed, 2000, 6 * [4.5])] @ rng.normal(size=(7, 7))
+    modes = SlowDynamics().fit(X).modes_
+    found = np.abs(modes.periods - period).argmin()
+    assert modes.periods[found] == pytest.approx(period, rel=0.03)
+    assert 20 / 1.5 < modes.timescales[found] < 20 * 1.5
 
 
 def test_a_chosen_lag_may_outlast_the_stretches_of_the_pilot():

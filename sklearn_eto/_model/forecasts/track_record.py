@@ -17,7 +17,7 @@ from .analogs import ENTRIES
 from .baseline import ORDER
 from .excerpt import APART, Excerpt
 from .outlook import Model, Outlook, Revision
-from .revision import CARRIED, LEADS, N_STEPS, Replay, Judge
+from .revision import CARRIED, LEADS, N_STEPS, Judge, Replay
 
 _REPLAYED_ENTRIES = 2**14
 """A wide record is replayed from fewer rows, which hold so many values."""

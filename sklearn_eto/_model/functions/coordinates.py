@@ -108,7 +108,7 @@ class Coordinates:
         present = self.along(states)
         if not present.width:
             return self
-        leading = Directions.of(present, lag).swinging_first().leading(TUNING.n_remembered)
+        leading = Directions.of(present, lag).swinging_first(present).leading(TUNING.n_remembered)
         found = replace(self, remembered=leading)
         slots = states.timeline.starts(lag)
         past = found._past(self.rows(states[slots])[1])

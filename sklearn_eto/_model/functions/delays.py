@@ -36,16 +36,16 @@ def choose_delays(linear: LinearStage) -> Window | None:
     """A window, if a linear model of it finds a slowest cycle that one of single rows lacks."""
     if not linear.values.width:
         return None
-    directions = linear.directions.swinging_first()
+    directions = linear.directions.swinging_first(linear.values)
     n_signals = min(
         int(directions.swinging.sum()) + 1, max(len(directions), 1), TUNING.most_signals
     )
-    windows = (_for_signal(directions[k:], linear) for k in range(n_signals))
+    windows = (_for_signal(directions[k:], directions.leading(8), linear) for k in range(n_signals))
     return next(filter(None, windows), None)
 
 
-def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
-    """The same, from the past of the first of some directions."""
+def _for_signal(directions: Directions, beside: Floats, linear: LinearStage) -> Window | None:
+    """The same, from the past of the first of some directions, ``beside`` some present ones."""
     along, timeline, leading = linear.values, linear.values.timeline, directions.leading(1)
     signal = along[:] @ leading[:, 0]
     half_life = float(directions.autocorrelation_half_lives[:1].sum())
@@ -71,7 +71,7 @@ def _for_signal(directions: Directions, linear: LinearStage) -> Window | None:
     else:
         return None
     slots = slots[is_paired]
-    axes, plain, both = np.c_[leading, linear.directions.swinging_first().leading(8)], [], []
+    axes, plain, both = np.c_[leading, beside], [], []
     for side in slots, slots + lag:
         remembered = np.c_[along[side], signal[side[:, None] - offsets]] @ memory
         plain.append(_with_products(along[side] @ axes))

@@ -15,7 +15,7 @@ from scipy.special import chdtri
 
 from ..._features.linear import whitening
 from ..._record.series import Series
-from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.typing import Array, Floats, Indices, Mask
 from ..._utils.weighted import effective_count, normalized
 from ..tuning import TUNING
 
@@ -103,15 +103,30 @@ class Directions:
         """Whether each direction returns with the opposite sign, as one that shows a cycle does."""
         return self.troughs < -TUNING.least_swing
 
-    def swinging_first(self) -> Self:
-        """In the order in which their past may matter. A standing wave seems fast, yet lasts."""
-        return self[np.argsort(~self.swinging, kind="stable")]
+    def swinging_first(self, whitened: Series) -> Self:
+        """In the order in which their past may matter. A standing wave seems fast, yet lasts.
+
+        One of about four steps is all but uncorrelated with its next row, so the directions miss or
+        dilute it. It is the combination with the opposite sign two steps on, and is put first.
+        """
+        ordered = self[np.argsort(~self.swinging, kind="stable")]
+        if not (starts := whitened.timeline.starts(lag := 2 * whitened.timeline.interval)).size:
+            return ordered
+        lagged = whitened[starts].T @ whitened[starts + lag] / len(starts)
+        troughs, axes = np.linalg.eigh((lagged + lagged.T) / 2)
+        by_chance = (np.sqrt(2 * len(troughs)) + 2) / np.sqrt(len(starts))
+        if troughs[0] > self.troughs.min(initial=0) - max(TUNING.least_swing, by_chance):
+            return ordered
+        columns = {
+            name: np.insert(values, 0, 0, axis=-1) for name, values in ordered._columns.items()
+        }
+        columns["axes"][:, 0], columns["troughs"][0] = axes[:, 0], troughs[0]
+        return replace(self, **columns)
 
     def leading(self, count: int) -> Floats:
         """Orthonormal axes of the ``count`` slowest directions, for whitened functions.
 
-        If there are too few directions, the widest axes fill up. A signal with a period of four
-        steps needs that: it is uncorrelated with its next row, and so gives no direction.
+        If there are too few directions, the widest axes fill up.
         """
         axes: Floats = np.linalg.qr(np.c_[self.axes, np.eye(len(self.axes))][:, :count])[0]
         return axes
@@ -120,8 +135,12 @@ class Directions:
         return int(self.axes.shape[1])
 
     def __getitem__(self, kept: slice | Indices) -> Self:
-        columns = {name: value[..., kept] for name, value in vars(self).items() if name != "mean"}
-        return replace(self, **columns)
+        return replace(self, **{name: values[..., kept] for name, values in self._columns.items()})
+
+    @property
+    def _columns(self) -> dict[str, Array]:
+        """The fields whose last axis has an entry for each direction."""
+        return {name: values for name, values in vars(self).items() if name != "mean"}
 
 
 def _shared_by_folds(white: Floats, differences: Floats) -> Floats:

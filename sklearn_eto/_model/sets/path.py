@@ -138,5 +138,7 @@ def lagged_counts(timeline: Timeline, labels: Indices, n_sets: int, lags: list[i
         for index, lag in enumerate(lags):
             slots = slice(piece.start, max(min(piece.stop, len(timeline) - lag), piece.start))
             kinds = np.maximum(labels[slots] * n_sets + labels[shifted(slots, lag)], 0)
-            counts[block, index] += totals_along(kinds, timeline.pair_weights(slots, lag), n_sets**2)
+            counts[block, index] += totals_along(
+                kinds, timeline.pair_weights(slots, lag), n_sets**2
+            )
     return stacked_sums(counts.reshape(N_BLOCKS, -1, n_sets, n_sets) * moments[0] / moments[1])
