@@ -95,6 +95,21 @@ def test_other_undated_rows_are_timed_by_their_values(bare):
     assert_allclose(anomalies.mean(axis=0), bare.anomalies(RAW[:2400]).mean(axis=0), atol=0.4)
 
 
+def test_undated_rows_go_on_from_the_fit_though_the_trend_had_their_mean_before():
+    X = SYSTEM + 40 * np.sin(np.pi * TIME / 4000)[:, None]
+    X[2400:] -= np.linspace(0, 10, 600)[:, None]
+    model = SlowDynamics().fit(X[:2400])
+    assert_allclose(model.anomalies(X[2400:]), model.anomalies(X)[2400:])
+
+
+def test_undated_rows_need_not_show_a_faint_cycle():
+    hum = 0.3 * np.cos(2 * np.pi * TIME / 5.3) * (TIME < 2400)
+    X = SYSTEM + SEASON + hum[:, None]
+    model = SlowDynamics().fit(X[:2400])
+    assert np.abs(model.modes_.periods - 5.3).min() < 0.01
+    assert np.std(model.anomalies(X[2400:]) - SYSTEM[2400:], axis=0).max() < 0.35
+
+
 @pytest.mark.parametrize(
     ("rows", "why"),
     [

@@ -27,6 +27,9 @@ _LEAST_REPEATING = 16
 """Of rows that repeat, this many must agree."""
 _LEAST_GAIN = 0.5
 """Rows follow a cycle if it is at least this share as high in them as in the fit."""
+_MOST_UNSEEN = 0.25
+"""Cycles that they do not follow may hold this share of the variance that the forcing leaves. A
+faint cycle often does not show in other rows, and does little harm at a wrong phase."""
 _MOST_PHASE_ERROR = 0.2
 """A single row tells its phase if the noise moves that by less than this many radians."""
 
@@ -123,12 +126,11 @@ def measured_clock(
 
     trends = polynomials(times, (0, clock.duration(table)), degree)
     slopes = regress(values, trends, lines.waves(Moments(times)))
-    gains = np.sum(slopes.amplitudes * patterns.conj(), axis=1) / np.sum(
-        np.abs(patterns) ** 2, axis=1
-    )
-    gains = gains[lines.orders == 1]
+    powers = np.sum(np.abs(patterns) ** 2, axis=1)
+    gains = (np.sum(slopes.amplitudes * patterns.conj(), axis=1) / powers)[lines.orders == 1]
     is_long = np.all((clock.duration(table) + 1) * lines.fundamentals >= 1)
-    if not (is_long and np.all(np.abs(gains) > _LEAST_GAIN)):
+    unseen = patterns[lines.orders == 1][~(np.abs(gains) > _LEAST_GAIN)]
+    if not is_long or np.sum(np.abs(unseen) ** 2, axis=0).max() / 2 > _MOST_UNSEEN:
         why = "do not follow the cycles of the fit" if is_long else "span less than a period"
         if degree or not by_row or not _rows_tell_phases(patterns, forcing):
             raise Untimed(why)
@@ -137,11 +139,11 @@ def measured_clock(
             phases=phases
             - 2 * np.pi * np.outer(clock.times(np.arange(len(table))), lines.fundamentals)
         )
-    start = (
-        _place_on_trend(forcing, slopes.constant + real_part(forcing.centres, patterns), times)
-        if degree
-        else 0.0
-    )
+    start = 0.0
+    if degree:
+        cycles = real_part(lines.waves(Moments(times)), slopes.amplitudes)
+        levels = values - cycles + real_part(forcing.centres, patterns)
+        start = _place_on_trend(forcing, levels, times)
     return Clock(start, steps, np.angle(gains) - 2 * np.pi * start * lines.fundamentals)
 
 
@@ -151,15 +153,28 @@ def _picked(blanked: Callable[[Chunk], Floats], rows: Indices, chunk: Chunk) -> 
     return np.where(np.isinf(values), np.nan, values)
 
 
-def _place_on_trend(forcing: Forcing, level: Floats, times: Floats) -> float:
-    """The start, within the fit or as long again after it, at which the trend has this mean."""
-    first, last = forcing.span
-    starts, some = np.linspace(first, 2 * last - first, 401), times[evenly(len(times), 16)]
-    degree = len(forcing.coefficients)
-    means = polynomials(np.add.outer(starts, some).ravel(), forcing.span, degree)
-    means = means.reshape(len(starts), len(some), degree).mean(axis=1)
-    misfits = np.sum((means @ (forcing.coefficients / forcing.noise) - level) ** 2, axis=1)
-    return float(starts[misfits.argmin()])
+def _place_on_trend(forcing: Forcing, levels: Floats, times: Floats) -> float:
+    """The start of some rows, whose ``levels`` are in units of the noise and without the cycles.
+
+    It is where the trend has their mean, within the fit or as long again after it. But a trend may
+    have had that mean before, and later rows may leave it. So rows go on from the end of the fit if
+    their first ones lie as well there, to within the noise.
+    """
+    (first, last), degree = forcing.span, len(forcing.coefficients)
+
+    def misfits(starts: Floats, n_rows: int) -> Floats:
+        some = times[evenly(n_rows, 16)]
+        trends = polynomials(np.add.outer(starts, some).ravel(), forcing.span, degree)
+        means = trends.reshape(len(starts), len(some), degree).mean(axis=1)
+        level = np.ma.masked_invalid(levels[:n_rows]).mean(axis=0).filled(np.nan)
+        gaps = means @ (forcing.coefficients / forcing.noise) - level
+        return np.asarray(np.nansum(gaps**2, axis=1))
+
+    starts = np.linspace(first, 2 * last - first, 401)
+    best = starts[misfits(starts, len(times)).argmin()]
+    n_first = np.count_nonzero(times <= times.min() + TUNING.least_timed_share * (last - first))
+    there, going_on = misfits(np.array([best, last + 1]), n_first)
+    return float(last + 1 if going_on <= there + 1 else best)
 
 
 def _rows_tell_phases(patterns: Array, forcing: Forcing) -> bool:
