@@ -113,7 +113,8 @@ def _starts_afresh(steps: Floats, is_seam: Mask, seam_numbers: Indices) -> bool:
     """Whether some standardised coordinate forgets its value at the seams, and only there.
 
     This rules out a noisy season, where the neighbouring steps are large too, and a forced
-    signal such as a square wave, whose jumps repeat.
+    signal such as a square wave, whose jumps repeat. It also rules out a switch that is only thrown
+    at midnight, beside which other coordinates go on smoothly.
     """
     if len(seam_numbers) < _LEAST_SEAMS:
         return False
@@ -124,7 +125,8 @@ def _starts_afresh(steps: Floats, is_seam: Mask, seam_numbers: Indices) -> bool:
     # At unit variance, the mean squared step is 2 between independent values, and 1 between values
     # with the correlation ½. So a coordinate forgets if its correlation is below ½.
     forgets = (across > 1) & (across > 2 * beside)
-    if not forgets.any():
+    goes_on = (beside > 0) & (beside < 1 / 4) & (across < 2 * beside)
+    if goes_on.any() or not forgets.any():
         return False
     coordinate = np.argmax(forgets * across / (beside + 1e-9))
     # The jumps of a forced signal repeat, so they scatter about their pattern as little as ordinary

@@ -92,7 +92,7 @@ def _transient(evidence: Evidence) -> Warning | None:
     return StationarityWarning(
         "The record holds a transient: it dies away or grows, and never returns. The chain keeps "
         "the states' distribution fixed, so its spectrum is not that of the dynamics.",
-        "Cut the transient off, or divide out its envelope."
+        "Cut the transient off, or divide out its envelope. Of steady growth, take the logarithm."
         + (_RUNS_ADVICE + _FLOW_ADVICE) * evidence.is_ensemble,
         cause="transient",
     )

@@ -37,7 +37,7 @@ _CURES = {
     "short_lag": "Use --lag {lag}.",
     "spectrum_convergence": "Raise --epsilon.",
     "too_many_sets": "Lower --sets.",
-    "transient": "Cut it off with --skip.",
+    "transient": "Cut it off with --skip. Of steady growth, take the logarithm.",
     "transport_convergence": "Raise --epsilon.",
     "trend": "Leave --forcing out or add trend to it. For runs without dates, use --detrend.",
 }

@@ -356,7 +356,8 @@ class SlowDynamics(
         self.delays_ = offsets
         if offsets == tuple(range(len(offsets))):
             self.delays_ = len(offsets) if len(offsets) > 1 else None
-        self.modes_ = report_modes(system, self.dt_, self.confidence)
+        n_steady = 0 if answer.parted.forcing is None else len(answer.parted.forcing.shares.listed)
+        self.modes_ = report_modes(system, self.dt_, self.confidence, first=n_steady)
         self.implied_timescales_ = None
         if system.frames.in_time and system.modes:
             lags = sorted(system.decay.sums)

@@ -68,7 +68,8 @@ def _times(model: Any) -> str:
 
 
 def _footprints(model: Any, overview: Overview, schema: Schema) -> TextTable:
-    rows = [["mode", "share of the variance", "driven by (share of that feature's variance)"]]
+    whole = "that feature's variance" + ", less its trend" * (model.trend_ is not None)
+    rows = [["mode", "share of the variance", f"driven by (share of {whole})"]]
     for mode, share in enumerate(model.explained_variance_ratio_):
         drivers = (f"{schema.caption(k)} ({own:.0%})" for k, own in overview.drivers[mode].items())
         rows.append([str(mode), share_in_percent(share), ", ".join(drivers) or "no single feature"])

@@ -6,6 +6,9 @@ from scipy.sparse.csgraph import connected_components
 from .._utils.jackknife import interval
 from .._utils.typing import Floats, Mask
 
+UNRESOLVED = 1e-12
+"""The chance that stands in for one of 0, so that every rate is finite."""
+
 
 def transition_matrices(counts: Floats) -> Floats:
     """Row-normalised counts. A set that nothing starts from keeps to itself."""
@@ -24,7 +27,7 @@ def rate_matrices(counts: Floats) -> Floats:
     matrices, is_stay = transition_matrices(counts), np.eye(counts.shape[-1], dtype=bool)
     values, vectors = np.linalg.eig(matrices)
     has_logarithm = (values.real > 0).all(axis=-1) & (np.linalg.cond(vectors) < 1e8)
-    leaving = (1 - matrices[..., is_stay]).clip(1e-12, 1 - 1e-12)[..., None]
+    leaving = (1 - matrices[..., is_stay]).clip(UNRESOLVED, 1 - UNRESOLVED)[..., None]
     rates = matrices * -np.log1p(-leaving) / leaving
     values, vectors = values[has_logarithm].astype(complex), vectors[has_logarithm]
     rates[has_logarithm] = (vectors * np.log(values)[:, None] @ np.linalg.inv(vectors)).real

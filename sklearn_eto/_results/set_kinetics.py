@@ -12,6 +12,7 @@ from .._utils.checks import check_choice
 from .._utils.jackknife import interval
 from .._utils.typing import Floats, Indices
 from .markov import (
+    UNRESOLVED,
     largest_group,
     populations,
     positive_intervals,
@@ -114,6 +115,14 @@ class SetKinetics(Report):
     def rate_intervals(self) -> Floats:
         """The ends of each rate's interval."""
         ends = self._if_measured(positive_intervals(np.abs(self._rates), self.confidence))
+        if self._moves is not None:
+            # A set that is always left at once may be left at any rate beyond what that takes.
+            moves = self._moves[0]
+            is_instant = (moves.diagonal() == 0)[:, None] & (self._rates[0] != 0)
+            unseen = -np.log((1 - self.confidence) / 2)
+            least = np.log1p(moves.sum(axis=1, keepdims=True) / unseen) / -np.log(UNRESOLVED)
+            ends[is_instant, 0] = (least * np.abs(self._rates[0]))[is_instant]
+            ends[is_instant, 1] = np.inf
         is_stay = np.eye(len(ends), dtype=bool)
         ends[is_stay] = -ends[is_stay, ::-1]
         return ends

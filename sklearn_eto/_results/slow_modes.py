@@ -131,6 +131,8 @@ class SlowModes(Report):
             f"Mode {', '.join(str(k) for k, own in enumerate(self.notes) if own == note)}: {note}"
             for note in dict.fromkeys(filter(None, self.notes))
         ]
+        if np.any(np.isinf(self.timescales[1:]) & np.isfinite(self.timescales[:-1])):
+            remarks.append("A timescale of inf is ranked by its lower bound.")
         if not len(self):
             sooner = _FINER_RECORD if self._is_one_step else "a shorter lag"
             remarks.append(f"No mode stands out. Try a longer record, or {sooner}.")

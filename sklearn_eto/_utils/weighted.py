@@ -41,7 +41,8 @@ def totals_along(labels: Indices, weights: Floats, n_labels: int) -> Floats:
 
 def centred(columns: Floats) -> Floats:
     """Less their means. A matrix product finds those far quicker than ``mean`` does."""
-    return columns - np.full(len(columns), 1 / len(columns)) @ columns
+    means: Floats = np.full(len(columns), 1 / len(columns)) @ columns
+    return columns - means
 
 
 def column_norms(columns: Floats, weights: Floats | None = None) -> Floats:

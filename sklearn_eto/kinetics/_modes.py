@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._model.estimator import SlowDynamics
 from .._model.modes.eigenproblem import Mode
 from .._model.modes.lags import first_level, log_rates
-from .._model.modes.reports import _notes, report_lags, report_modes
+from .._model.modes.reports import notes_on, report_lags, report_modes
 from .._model.modes.system import System
 from .._operators.access import OperatorAccess
 from .._results.implied_timescales import ImpliedTimescales
@@ -114,7 +114,7 @@ def slow_modes(
     system = System.of_operator(access, read_frames(access, X, y, sample_weight))
     notes = [
         [*notes, *_blur(access, mode)]
-        for mode, notes in zip(system.modes, _notes(system), strict=True)
+        for mode, notes in zip(system.modes, notes_on(system), strict=True)
     ]
     return report_modes(system, dt, confidence, notes)
 

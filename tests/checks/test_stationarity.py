@@ -177,6 +177,14 @@ def test_the_cure_for_seams_silences_the_warning():
     assert eto.fit(runs).timescales()[0] == pytest.approx(-1 / np.log(1 - 2 * switches), rel=0.01)
 
 
+def test_a_switch_that_is_only_thrown_at_midnight_makes_no_seams():
+    is_on = np.random.default_rng(0).integers(2, size=100).repeat(48)
+    X = np.c_[records.relaxation(0, len(is_on), [20]), is_on]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        EntropicTransferOperator(lag=1).fit(X)
+    assert "seams" not in [getattr(each.message, "cause", None) for each in caught]
+
+
 def test_runs_that_are_parted_by_a_blank_row_have_no_seams():
     frames = stacked_runs(0)
     frames[99::100] = np.nan

@@ -69,3 +69,15 @@ def test_short_seeded_runs_give_the_populations_that_the_true_states_give():
     up, down = (moves / moves.sum(axis=1, keepdims=True))[[0, 1], [1, 0]]
     found = kinetics.set_kinetics(two_sets(), list(rng.normal(2 * states - 1, 0.4)[..., None]))
     assert found.populations[1] == pytest.approx(up / (up + down), abs=0.015)
+
+
+def test_a_set_that_is_always_left_at_once_has_only_a_lower_bound_on_its_rate():
+    rng = np.random.default_rng(0)
+    states = records.markov_chain(np.array([[0.45, 0.55], [1, 0]]), 600, rng)
+    X = states + 0.05 * rng.normal(size=len(states))
+    sets = SlowDynamics(n_sets=2, lag=1, delays=None).fit(X).sets_
+    low, high = sets.rate_intervals[1, 0]
+    # At the lower end, the chance that all visits end within a step is about 2.5 %.
+    assert (1 - np.exp(-low)) ** states.sum() == pytest.approx(0.025, rel=0.2)
+    assert high == np.inf
+    assert sets.lifetime_intervals[1, 0] == 0

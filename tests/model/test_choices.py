@@ -277,6 +277,15 @@ def test_a_damped_cycle_of_about_four_rows_is_found_among_mixed_features(period,
     assert 20 / 1.5 < modes.timescales[found] < 20 * 1.5
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_eto.exceptions.StationarityWarning")
+def test_a_mode_that_hardly_decays_is_not_lost_among_its_own_functions():
+    for seed in range(12):
+        steps = 0.1 * np.random.default_rng(seed).normal(size=(5, 120))
+        prices = np.array([[20], [40], [60], [90], [400]]) * np.exp(steps.cumsum(axis=1))
+        model = SlowDynamics(forcing=None, glitches="keep").fit(list(prices[..., None]))
+        assert model.explained_variance_ratio_.sum() > 0.8
+
+
 def test_a_chosen_lag_may_outlast_the_stretches_of_the_pilot():
     signal = records.relaxation(0, 1_000_000, [3000, 150]).sum(axis=1)
     model = SlowDynamics().fit(signal)

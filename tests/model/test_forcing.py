@@ -146,6 +146,27 @@ def test_dated_runs_share_their_forcing(dated):
     assert_allclose(model.trend_, dated.trend_, atol=0.3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_weak_week_and_its_strong_day_are_one_family_whose_phase_the_day_tells(seed):
+    orders, heights = np.array([1, 2, 7, 14, 21]), np.array([0.7, 0.7, 20, 8, 4])
+    cycles = np.cos(2 * np.pi * np.outer(TIME, orders) / 168 + orders**2) @ heights
+    X = cycles + (system := red(seed, len(TIME), 2))
+    model = SlowDynamics().fit(X[:2400])
+    assert model.notes_[0].count("a steady cycle") == 1
+    assert "chiefly that of 24" in model.notes_[0].replace("23.99", "24")
+    assert np.std(model.anomalies(X[2431:]) - system[2431:]) < 0.3
+
+
+def test_a_harmonic_that_decays_names_its_parent_behind_the_steady_cycles():
+    rng = np.random.default_rng(0)
+    phase = np.cumsum(2 * np.pi / 37 + 0.1 * rng.normal(size=len(TIME)))
+    X = np.c_[np.cos(phase), np.sin(phase)] + SEASON[:, :1]
+    modes = SlowDynamics().fit(X).modes_
+    parent, harmonic = (np.abs(modes.periods - period).argmin() for period in (37, 18.5))
+    assert modes.steady[0]
+    assert f"harmonic of mode {parent}, at 2 times" in modes.notes[harmonic]
+
+
 def test_the_calendar_needs_only_two_years():
     days = pd.date_range("2020", periods=800)
     year, week = np.cos(2 * np.pi * np.arange(800) / 365.25), days.dayofweek > 4

@@ -21,6 +21,8 @@ from .forced import Forced
 
 ORDER = 30
 """That of the autoregression, unless the runs of the fit were too short for it."""
+BETWEEN_CYCLES = 0
+"""The place of that forecast among ``Usual.candidates``."""
 _N_LEVELLED = 12
 """The latest rows whose mean is the level that a record keeps to."""
 _N_WINDOWS, _ENTRIES = 20_000, 2**21

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri, rel_entr
 
 from ..._utils.typing import Floats, Indices, Mask
+from .baseline import BETWEEN_CYCLES
 from .outlook import Model, Revision
 
 LEADS = 2 ** np.arange(6)
@@ -45,7 +46,7 @@ class Replay(NamedTuple):
     errors: Floats
     """By how much the actual row lay above the model's own forecast."""
     gaps: Floats
-    """The same for each usual forecast, along a last axis."""
+    """By how much each usual forecast did, along a last axis."""
     below: Floats
     above: Floats
     """How far the band reached on either side of that forecast."""
@@ -68,7 +69,7 @@ class Judge(NamedTuple):
         clear_growth = growth
         with_trend = np.zeros(n_usual)
         if self.model.forecaster.drift is not None:
-            with_trend[0] = _SHARE_WITH_TREND
+            with_trend[BETWEEN_CYCLES] = _SHARE_WITH_TREND
         best, clear = [], []
         for lead, replay in zip(LEADS.tolist(), by_lead, strict=False):
             shares, clear_part = self._shares(replay, lead, CARRIED * shares + with_trend)
@@ -91,9 +92,9 @@ class Judge(NamedTuple):
         else:
             products = weighted[..., None] * both[..., None, :]
         sums, counts = self._sums(products, lead), self._sums(self._pooled(weights), lead)
-        grams, pulls, own = sums[..., :-1, :-1], sums[..., :-1, -1], sums[..., -1:, -1]
-        usual = own - 2 * pulls + np.diagonal(grams, axis1=-2, axis2=-1)
-        least = np.minimum(own, usual).min(axis=-1).clip(0) / np.maximum(counts, 1e-9)
+        grams, pulls, of_model = sums[..., :-1, :-1], sums[..., :-1, -1], sums[..., -1:, -1]
+        of_usual = of_model - 2 * pulls + np.diagonal(grams, axis1=-2, axis2=-1)
+        least = np.minimum(of_model, of_usual).min(axis=-1).clip(0) / np.maximum(counts, 1e-9)
         ridge = _PRIOR_ROWS * self._overlap(lead) * (least[..., None] + 1e-12)
         # The present gap counts as some errors that it did not explain. What was learnt from small
         # gaps, or from the few errors of a long lead, is then not applied in full.

@@ -31,7 +31,10 @@ _FINEST = 0.25
 def fit_forecasts(
     parted: Parted, linear: LinearStage, cells: Cells, lag: int, seed: Seed
 ) -> Forecaster:
-    """The ``cells`` span all features."""
+    """Forecast from the state and from each feature's past, mix the two, and keep some rows.
+
+    Those rows later give the bands and the paths. The ``cells`` span all features.
+    """
     observed = parted.system
     forced = Forced(parted.cleaning.forcing, observed.record.schema)
     forecaster, optimism = forecaster_of_states(linear, cells, lag, observed.areas, seed)

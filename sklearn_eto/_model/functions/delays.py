@@ -27,7 +27,7 @@ class Window(NamedTuple):
         return Message(
             "delays_chosen",
             f"Chose a state of {len(self.delays)} rows, reaching {self.delays[-1]} back, since "
-            "that shows a cycle which the rows alone hide.",
+            "the past hints at a cycle which the rows alone hide.",
             offsets=self.delays,
         )
 

@@ -15,9 +15,13 @@ from .system import System
 
 
 def report_modes(
-    system: System, dt: float, confidence: float, notes: list[list[str]] | None = None
+    system: System,
+    dt: float,
+    confidence: float,
+    notes: list[list[str]] | None = None,
+    first: int = 0,
 ) -> SlowModes:
-    """The modes of a system's model, in the unit of ``dt``."""
+    """The modes of a system's model, in the unit of ``dt``. Notes number them from ``first``."""
     modes, lag_time = system.modes, system.decay.lag * dt
     timescales, periods = (
         lag_time * np.reshape([estimate(mode, confidence) for mode in modes], (-1, 3))
@@ -29,7 +33,7 @@ def report_modes(
         periods=periods[:, 0],
         timescale_intervals=timescales[:, 1:],
         period_intervals=periods[:, 1:],
-        notes=tuple(map(" ".join, _notes(system) if notes is None else notes)),
+        notes=tuple(map(" ".join, notes_on(system, first) if notes is None else notes)),
         n_noise=system.n_noise,
         n_localized=system.n_localized,
         lag_time=lag_time,
@@ -39,10 +43,12 @@ def report_modes(
     )
 
 
-def _notes(system: System) -> list[list[str]]:
+def notes_on(system: System, first: int = 0) -> list[list[str]]:
+    """The sentences about each mode."""
+    renumbered = [{first + k: factor for k, factor in own.items()} for own in system.parents]
     return [
         [*_about_parents(parents), *_about_sampling(mode), *_about_the_lag(mode, system.decay)]
-        for mode, parents in zip(system.modes, system.parents, strict=True)
+        for mode, parents in zip(system.modes, renumbered, strict=True)
     ]
 
 

@@ -47,11 +47,7 @@ def _at_its_lag(decay: Decay) -> Selected:
     sums = decay.sums.get(decay.lag)
     if sums is None or sums.n_blocks < 2:
         return Selected([], 0)
-    candidates = [
-        mode
-        for plain, mode in _solutions(decay, sums)
-        if _is_clear(plain, decay) and not _is_lost_in_a_crowd(mode)
-    ]
+    candidates = [mode for plain, mode in _solutions(decay, sums) if _is_clear(plain, decay)]
     if not candidates:
         return Selected([], 0)
     values, weights = decay.sample
@@ -92,15 +88,6 @@ def _is_clear(mode: Mode, decay: Decay) -> bool:
         return False
     level = critical_value(1 - TUNING.false_mode / len(decay.directions), mode.values)
     return bool(min(modulus, 1) > level * mode.first_order_error)
-
-
-def _is_lost_in_a_crowd(mode: Mode) -> bool:
-    """Whether the correction for its optimism outweighs its decay, and so cannot be trusted.
-
-    One that amounts to under a relaxation in the whole record does no harm.
-    """
-    optimism = abs(mode.optimism_per_step * mode.sums.lag)
-    return optimism > max(1 - abs(mode.value), mode.first_order_error, 1 / mode.n_lags)
 
 
 def _sharpened(mode: Mode, decay: Decay) -> Mode:

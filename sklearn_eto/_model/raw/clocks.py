@@ -14,11 +14,11 @@ import numpy as np
 from ..._record import Table
 from ..._storage.format import record
 from ..._utils.causes import Message
-from ..._utils.typing import Array, Floats, Indices
+from ..._utils.typing import Array, Complexes, Floats, Indices
 from ..functions.linear import evenly
 from ..tuning import TUNING
 from .chunks import Chunk, rows_of, scan
-from .forcing import Clock, Forcing, Moments, polynomials, real_part
+from .forcing import Clock, Forcing, Lines, Moments, polynomials, real_part, turned
 from .regression import regress
 
 _N_COMPARED = 256
@@ -126,10 +126,9 @@ def measured_clock(
 
     trends = polynomials(times, (0, clock.duration(table)), degree)
     slopes = regress(values, trends, lines.waves(Moments(times)))
-    powers = np.sum(np.abs(patterns) ** 2, axis=1)
-    gains = (np.sum(slopes.amplitudes * patterns.conj(), axis=1) / powers)[lines.orders == 1]
+    gains = _gains(slopes.amplitudes, patterns, lines, clock.duration(table))
     is_long = np.all((clock.duration(table) + 1) * lines.fundamentals >= 1)
-    unseen = patterns[lines.orders == 1][~(np.abs(gains) > _LEAST_GAIN)]
+    unseen = patterns[~(np.abs(gains) > _LEAST_GAIN)[lines.parents]]
     if not is_long or np.sum(np.abs(unseen) ** 2, axis=0).max() / 2 > _MOST_UNSEEN:
         why = "do not follow the cycles of the fit" if is_long else "span less than a period"
         if degree or not by_row or not _rows_tell_phases(patterns, forcing):
@@ -144,7 +143,29 @@ def measured_clock(
         cycles = real_part(lines.waves(Moments(times)), slopes.amplitudes)
         levels = values - cycles + real_part(forcing.centres, patterns)
         start = _place_on_trend(forcing, levels, times)
-    return Clock(start, steps, np.angle(gains) - 2 * np.pi * start * lines.fundamentals)
+    phases = np.angle(gains * turned(-start * lines.fundamentals))
+    if start == forcing.span[1] + 1:
+        # Rows come at whole steps, so a shift of under half a step is the measurement's error.
+        phases[np.abs(phases) < np.pi * lines.fundamentals] = 0
+    return Clock(start, steps, phases)
+
+
+def _gains(amplitudes: Complexes, patterns: Complexes, lines: Lines, duration: float) -> Complexes:
+    """The height and the phase of each cycle in some rows, relative to those in the fit.
+
+    All its harmonics have a say, since one of them may be far larger than the fundamental.
+    """
+    families = lines.parents == np.arange(len(lines.fundamentals))[:, None]
+    # A harmonic that only flips its sign from row to row shows no phase.
+    families &= (lines.orders == 1) | (np.abs(lines.frequencies - 1 / 2) * duration > 1)
+    overlaps = families * np.sum(amplitudes * patterns.conj(), axis=1)
+    tried = np.linspace(-np.pi, np.pi, 16 * lines.orders.max(initial=1), endpoint=False)
+    phases = tried[(overlaps @ np.exp(-1j * np.outer(lines.orders, tried))).real.argmax(axis=1)]
+    for _ in range(2):  # Newton's steps
+        aligned = overlaps * np.exp(-1j * np.outer(phases, lines.orders))
+        phases += aligned.imag @ lines.orders / (np.abs(aligned) @ lines.orders**2 + 1e-300)
+    heights = aligned.real.sum(axis=1) / (families @ np.sum(np.abs(patterns) ** 2, axis=1))
+    return np.asarray(heights * np.exp(1j * phases))
 
 
 def _picked(blanked: Callable[[Chunk], Floats], rows: Indices, chunk: Chunk) -> Floats:
@@ -173,7 +194,7 @@ def _place_on_trend(forcing: Forcing, levels: Floats, times: Floats) -> float:
     starts = np.linspace(first, 2 * last - first, 401)
     best = starts[misfits(starts, len(times)).argmin()]
     n_first = np.count_nonzero(times <= times.min() + TUNING.least_timed_share * (last - first))
-    there, going_on = misfits(np.array([best, last + 1]), n_first)
+    there, going_on = misfits(np.array([best, last + 1]), int(n_first))
     return float(last + 1 if going_on <= there + 1 else best)
 
 

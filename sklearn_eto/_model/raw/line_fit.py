@@ -1,10 +1,12 @@
 """Some lines fitted to a digest together with a provisional trend, and what they leave of it."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._utils.typing import Complexes, Floats, Indices, Mask
+from ..._utils.weighted import totals_by
 from ..functions.linear import some_of
 from ..tuning import TUNING
 from .digest import Digest
@@ -51,6 +53,12 @@ class LineFit:
         parents, orders = np.r_[self.lines.parents, parent], np.r_[self.lines.orders, order]
         self.lines = replace(self.lines, parents=parents, orders=orders)
 
+    def join(self, child: int, parent: int, order: int) -> None:
+        """Make one fundamental a multiple of another, and so its harmonics too."""
+        for own in self.lines.orders[self.lines.parents == child].tolist():
+            self.add_multiple(parent, order * own)
+        self.drop(np.arange(len(self.is_fixed)) == child)
+
     def drop(self, fundamentals: Mask) -> None:
         """Give some fundamentals back, with their harmonics."""
         if fundamentals.any():
@@ -88,18 +96,18 @@ class LineFit:
         fitted = self.slopes(self.trends, self.lines.waves(Moments(self.times)))
         self.residuals = np.where(self.is_known, self.digest.values - fitted, 0)
         self.spectrum = Periodogram.of(self.residuals)
-        ratios = [self.ratios(parent).max() for parent in range(len(self.is_fixed))]
-        self.errors = self.digest.resolution * np.array(list(map(error_in_bins, ratios)))
+        # A harmonic tells its fundamental's frequency too, and so many times as sharply.
+        errors = [error_in_bins(self._ratios(line).max()) for line in range(len(self.lines))]
+        precisions = totals_by(self.lines.parents, (self.lines.orders / errors) ** 2)
+        self.errors = self.digest.resolution / np.sqrt(precisions)
 
     def amplitudes(self, parent: int) -> Complexes:
         """Those of a fundamental's own line in each component."""
         return np.asarray(self.slopes.amplitudes[np.argmax(self.lines.parents == parent)])
 
-    def ratios(self, parent: int) -> Floats:
-        """The power of that line over what is left beside it."""
-        power = np.abs(self.amplitudes(parent) * self.is_known.mean(axis=0)) ** 2 / 2
-        centre = self.lines.fundamentals[parent] / self.digest.resolution
-        return np.asarray(power / self.spectrum.mean_around(centre, 0.9, 8))
+    def clearest_component(self, parent: int) -> int:
+        """That in which a fundamental's own line stands out most."""
+        return int(self._ratios(int(np.argmax(self.lines.parents == parent))).argmax())
 
     def rest(self) -> Floats:
         """The digest without the lines, but with its trend."""
@@ -107,6 +115,16 @@ class LineFit:
             return self.digest.values
         trend = (self.slopes.coefficients.T @ self.trends.T).T
         return np.where(self.is_known, self.residuals + trend, np.nan)
+
+    def _ratios(self, line: int) -> Floats:
+        """The power of a line over what is left beside it."""
+        power = np.abs(self.slopes.amplitudes[line] * self._known_shares) ** 2 / 2
+        centre = self.lines.frequencies[line] / self.digest.resolution
+        return np.asarray(power / self.spectrum.mean_around(centre, 0.9, 8))
+
+    @cached_property
+    def _known_shares(self) -> Floats:
+        return np.asarray(self.is_known.mean(axis=0))
 
 
 def error_in_bins(ratio: float) -> float:

@@ -13,7 +13,7 @@ from ..._utils.causes import Message
 from ..._utils.typing import Floats, Indices
 from ..observations import Observations
 from ..tuning import TUNING
-from .forcing import Forcing, Moments, polynomials
+from .forcing import Forcing, Lines, Moments, polynomials
 
 _MOST_LISTED = 12
 """The most steady cycles that get a row among the modes."""
@@ -81,11 +81,8 @@ class ForcedShares:
         shares = np.bincount(lines.parents, self.lines, len(lines.fundamentals))
         order = np.argsort(-shares, kind="stable")
         for parent in order[:_MOST_LISTED]:
-            harmonics = " with its harmonics" if np.sum(lines.parents == parent) > 1 else ""
-            period = f"{schema.dt / lines.fundamentals[parent]:.6g} {schema.unit}".rstrip()
-            parts.append(
-                f"a steady cycle of {period}{harmonics} ({share_in_percent(shares[parent])})"
-            )
+            cycle = self._cycle_in_words(lines, parent, schema)
+            parts.append(f"{cycle} ({share_in_percent(shares[parent])})")
         if (fainter := order[_MOST_LISTED:]).size:
             parts.append(
                 f"{len(fainter)} fainter cycle(s) ({share_in_percent(shares[fainter].sum())})"
@@ -96,3 +93,18 @@ class ForcedShares:
         elif forcing.swells is not None:
             finding += " The size of what is left follows a cycle too, and was evened out."
         return Message("forcing", finding, "To take nothing out, set forcing=None.")
+
+    def _cycle_in_words(self, lines: Lines, parent: int, schema: Schema) -> str:
+        """A day is a harmonic of the week, and may be far larger, so it is named too."""
+
+        def period(frequency: float) -> str:
+            return f"{schema.dt / frequency:.6g} {schema.unit}".rstrip()
+
+        family = np.flatnonzero(lines.parents == parent)
+        largest = family[self.lines[family].argmax()]
+        words = f"a steady cycle of {period(lines.fundamentals[parent])}"
+        if len(family) > 1:
+            words += " with its harmonics"
+        if lines.orders[largest] > 1:
+            words += f", chiefly that of {period(lines.frequencies[largest])}"
+        return words

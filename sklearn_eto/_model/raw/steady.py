@@ -61,6 +61,7 @@ def find_steady_cycles(digest: Digest, given: Floats | None) -> SteadyCycles:
         if len(fit.lines) == n_before:
             break
         fit.refit()
+        _join_families(fit)
     if is_open:
         fit.drop(np.array([_decays(fit, parent) for parent in range(len(fit.errors))], bool))
     return SteadyCycles(fit.lines, fit.errors, fit.rest(), _swelling(fit))
@@ -89,14 +90,7 @@ def _mixed(fit: LineFit) -> list[float]:
 
 def _place(fit: LineFit, peak: Peak, mixed: list[float], is_open: bool) -> None:
     """Take a peak for the calendar's, a harmonic or a new cycle, or else leave it."""
-    lines, resolution = fit.lines, fit.digest.resolution
-    # Other lines and the trend pull a summit by up to a tenth of a bin.
-    error = np.hypot(peak.error, 0.1 * resolution / CLEAR)
-    orders = np.rint(peak.frequency / lines.fundamentals).astype(np.intp)
-    slacks = CLEAR * np.hypot(error, orders * fit.errors * ~fit.is_fixed)
-    fits = np.abs(orders * lines.fundamentals - peak.frequency) < slacks
-    # A high multiple of a rough frequency would fit anything.
-    fits &= (orders > 1) & (orders <= TUNING.most_lines) & (slacks < resolution / 2)
+    error = _with_pull(fit, peak.error)
     dated = [
         own
         for own in fit.digest.calendar
@@ -105,11 +99,37 @@ def _place(fit: LineFit, peak: Peak, mixed: list[float], is_open: bool) -> None:
     is_mixed = any(abs(own - peak.frequency) < CLEAR * error for own in mixed)
     if is_open and dated and peak.chance < TUNING.false_line:
         fit.add_fundamental(dated[0], peak.error, is_fixed=True)
-    elif fits.any():
-        parent = int(np.flatnonzero(fits)[orders[fits].argmin()])
-        fit.add_multiple(parent, int(orders[parent]))
+    elif multiple := _as_multiple(fit, peak.frequency, error):
+        fit.add_multiple(*multiple)
     elif is_open and peak.chance < (TUNING.false_line if is_mixed else searched_chance(fit)):
         fit.add_fundamental(peak.frequency, peak.error, is_fixed=False)
+
+
+def _join_families(fit: LineFit) -> None:
+    """Turn fundamentals into harmonics, where the refined frequencies now show them to be."""
+    for child in reversed(np.flatnonzero(~fit.is_fixed).tolist()):
+        error = _with_pull(fit, fit.errors[child])
+        if multiple := _as_multiple(fit, fit.lines.fundamentals[child], error):
+            fit.join(child, *multiple)
+
+
+def _as_multiple(fit: LineFit, frequency: float, error: float) -> tuple[int, int] | None:
+    """The fundamental of which a frequency is the lowest multiple, and that order."""
+    fundamentals = fit.lines.fundamentals
+    orders = np.rint(frequency / fundamentals).astype(np.intp)
+    slacks = CLEAR * np.hypot(error, orders * fit.errors * ~fit.is_fixed)
+    fits = np.abs(orders * fundamentals - frequency) < slacks
+    # A high multiple of a rough frequency would fit anything.
+    fits &= (orders > 1) & (orders <= TUNING.most_lines) & (slacks < fit.digest.resolution / 2)
+    if not fits.any():
+        return None
+    parent = int(np.flatnonzero(fits)[orders[fits].argmin()])
+    return parent, int(orders[parent])
+
+
+def _with_pull(fit: LineFit, error: float) -> float:
+    """Other lines and the trend pull a frequency by up to a tenth of a bin."""
+    return float(np.hypot(error, 0.1 * fit.digest.resolution / CLEAR))
 
 
 def _calendar_slack(fit: LineFit, frequency: float, error: float) -> float:
@@ -125,7 +145,7 @@ def _decays(fit: LineFit, parent: int) -> bool:
     height. A phase that diffuses has a random walk's spectrum. It must stand out of flat noise, or
     else out of the height's, which any noise that is merely added would share.
     """
-    frequency, component = fit.lines.fundamentals[parent], fit.ratios(parent).argmax()
+    frequency, component = fit.lines.fundamentals[parent], fit.clearest_component(parent)
     centre = frequency / fit.digest.resolution
     reach = int(min(centre - 1.5, len(fit.digest) / 2 - centre, _PEDESTAL))
     if reach < 4:

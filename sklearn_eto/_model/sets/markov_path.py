@@ -174,7 +174,7 @@ def _sweep(
     initial: Floats,
 ) -> Mask:
     """Filter stretches into ``found``, from the chances before them. Tell whose end changed."""
-    has_restart, last = restarts.any(axis=(1, 2)).tolist(), len(found) - 1
+    has_restart, last = list(restarts.any(axis=(1, 2)).flat), len(found) - 1
     ones = np.ones(len(chances))
     for step in range(len(found)):
         chances = backwards @ chances
