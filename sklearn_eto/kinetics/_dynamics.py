@@ -1,9 +1,7 @@
 """Any record, measured in the functions and the sets of a fitted ``SlowDynamics``."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
-import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._model.estimator import SlowDynamics
@@ -13,7 +11,6 @@ from .._model.sets.path import Path, SetModel
 from .._model.sets.queries import NEEDS_A_REFIT
 from .._model.tuning import TUNING
 from .._record.frames import Frames
-from .._record.timeline import N_FOLDS
 from .._utils.checks import check_positive
 from .._utils.typing import Data
 
@@ -39,11 +36,7 @@ def frames_of(model: SlowDynamics, X: Data, y: Data, weights: Data, lag: int | N
 def system_of(model: SlowDynamics, frames: Frames, lags: Iterable[int] = ()) -> System:
     """The modes of a record in the model's functions."""
     # The functions were learnt elsewhere, so they cannot have memorised any fold of this record.
-    charts = [
-        replace(chart, fold_tables=np.tile(chart.table, (N_FOLDS, 1, 1)))
-        for chart in model._basis.charts
-    ]
-    basis = replace(model._basis, charts=charts)
+    basis = model._basis
     decay = Decay.measure(basis.along(frames), basis, frames.lag, lags)
     count = max(len(model.modes_), TUNING.n_slowest)
     return System.of(frames, basis, decay, count, model._areas)

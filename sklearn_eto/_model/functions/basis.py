@@ -76,15 +76,19 @@ class Basis:
     @property
     def all_fold_columns(self) -> Indices:
         """The columns of ``along`` that hold the functions as all folds together give them."""
-        n_linear = self.linear.shape[1]
-        columns: Indices = np.r_[:n_linear, self.width : 2 * self.width - n_linear]
+        n_linear, n_twice = self.linear.shape[1], self._n_cross_fitted
+        columns: Indices = np.r_[:n_linear, n_linear + n_twice : self.width + n_twice]
         return columns
+
+    @property
+    def _n_cross_fitted(self) -> int:
+        return sum(chart.width for chart in self.charts if chart.fold_tables is not None)
 
     def __call__(self, states: Floats, fold: int | None = None) -> Floats:
         """The functions at some states.
 
         With a ``fold``, the columns are the linear functions, the charts' functions without that
-        fold, and then the charts' functions from all folds.
+        fold, and then the charts' functions from all folds. A basis for new data has no folds.
         """
         return self._values(self.charts, states, fold)
 
@@ -93,7 +97,7 @@ class Basis:
         charts: Sequence[Chart | GriddedChart] = self.charts
         if frames.pilot.states.timeline is not frames.timeline:
             charts = [quicker(chart, frames.timeline.n_frames) for chart in self.charts]
-        width = 2 * self.width - self.linear.shape[1]
+        width = self.width + self._n_cross_fitted
         return evaluate(frames, partial(self._values, charts), width, progress)
 
     def _values(

@@ -19,6 +19,7 @@ from ..._operators.chain.warm_starts import WarmStarts
 from ..._operators.entropic import EntropicTransferOperator
 from ..._record import Pairing, Snapshots, Table
 from ..._record.frames import Frames
+from ..._record.timeline import N_FOLDS
 from ..._solver.geometry.cells import count_transitions, membership
 from ..._solver.spectrum import Eigenpairs, Selection, real_columns
 from ..._storage.format import record
@@ -76,6 +77,9 @@ class OwnChains:
 
         functions = slow_linear(linear.directions, linear.shares(observed.areas))
         basis = Basis(linear.coordinates, functions, own_charts(cells, fit_at(lag), lag))
+        if frames.timeline.n_frames > N_FOLDS * linear.values.timeline.n_frames:
+            # Only the pilot can be memorised, and it is too small a part of this record to matter.
+            basis = basis.for_new_data()
         return cls(cells, basis, fit_at)
 
     def operator_at(self, lag: int) -> tuple[Any, list[Warning]]:

@@ -58,7 +58,7 @@ class Directions:
         weights = normalized(timeline.weights[starts])
         roots, n_pairs = np.sqrt(weights)[:, None], effective_count(weights)
         states, by_fold = series[starts], None
-        if all_fold_columns is not None:
+        if width < series.width:
             by_fold = roots * (states[:, n_linear:width] - states[:, width:])
         sides = states[:, :width], series[starts + step][:, :width]
         X, Y = (side - weights @ side for side in sides)

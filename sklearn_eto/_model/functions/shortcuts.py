@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 
-from ..._record.timeline import N_FOLDS
 from ..._utils.typing import Floats
 from .charts import Chart
 
@@ -33,12 +32,11 @@ class GriddedChart:
     size: int
     """The number of points along each dimension."""
     values: Floats
-    """Of shape (n_folds, n_points, 2 n_functions): those without the fold, then those of all."""
+    """Of shape (n_tables, n_points, n_functions): without each fold, if any, and then from all."""
 
     @classmethod
     def of(cls, chart: Chart) -> Self | None:
         """None if the grid would be too coarse."""
-        assert chart.fold_tables is not None
         ranges, n_dimensions = np.ptp(chart.centres, axis=0), chart.centres.shape[1]
         size = round(_GRID_POINTS ** (1 / max(n_dimensions, 2))) * (4 if n_dimensions == 1 else 1)
         steps = (1 + 2 * _MARGIN) * ranges / (size - 1)
@@ -49,8 +47,8 @@ class GriddedChart:
             return None
         corner = chart.centres.min(axis=0) - _MARGIN * ranges
         points = corner + steps * np.indices(n_dimensions * [size]).reshape(n_dimensions, -1).T
-        *by_fold, of_all = chart.smoothed(points, [*chart.fold_tables, chart.table])
-        values = np.array([np.hstack([by_fold[fold], of_all]) for fold in range(N_FOLDS)])
+        by_fold = () if chart.fold_tables is None else chart.fold_tables
+        values = np.array(chart.smoothed(points, [*by_fold, chart.table]))
         return cls(chart.axes, corner, steps, size, values)
 
     def __call__(self, points: Floats, fold: int | None) -> list[Floats]:
@@ -59,18 +57,18 @@ class GriddedChart:
             places = places * self.size + ((along - corner) / step + 0.5).clip(
                 0, self.size - 1
             ).astype(np.intp)
-        return np.split(self.values[fold].take(places, axis=0), 2, axis=1)
+        tables = [-1] if fold is None or len(self.values) == 1 else [fold, -1]
+        return [self.values[table].take(places, axis=0) for table in tables]
 
 
 def quicker(chart: Chart, n_frames: int) -> Chart | GriddedChart:
     """The quickest form that is fine enough, for so many frames."""
-    if chart.axes is None or chart.fold_tables is None:
+    if chart.axes is None:
         return chart
     if n_frames > 4 * _GRID_POINTS and (gridded := GriddedChart.of(chart)):
         return gridded
     if chart.reach < _SINGLE_DIGITS * np.sum(chart.centres**2, axis=1).max():
         return chart
-    centres, table, fold_tables = (
-        own.astype(np.float32) for own in (chart.centres, chart.table, chart.fold_tables)
-    )
+    centres, table = chart.centres.astype(np.float32), chart.table.astype(np.float32)
+    fold_tables = None if chart.fold_tables is None else chart.fold_tables.astype(np.float32)
     return replace(chart, centres=centres, table=table, fold_tables=fold_tables)
