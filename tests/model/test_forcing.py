@@ -355,6 +355,15 @@ def test_a_feature_that_holds_no_forcing_is_left_as_it_is(part):
     assert np.sum(model.modes_.timescales[~model.modes_.steady] > 10) == 1
 
 
+def test_a_drift_that_jumps_would_hide_is_found_and_followed():
+    drift = np.linspace(-0.4, 0.4, len(TIME))
+    for seed in range(6):
+        frames, states = records.two_states(seed, len(TIME), 1)
+        X = frames + drift[:, None]
+        left = SlowDynamics().fit(X).anomalies(X)[:, 0] - 2 * states
+        assert abs(left[-500:].mean() - left[:500].mean()) < 0.1
+
+
 def test_the_trend_of_a_gauge_that_is_down_at_the_end_stays_in_bounds():
     X = records.relaxation(0, len(TIME), 20 * [5]) + np.exp(TIME / 1000)[:, None]
     X[1600:, 0] = np.nan

@@ -21,6 +21,7 @@ from .clocks import Fingerprints, Untimed, measured_clock
 from .digest import Digest
 from .forcing import Clock, Forcing, Moments, polynomials, real_part
 from .holes import Factors
+from .jumps import level_parts
 from .regression import regress, regress_spread, where_held
 from .sample import RowSample, mean_squares, standardised
 from .shares import ForcedShares
@@ -30,6 +31,8 @@ from .trend import trend_degree
 
 _FEWEST_ROWS = 24
 """The spectrum of a shorter run has too few bins to tell a line from its background."""
+_N_REFITS = 3
+"""Each fit of a trend sharpens any levels, which then give a better one."""
 
 
 class ForcingChoice(NamedTuple):
@@ -247,7 +250,12 @@ def _regressed(
     standard, means, spreads = standardised(values)
     trends, waves = polynomials(moments.times, span, degree), steady.lines.waves(moments)
     parents, swelling = steady.lines.parents, steady.swelling
-    slopes = where_held(regress(standard, trends, waves), standard, trends, waves, parents)
+    slopes, without_jumps = regress(standard, trends, waves), standard
+    if degree and len(means) <= TUNING.n_factors:
+        for _ in range(_N_REFITS):
+            without_jumps = standard - level_parts(standard - slopes(trends, waves))
+            slopes = regress(without_jumps, trends, waves)
+    slopes = where_held(slopes, without_jumps, trends, waves, parents)
     rest, swells = standard - slopes(trends, waves), None
     calm: Floats = np.zeros(len(means))
     if swelling.any():

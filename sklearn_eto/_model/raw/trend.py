@@ -9,6 +9,7 @@ from scipy.special import fdtrc
 
 from ..._utils.typing import Floats, Mask
 from ..tuning import TUNING
+from .jumps import level_parts
 from .red_noise import BlockMeans, chance_in_red_noise
 
 _FEWEST_BLOCKS = 40
@@ -19,6 +20,8 @@ _N_NEXT = 12
 
 def trend_degree(values: Floats, is_certain: bool = False) -> int:
     """From components on an even grid with NaN in the gaps. 0 if there is no trend."""
+    if (has_levels := (parts := level_parts(values)).any(axis=0)).any():
+        values = np.hstack([values, (values - parts)[:, has_levels]])
     places, means = BlockMeans.of(values)
     if len(places) < _FEWEST_BLOCKS or not means.size:
         return int(is_certain)
