@@ -118,7 +118,7 @@ class Frames:
         n_short, n_long = (len(self.timeline.starts(lag)) for lag in (1, self.lag))
         return 1 if n_short > 2 * n_long else self.lag
 
-    @property
+    @cached_property
     def is_reweighted(self) -> bool:
         """Whether the weights do more than leave rows out."""
         weights = self.timeline.weights

@@ -31,13 +31,15 @@ def forecaster_of_states(
     features -= coordinates.centre
     scales = np.maximum(column_norms(features, weights), 1e-300)
     features /= scales
-    slopes = _regression(examples.X, features, weights)
-    explained = np.sum(slopes * ((examples.X.T * weights) @ examples.X @ slopes), axis=0)
+    cut, weighted = 4 * len(features) // 5, examples.X.T * weights
+    early = weighted[:, :cut] @ features[:cut]
+    slopes = _solved(weighted @ examples.X, early + weighted[:, cut:] @ features[cut:])
+    explained = np.sum(slopes * (weighted @ examples.X @ slopes), axis=0)
     persistence: Floats = np.zeros(n_features)
     if np.sum(1 - explained, where=scales > 1e-300) > 1e-6:
-        cut = 4 * len(features) // 5
         images = coordinates.features(linear.rows(examples.later[0, cut:])) - coordinates.centre
-        persistence = _persistence_of_rest(examples.X[:cut], features, images / scales)
+        loadings = _solved(weighted[:, :cut] @ examples.X[:cut], early)
+        persistence = _persistence_of_rest(loadings, features[cut:], images / scales)
 
     scaled = slopes * coordinates.emphasis(areas)
     metric = scaled @ scaled.T / n_features
@@ -51,21 +53,19 @@ def forecaster_of_states(
     return Forecaster(coordinates, blend, slopes * scales, persistence), optimism
 
 
-def _regression(X: Floats, Y: Floats, weights: Floats) -> Floats:
-    weighted = X.T * weights
-    slopes: Floats = np.linalg.pinv(weighted @ X, hermitian=True) @ (weighted @ Y)
+def _solved(gram: Floats, products: Floats) -> Floats:
+    slopes: Floats = np.linalg.pinv(gram, hermitian=True) @ products
     return slopes
 
 
-def _persistence_of_rest(X: Floats, features: Floats, images: Floats) -> Floats:
-    """From the coordinates of the first rows, the features of all, and the images of the others.
+def _persistence_of_rest(loadings: Floats, features: Floats, images: Floats) -> Floats:
+    """From the coordinates' loadings on the first rows, and the later rows with their images.
 
     The coordinates were fitted to these very rows, so the rest is measured on the later ones,
     with a span that the first give.
     """
-    loadings = _regression(X, features[: len(X)], np.ones(len(X)))
     span = loadings.T @ whitening(loadings @ loadings.T)
-    now, later = (rows - rows @ span @ span.T for rows in (features[len(X) :], images))
+    now, later = (rows - rows @ span @ span.T for rows in (features, images))
     squares = np.mean(now**2, axis=0)
     by_feature = np.mean(now * later, axis=0) / (squares + 1e-9)
     # One feature's estimate is noisy, so it is averaged with the value pooled over all features.

@@ -67,7 +67,7 @@ class Glitches:
         is_far = (values < low) | (values > high)
         for codes in self.codes:
             is_far |= values == codes
-        rows, columns = np.nonzero(is_far) if is_far.any() else np.zeros((2, 0), dtype=np.intp)
+        rows, columns = np.divmod(np.flatnonzero(is_far), is_far.shape[1])
         is_finite = np.isfinite(values[rows, columns])
         rows, columns = rows[is_finite], columns[is_finite]
         found, centres = values[rows, columns], self.centres[columns]

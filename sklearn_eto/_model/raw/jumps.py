@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._utils.typing import Floats
 from ..._utils.weighted import totals_by
-from ..functions.linear import some_of
+from ..functions.linear import SOME_FRAMES, evenly
 from ..sets.traces import dips
 
 _N_BINS = 64
@@ -22,22 +22,25 @@ def level_parts(values: Floats) -> Floats:
     """For each value, the mean of its level less that of its column. 0 without such levels."""
     parts = np.zeros_like(values)
     for column, part in zip(values.T, parts.T, strict=True):
-        rows = np.flatnonzero(~np.isnan(column))
-        if rows.size and 0 < len(cuts := _cuts(column[some_of(rows)])) < _MOST_LEVELS:
-            known = column[rows]
-            levels = np.searchsorted(cuts, known)
+        known = column[~np.isnan(column)]
+        some = known[evenly(len(known), SOME_FRAMES)]
+        if some.size and 0 < len(cuts := _cuts(some)) < _MOST_LEVELS:
+            levels = np.searchsorted(cuts, some)
             # Levels that do not recur may be the trend itself.
             if all(np.ptp(quarter) for quarter in np.array_split(levels, 4)):
-                means = totals_by(levels, known) / np.maximum(np.bincount(levels), 1)
-                part[rows] = means[levels] - known.mean()
+                means = totals_by(levels, some) / np.maximum(np.bincount(levels), 1)
+                part += means[0] - some.mean()
+                for cut, rise in zip(cuts, np.diff(means), strict=True):
+                    part += rise * (column > cut)
     return parts
 
 
 def _cuts(values: Floats) -> list[float]:
     """The deep valleys of the histogram."""
-    low, high = np.quantile(values, [0.001, 0.999])
-    edges = np.linspace(low, high, _N_BINS + 1)
-    counts = np.convolve(np.histogram(values, edges)[0], np.ones(3), "same")
+    ordered, n_stray = np.sort(values), len(values) // 1000
+    edges = np.linspace(ordered[n_stray], ordered[-1 - n_stray], _N_BINS + 1)
+    below = np.r_[np.searchsorted(ordered, edges[:-1]), len(values) - n_stray]
+    counts = np.convolve(np.diff(below), np.ones(3), "same")
     return sorted(
         edges[bottom : bottom + 2].mean()
         for left, bottom, right in dips(counts, least=2)

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
+from ..._utils.threads import parallel_map, spans
 from ..._utils.typing import Floats, Indices
 
 _NEAREST, _N_NEIGHBOURS = 2, 8
@@ -33,8 +34,14 @@ class Periodogram:
     def of(cls, residuals: Floats) -> Self:
         """From centred columns, with zeros where a value is missing."""
         size = 2 * fft.next_fast_len(len(residuals), real=True)
-        transform = fft.rfft(np.ascontiguousarray(residuals.T, dtype=np.float32), size)
-        power = (transform.real**2 + transform.imag**2) * np.float32(2 / len(residuals) ** 2)
+        columns = np.ascontiguousarray(residuals.T, dtype=np.float32)
+        power = np.empty((len(columns), size // 2 + 1), np.float32)
+
+        def fill(part: slice) -> None:
+            np.square(np.abs(fft.rfft(columns[part], size)), out=power[part])
+
+        parallel_map(fill, spans(len(columns), -(-len(columns) // 4)))
+        power *= np.float32(2 / len(residuals) ** 2)
         power[:, -1] /= 2  # A wave that only flips its sign has one degree of freedom, not two.
         return cls(power, np.arange(power.shape[1]) * (len(residuals) / size))
 
