@@ -4,6 +4,8 @@ python benchmarks/pipeline.py [part ...] [--write]
 """
 
 import logging
+import subprocess
+import sys
 import tempfile
 import warnings
 from contextlib import suppress
@@ -14,9 +16,6 @@ import dask.array as da
 import flaws
 import numpy as np
 import sets
-from deeptime.clustering import KMeans
-from deeptime.decomposition import VAMP
-from deeptime.markov.msm import MaximumLikelihoodMSM
 from families import USUAL, Drawn, Truth, draw
 from harness import (
     in_new_process,
@@ -30,6 +29,7 @@ from harness import (
     timed_with_peak,
 )
 from methods import CannotRun, pop_eigenvalues
+from recipe import deeptime_recipe
 from sklearn.pipeline import make_pipeline
 
 from sklearn_eto import EntropicTransferOperator, MetastableClustering, SlowDynamics
@@ -39,16 +39,6 @@ show = partial(report, "benchmarks.md")
 warnings.simplefilter("ignore")
 logging.disable(logging.WARNING)  # deeptime logs each cell that it leaves out
 MILLION = sized(10**6, 500)
-
-
-def deeptime_recipe(frames, lag):
-    """Six eigenvalues and each frame's cell, with the settings of a user who cares for speed."""
-    vamp = VAMP(lagtime=lag, var_cutoff=0.95, scaling="kinetic_map").fit_fetch(frames)
-    reduced, n_cells = vamp.transform(frames), sized(500 if len(frames) < 50_000 else 1000, 20)
-    some = reduced[:: max(len(frames) // 20_000, 1)]
-    cells = KMeans(n_cells, max_iter=20, fixed_seed=1, n_jobs=2).fit_fetch(some).transform(reduced)
-    model = MaximumLikelihoodMSM(lagtime=lag, reversible=False).fit_fetch(cells)
-    return model.eigenvalues(6), cells
 
 
 def labels(frames, lag):
@@ -127,6 +117,22 @@ def fields_and_paths():
     show("fields", table(["record", "peer", "its time", "`SlowDynamics()`"], rows))
 
 
+def whole_process():
+    fits = {
+        "deeptime": "from recipe import deeptime_recipe; deeptime_recipe(X, 1)",
+        "`SlowDynamics()`": "from sklearn_eto import SlowDynamics; SlowDynamics().fit(X)",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "X.npy"), records.curved_double_well(0, sized(10_000, 300)))
+        load, times = "import sys, numpy; X = numpy.load(sys.argv[1])", {}
+        for name, fit in fits.items():
+            command = [sys.executable, "-Wignore", "-c", f"{load}; {fit}", path]
+            run = partial(subprocess.run, command, check=True, cwd=Path(__file__).parent)
+            times[name] = timed(run, 7)[0]
+    text = " and ".join(f"{seconds:.2f} s with {name}" for name, seconds in times.items())
+    show("process", f"A whole process that fits 10,000 rows of the curved well takes {text}.")
+
+
 def fit_file(path, is_lazy):
     whole_answer(records.curved_double_well(0, sized(70_000, 300)))  # loads the compiled code
     frames = np.load(path, mmap_mode="r")
@@ -171,6 +177,7 @@ if __name__ == "__main__":
         random_records,
         raw_records,
         fields_and_paths,
+        whole_process,
         long_records,
         steps_on_a_million_rows,
     )

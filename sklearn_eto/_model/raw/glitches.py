@@ -67,9 +67,9 @@ class Glitches:
         is_far = (values < low) | (values > high)
         for codes in self.codes:
             is_far |= values == codes
-        rows, columns = np.divmod(np.flatnonzero(is_far), is_far.shape[1])
-        is_finite = np.isfinite(values[rows, columns])
-        rows, columns = rows[is_finite], columns[is_finite]
+        rows = np.flatnonzero(is_far.any(axis=1))
+        places, columns = np.nonzero(is_far[rows] & np.isfinite(values[rows]))
+        rows = rows[places]
         found, centres = values[rows, columns], self.centres[columns]
         is_code = is_fill_value(found) | (found == self.codes[:, columns]).any(axis=0)
         around = chunk.inner.start + rows + np.arange(-MARGIN, MARGIN + 1)[:, None]
