@@ -22,10 +22,10 @@ class Standardized(NamedTuple):
     norms: Floats
 
     @classmethod
-    def of(cls, rows: Floats) -> Self:
+    def of(cls, rows: Floats, *, overwrite: bool = False) -> Self:
         """For values of any size, even if their squares would overflow."""
         # Taking off a row makes a constant column exactly zero, which its rounded mean would not.
-        columns = rows - rows[0]
+        columns = np.subtract(rows, rows[0].copy(), out=rows if overwrite else None)
         columns -= np.full(len(rows), 1 / len(rows)) @ columns
         norms = column_norms(columns)
         columns /= np.maximum(norms, 1e-300)

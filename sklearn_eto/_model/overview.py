@@ -81,10 +81,7 @@ class Overview:
         source, labels, weights = observed.record, sets.labels, sets.weights
         typical = () if sets.kinetics is None else sets.kinetics.representatives[:, 0]
         slots, coordinates = linear.some_slots, linear.coordinates
-        origins, rows = (
-            system.frames.pilot.origins[slots],
-            coordinates.rows(linear.states[slots])[0],
-        )
+        origins, rows = system.frames.pilot.origins[slots], linear.rows(slots)
         columns = in_used_columns(np.arange(source.schema.n_features), source.schema)
         axes = system.decay.directions.axes
 

@@ -11,10 +11,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from .typing import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_LARGE_PRODUCT, _N_PARTS = 10**7, 4
+"""A product of so many multiplications is cut into parts. Their number does not depend on that of
+the threads, so neither does the result."""
 
 _claim = threading.Lock()
 """Held while a thread reads and lowers the limit on BLAS, so that only one takes the cores."""
@@ -101,6 +108,18 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
     for helper in helpers:
         helper.result()
     return [results[index] for index in range(len(items))]
+
+
+def parallel_product(left: Floats, right: Floats) -> Floats:
+    """``left @ right``, for use inside ``all_cores``, where BLAS itself has only one thread."""
+    if left.size * right.shape[1] < _LARGE_PRODUCT:
+        return left @ right
+    if len(left) < right.shape[1]:
+        return parallel_product(right.T, left.T).T
+    product = np.empty((len(left), right.shape[1]), np.result_type(left, right))
+    parts = spans(len(left), -(-len(left) // _N_PARTS))
+    parallel_map(lambda part: np.matmul(left[part], right, out=product[part]), parts)
+    return product
 
 
 def spans(stop: int, size: int, start: int = 0) -> list[slice]:

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limi
 from sklearn_eto import EntropicTransferOperator
 from sklearn_eto._solver.geometry.costs import SquaredMetric
 from sklearn_eto._utils import threads
-from sklearn_eto._utils.threads import all_cores, parallel_map
+from sklearn_eto._utils.threads import all_cores, parallel_map, parallel_product
 
 pytestmark = pytest.mark.usefixtures("two_threads")
 
@@ -67,7 +67,7 @@ def test_nested_call_keeps_the_team_where_no_blas_is_visible(monkeypatch):
 def test_work_goes_on_after_the_main_thread_has_ended():
     script = """
 import threading, numpy, threadpoolctl
-from sklearn_eto._utils.threads import all_cores, parallel_map
+from sklearn_eto._utils.threads import all_cores, parallel_map, parallel_product
 def work():
     threading.main_thread().join()
     with threadpoolctl.threadpool_limits(2), all_cores():
@@ -99,3 +99,11 @@ def test_one_library_that_limits_itself_does_not_limit_us(monkeypatch, openmp, e
     pools.append({"user_api": "blas", "num_threads": 4})
     monkeypatch.setattr(threads._native_pools(), "info", lambda: pools)
     assert threads._allowed_threads() == expected
+
+
+@pytest.mark.parametrize("shape", [(3, 4, 5), (1001, 300, 50), (50, 300, 1001), (2, 10**6, 6)])
+def test_a_product_in_parts_is_the_product(shape):
+    rng = np.random.default_rng(0)
+    left, right = (1.0 * rng.integers(9, size=size) for size in (shape[:2], shape[1:]))
+    with all_cores():
+        assert np.array_equal(parallel_product(left, right), left @ right)

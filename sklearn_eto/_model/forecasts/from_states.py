@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._features.linear import whitening
+from ..._utils.threads import parallel_map, parallel_product
 from ..._utils.typing import Floats, Seed
 from ..._utils.weighted import column_norms
 from ..functions.basis import cells_along
@@ -32,7 +33,7 @@ def forecaster_of_states(
     scales = np.maximum(column_norms(features, weights), 1e-300)
     features /= scales
     cut, weighted = 4 * len(features) // 5, examples.X.T * weights
-    early = weighted[:, :cut] @ features[:cut]
+    early = parallel_product(weighted[:, :cut], features[:cut])
     slopes = _solved(weighted @ examples.X, early + weighted[:, cut:] @ features[cut:])
     explained = np.sum(slopes * (weighted @ examples.X @ slopes), axis=0)
     persistence: Floats = np.zeros(n_features)
@@ -65,7 +66,7 @@ def _persistence_of_rest(loadings: Floats, features: Floats, images: Floats) -> 
     with a span that the first give.
     """
     span = loadings.T @ whitening(loadings @ loadings.T)
-    now, later = (rows - rows @ span @ span.T for rows in (features, images))
+    now, later = parallel_map(lambda rows: rows - rows @ span @ span.T, [features, images])
     squares = np.mean(now**2, axis=0)
     by_feature = np.mean(now * later, axis=0) / (squares + 1e-9)
     # One feature's estimate is noisy, so it is averaged with the value pooled over all features.

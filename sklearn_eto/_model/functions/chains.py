@@ -20,7 +20,7 @@ from ..._operators.entropic import EntropicTransferOperator
 from ..._record import Pairing, Snapshots, Table
 from ..._record.frames import Frames
 from ..._record.timeline import N_FOLDS
-from ..._solver.geometry.cells import count_transitions, membership
+from ..._solver.geometry.cells import count_transitions
 from ..._solver.spectrum import Eigenpairs, Selection, real_columns
 from ..._storage.format import record
 from ..._utils.typing import Data, Floats, Indices, Seed
@@ -202,7 +202,8 @@ def _transitions(
     if states is None:
         image_sums = counts.sum(axis=1)[:, None] * cells.centres
     else:
-        image_sums = membership(starts, weights, n_cells) @ states.take(slots + lag, axis=0)
+        to_frames = count_transitions(starts, slots + lag, weights, (n_cells, len(states)))
+        image_sums = to_frames @ states
     centres = cells.centres
     return Transitions.between_cells(centres, centres, counts, image_sums, cells.displacement)
 

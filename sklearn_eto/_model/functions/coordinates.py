@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
+from scipy.linalg import qr
 
 from ..._features.angles import on_circles, source_columns
 from ..._features.linear import whitening
@@ -12,7 +12,7 @@ from ..._features.preprocessor import preprocess
 from ..._record.series import Series
 from ..._solver.geometry.costs import block_rows
 from ..._storage.format import record
-from ..._utils.threads import spans
+from ..._utils.threads import parallel_map, parallel_product, spans
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import column_norms, effective_count, normalized, totals_by
 from ..tuning import TUNING
@@ -99,8 +99,12 @@ class Coordinates:
     def along(self, states: Series) -> Series:
         """The coordinates at each slot."""
         series, present = Series(states.timeline, self.width), states.timeline.present
-        for part in spans(len(present), max(4 * block_rows(states.width), 256)):
-            series[present[part]] = self(states[present[part]])
+        parts = [
+            present[own] for own in spans(len(present), max(4 * block_rows(states.width), 256))
+        ]
+        values = parallel_map(lambda slots: self(states[slots]), parts)
+        for slots, own in zip(parts, values, strict=True):
+            series[slots] = own
         return series
 
     def with_memory(self, states: Series, lag: int) -> Self:
@@ -164,8 +168,8 @@ def _principal_coordinates(
         weighted = rows.astype(np.float32)
         weighted *= roots.astype(np.float32)
         weighted *= scales.astype(np.float32)
-        leading = scales[:, None] * randomized_svd(weighted, most, n_iter=1, random_state=0)[2].T
-        rows, axes = rows @ leading, leading / spreads[:, None]
+        leading = scales[:, None] * _leading_span(weighted, most)
+        rows, axes = parallel_product(rows, leading), leading / spreads[:, None]
     white = whitening((weighted := rows * roots).T @ weighted)[:, :most]
     if is_reduced:
         # The frames of a slow component are not independent, so it uses up more of the record.
@@ -173,3 +177,14 @@ def _principal_coordinates(
         costs = np.minimum((1 + squares) / (1 - squares), TUNING.most_inflation).cumsum()
         white = white[:, : max(np.searchsorted(costs, room, "right"), TUNING.fewest_components)]
     return centre, axes @ white
+
+
+def _leading_span(rows: Floats, count: int) -> Floats:
+    """Orthonormal columns, a few more than ``count``, that about span the first principal axes.
+
+    This is the first half of a randomised SVD (Halko, Martinsson and Tropp, SIAM Review 53, 2011).
+    The whitening that follows does the work of the second.
+    """
+    mixtures = np.random.default_rng(0).standard_normal((len(rows), count + 10), np.float32)
+    scores = qr(parallel_product(rows, parallel_product(rows.T, mixtures)), mode="economic")[0]
+    return np.asarray(qr(parallel_product(rows.T, scores), mode="economic")[0])

@@ -9,6 +9,7 @@ import numpy as np
 from ..._features.linear import Standardized
 from ..._record.frames import Frames
 from ..._record.series import Series
+from ..._utils.threads import parallel_product
 from ..._utils.typing import Floats, Indices
 from ..observations import Observations
 from .coordinates import Coordinates
@@ -39,14 +40,14 @@ class LinearStage:
     @cached_property
     def features(self) -> Standardized:
         """The features at ``some_slots``."""
-        return Standardized.of(self.coordinates.features(self.rows(self.some_slots)))
+        rows = self.coordinates.features(self.rows(self.some_slots))
+        return Standardized.of(np.require(rows, float, "W"), overwrite=True)
 
     @cached_property
     def correlations(self) -> Floats:
         """Between each coordinate and each feature."""
         values = self.values[self.some_slots]
-        correlations: Floats = values.T @ self.features.columns / np.sqrt(len(values))
-        return correlations
+        return parallel_product(values.T / np.sqrt(len(values)), self.features.columns)
 
     def shares(self, areas: Floats | None) -> Floats:
         """Each direction's share of the features' variance."""

@@ -32,9 +32,12 @@ class Footprints:
     def of(
         cls, values: list[Array], rows: Floats, weights: Floats, periods: Floats, areas: Floats
     ) -> Self:
-        """Regress the rows on the centred ``values`` of all modes jointly."""
+        """Regress the rows on the centred ``values`` of all modes jointly.
+
+        The ``rows`` are overwritten, since those of a field are large.
+        """
         mean = off_circles(weights @ on_circles(rows, periods), periods)
-        spread = wrapped(rows - mean, periods)
+        spread = wrapped(np.subtract(rows, mean, out=rows), periods)
         offset = weights @ spread
         spread -= offset
         sizes = column_norms(spread, weights)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._record import Table, lazy
 from ..._record.tables import CHUNK_ENTRIES
-from ..._utils.threads import spans
+from ..._utils.threads import parallel_map, spans
 from ..._utils.typing import Floats, Indices
 
 Result = TypeVar("Result")
@@ -40,7 +40,7 @@ def scan(table: Table, function: Callable[[Chunk], Result]) -> list[Result]:
     if table.is_lazy:
         tasks = _lazy_chunks(table)[1]
         return lazy.map_on_workers(partial(_of_window, function), tasks)
-    return [function(_chunk(table, rows)) for rows in _spans(table)]
+    return parallel_map(lambda rows: function(_chunk(table, rows)), _spans(table))
 
 
 def changed(table: Table, function: Callable[[Chunk], Floats], width: int | None = None) -> Table:

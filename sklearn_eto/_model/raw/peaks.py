@@ -98,8 +98,10 @@ def _summit(fit: LineFit, frequency: float, component: int) -> float:
 def _chance_of_slow_line(fit: LineFit, frequency: float, component: int) -> float:
     """The provisional trend takes a part of such a line, so the two are fitted together."""
     waves = turned(frequency * fit.times)
-    columns = np.c_[fit.residuals[:, component], fit.trends, waves.real, waves.imag]
-    means = BlockMeans.of(np.where(fit.is_known[:, [component]], columns, np.nan)).values
+    columns = fit.residuals[:, component], *fit.trends.T, waves.real, waves.imag
+    # One column at a time, since those of a long record are large.
+    with_gaps = (np.where(fit.is_known[:, component], column, np.nan) for column in columns)
+    means = np.hstack([BlockMeans.of(column[:, None]).values for column in with_gaps])
     return float(chance_in_red_noise(means[:, :1], means[:, 1:-2], means[:, -2:])[0])
 
 
