@@ -46,7 +46,8 @@ def test_results_do_not_depend_on_threads(lorenz, algorithm):
     # BLAS has one limit for the whole process. The first fit to end lifts it, and BLAS then
     # rounds the sums of the other in another order.
     assert_allclose(concurrent_fits(), [on_two] * 2, rtol=0, atol=1e-12)
-    assert threadpool_info() == before
+    # The first fit of a process may load further libraries.
+    assert all(pool in threadpool_info() for pool in before)
 
 
 @pytest.mark.parametrize("limit", [1, 2])
@@ -67,7 +68,7 @@ def test_nested_call_keeps_the_team_where_no_blas_is_visible(monkeypatch):
 def test_work_goes_on_after_the_main_thread_has_ended():
     script = """
 import threading, numpy, threadpoolctl
-from sklearn_eto._utils.threads import all_cores, parallel_map, parallel_product
+from sklearn_eto._utils.threads import all_cores, parallel_map
 def work():
     threading.main_thread().join()
     with threadpoolctl.threadpool_limits(2), all_cores():
