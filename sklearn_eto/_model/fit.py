@@ -17,7 +17,7 @@ from .functions.linear import LinearStage
 from .modes.decay import Decay
 from .modes.lags import LagChoice, choose_lag
 from .modes.listing import listed
-from .modes.seasons import without_seasons
+from .modes.unforced import without_forcing
 from .modes.system import System
 from .observations import Observations
 from .raw.search import ForcingChoice
@@ -80,7 +80,7 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     series = chains.basis.along(frames, progress.tick)
 
     progress.begin("Finding the modes")
-    decay = Decay.measure(without_seasons(series, frames, parted.forcing), chains.basis, frames.lag)
+    decay = Decay.measure(without_forcing(series, frames, parted.forcing), chains.basis, frames.lag)
     n_sought = max(TUNING.most_modes, settings.n_modes or 0)
     system = System.of(frames, chains.basis, decay, n_sought, observed.areas)
     lag = choose_lag(system, choices.lag)

@@ -364,6 +364,18 @@ def test_a_drift_that_jumps_would_hide_is_found_and_followed():
         assert abs(left[-500:].mean() - left[:500].mean()) < 0.1
 
 
+def test_the_error_of_a_trend_is_no_mode_though_it_moves_sharp_levels():
+    def slowest(seed):
+        rng = np.random.default_rng(seed)
+        states = records.markov_chain(0.01 + 0.97 * np.eye(3), 8000, rng)
+        blobs = rng.normal(2 * np.eye(3)[states], 0.15)
+        trend = np.outer(np.linspace(-1, 1, 8000), 3 * rng.normal(size=3))
+        return SlowDynamics().fit((blobs + trend) @ rng.normal(size=(3, 3))).modes_.timescales[0]
+
+    ratios = np.array([slowest(seed) for seed in range(16)]) * -np.log(0.97)
+    assert np.sum(np.abs(np.log(ratios)) > np.log(1.5)) <= 1
+
+
 def test_the_trend_of_a_gauge_that_is_down_at_the_end_stays_in_bounds():
     X = records.relaxation(0, len(TIME), 20 * [5]) + np.exp(TIME / 1000)[:, None]
     X[1600:, 0] = np.nan

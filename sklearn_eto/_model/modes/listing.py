@@ -49,13 +49,16 @@ def _are_left_over(system: System, forced: FoundForcing) -> Mask:
         )
         is_alike = np.abs(forced.forcing.lines.frequencies - frequency) < width
         is_larger = TUNING.echo_share * shares.lines > shares.system * footprints.shares[k]
-        is_rest = is_larger | (not mode.is_seen_to_decay)
-        are_echoes[k] = mode.is_cycle and np.any(is_alike & is_rest) and width < frequency / 10
+        is_rest = (is_larger & (width < frequency / 10)) | (not mode.is_seen_to_decay)
+        are_echoes[k] = mode.is_cycle and np.any(is_alike & is_rest)
     if not len(forced.forcing.coefficients):
         return are_echoes
     # The trend takes a little of the system with it. Sharp levels then seem to drift faintly.
     shortest = TUNING.least_timed_share * np.ptp(forced.forcing.span) / lag / 2
-    drifts = [mode.timescale()[0] > shortest for mode in system.modes]
+    drifts = [
+        mode.timescale()[0] > shortest and abs(np.angle(mode.value)) * shortest < 1
+        for mode in system.modes
+    ]
     return np.asarray(
         are_echoes | (np.array(drifts, bool) & (footprints.largest_shares < TUNING.large_share))
     )
