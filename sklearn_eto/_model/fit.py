@@ -17,8 +17,8 @@ from .functions.linear import LinearStage
 from .modes.decay import Decay
 from .modes.lags import LagChoice, choose_lag
 from .modes.listing import listed
-from .modes.unforced import without_forcing
 from .modes.system import System
+from .modes.unforced import without_forcing
 from .observations import Observations
 from .raw.search import ForcingChoice
 from .raw.stage import Parted, take_apart
