@@ -364,6 +364,16 @@ def test_a_drift_that_jumps_would_hide_is_found_and_followed():
         assert abs(left[-500:].mean() - left[:500].mean()) < 0.1
 
 
+def test_a_drift_that_blurs_the_levels_is_found():
+    def error(seed):
+        rng = np.random.default_rng(seed)
+        levels = records.markov_chain(0.01 + 0.96 * np.eye(4), 5000, rng) + rng.normal(0, 0.1, 5000)
+        X = levels + np.linspace(-0.6, 0.6, 5000)
+        return np.std(SlowDynamics().fit(X).anomalies(X).ravel() - levels)
+
+    assert max(map(error, range(8))) < 0.02
+
+
 def test_the_error_of_a_trend_is_no_mode_though_it_moves_sharp_levels():
     def slowest(seed):
         rng = np.random.default_rng(seed)

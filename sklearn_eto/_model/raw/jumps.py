@@ -4,11 +4,14 @@ Its mean over a stretch of time says mostly how long it happened to stay on each
 drift, and bends the trend that is fitted. The distance from the nearest level has no such error.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.polynomial.legendre import legval, legvander
 
 from ..._utils.typing import Floats
 from ..._utils.weighted import totals_by
-from ..functions.linear import SOME_FRAMES, evenly
+from ..functions.linear import some_of
 from ..sets.traces import dips
 
 _N_BINS = 64
@@ -16,23 +19,54 @@ _DEPTH = 1.5
 """Two levels are apart if values are this many times as dense at each as between them."""
 _MOST_LEVELS = 4
 """More are likelier to be the steps of a rounded gauge, across which a true trend moves."""
+_N_REFITS = 4
+"""Each fit of a drift sharpens the levels, which then give a better one."""
 
 
-def level_parts(values: Floats) -> Floats:
-    """For each value, the mean of its level less that of its column. 0 without such levels."""
-    parts = np.zeros_like(values)
+class _Levels(NamedTuple):
+    """The levels of a signal, from which its drift has been taken."""
+
+    drift: Floats
+    """The coefficients of Legendre's polynomials."""
+    cuts: list[float]
+    means: Floats
+    scatter: float
+    """The variance about the levels."""
+
+
+def level_parts(values: Floats, times: Floats, degree: int) -> Floats:
+    """For each value, the mean of its level, under a drift of this degree. 0 without levels."""
+    parts, places = np.zeros_like(values), 2 * (times - times.min()) / (np.ptp(times) or 1) - 1
     for column, part in zip(values.T, parts.T, strict=True):
-        known = column[~np.isnan(column)]
-        some = known[evenly(len(known), SOME_FRAMES)]
-        if some.size and 0 < len(cuts := _cuts(some)) < _MOST_LEVELS:
-            levels = np.searchsorted(cuts, some)
+        rows = some_of(np.flatnonzero(~np.isnan(column)))
+        if len(rows) < _N_BINS:
+            continue
+        if levels := _levels(column[rows], legvander(places[rows], degree)):
+            steady = column - legval(places, levels.drift)
+            part += levels.means[0]
+            for cut, rise in zip(levels.cuts, np.diff(levels.means), strict=True):
+                part += rise * (steady > cut)
+    return parts
+
+
+def _levels(values: Floats, shapes: Floats) -> _Levels | None:
+    """A drift may blur the levels, and so may a plain fit of it. So the search starts from both."""
+    solver = np.linalg.pinv(shapes.T @ shapes) @ shapes.T
+    found = []
+    for drift in np.zeros(len(solver)), solver @ values:
+        for _ in range(_N_REFITS):
+            if not 0 < len(cuts := _cuts(steady := values - shapes @ drift)) < _MOST_LEVELS:
+                break
+            levels = np.searchsorted(cuts, steady)
+            means = totals_by(levels, steady) / np.maximum(np.bincount(levels), 1)
+            scatter = float(np.var(steady - means[levels]))
+            last = _Levels(drift, cuts, means - steady.mean(), scatter)
+            drift = solver @ (values - last.means[levels])
+        else:
             # Levels that do not recur may be the trend itself.
             if all(np.ptp(quarter) for quarter in np.array_split(levels, 4)):
-                means = totals_by(levels, some) / np.maximum(np.bincount(levels), 1)
-                part += means[0] - some.mean()
-                for cut, rise in zip(cuts, np.diff(means), strict=True):
-                    part += rise * (column > cut)
-    return parts
+                found.append(last)
+    return min(found, key=lambda own: own.scatter, default=None)
 
 
 def _cuts(values: Floats) -> list[float]:

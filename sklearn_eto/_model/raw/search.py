@@ -31,8 +31,6 @@ from .trend import trend_degree
 
 _FEWEST_ROWS = 24
 """The spectrum of a shorter run has too few bins to tell a line from its background."""
-_N_REFITS = 3
-"""Each fit of a trend sharpens any levels, which then give a better one."""
 
 
 class ForcingChoice(NamedTuple):
@@ -252,9 +250,9 @@ def _regressed(
     parents, swelling = steady.lines.parents, steady.swelling
     slopes, without_jumps = regress(standard, trends, waves), standard
     if degree and len(means) <= TUNING.n_factors:
-        for _ in range(_N_REFITS):
-            without_jumps = standard - level_parts(standard - slopes(trends, waves))
-            slopes = regress(without_jumps, trends, waves)
+        without_cycles = standard - real_part(waves, slopes.amplitudes)
+        without_jumps = standard - level_parts(without_cycles, moments.times, degree)
+        slopes = regress(without_jumps, trends, waves)
     slopes = where_held(slopes, without_jumps, trends, waves, parents)
     rest, swells = standard - slopes(trends, waves), None
     calm: Floats = np.zeros(len(means))

@@ -20,7 +20,8 @@ _N_NEXT = 12
 
 def trend_degree(values: Floats, is_certain: bool = False) -> int:
     """From components on an even grid with NaN in the gaps. 0 if there is no trend."""
-    if (has_levels := (parts := level_parts(values)).any(axis=0)).any():
+    parts = level_parts(values, np.arange(len(values), dtype=float), 3)
+    if (has_levels := parts.any(axis=0)).any():
         values = np.hstack([values, (values - parts)[:, has_levels]])
     places, means = BlockMeans.of(values)
     if len(places) < _FEWEST_BLOCKS or not means.size:
