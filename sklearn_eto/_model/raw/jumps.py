@@ -63,10 +63,19 @@ def _levels(values: Floats, shapes: Floats) -> _Levels | None:
             last = _Levels(drift, cuts, means - steady.mean(), scatter)
             drift = solver @ (values - last.means[levels])
         else:
-            # Levels that do not recur may be the trend itself.
-            if all(np.ptp(quarter) for quarter in np.array_split(levels, 4)):
+            # A random walk has valleys too, but it does not jump across them.
+            do_jump = _roughness(steady - means[levels]) < _roughness(steady)
+            # Levels that do not recur in each quarter are single events, or the trend itself.
+            do_recur = min(map(np.var, np.array_split(levels, 4))) > np.var(levels) / 3
+            if do_jump and do_recur:
                 found.append(last)
     return min(found, key=lambda own: own.scatter, default=None)
+
+
+def _roughness(values: Floats) -> float:
+    """The variance of the steps over a short time, which is still longer than a passage."""
+    lag = 1 + len(values) // 256
+    return float(np.var(values[lag:] - values[:-lag]))
 
 
 def _cuts(values: Floats) -> list[float]:

@@ -16,6 +16,8 @@ _FEWEST_BLOCKS = 40
 """A trend is sought in no fewer blocks of time."""
 _N_NEXT = 12
 """A coefficient of the trend is compared with this many of the next ones."""
+_SPARE = 0.1
+"""The highest polynomials fit some noise, so a jump may miss this much more of the variance."""
 
 
 def trend_degree(values: Floats, is_certain: bool = False) -> int:
@@ -63,9 +65,12 @@ def _is_one_event(places: Floats, means: Floats) -> Mask:
         explained = (shapes.T @ means) ** 2 / (np.sum(shapes**2, axis=0)[:, None] + 1e-300)
         return np.asarray(total - explained.max(axis=0))
 
-    of_parabola = total - np.sum((np.linalg.qr(legvander(places, 2))[0].T @ means) ** 2, axis=0)
+    polynomials = np.linalg.qr(legvander(places, TUNING.highest_degree))[0]
+    misfits = total - np.cumsum((polynomials.T @ means) ** 2, axis=0)
     of_jump = misfit(np.tri(len(places), k=-1)[:, :-1])
     # The slowest of these relaxations is nearly a parabola itself, so it must win by a margin.
     of_relaxation = misfit(np.exp(-np.outer(places + 1, rates))) / 0.85
-    is_event: Mask = np.minimum(of_jump, of_relaxation) < of_parabola
+    # A year or so of seasons is more like a jump than like a parabola, but is neither.
+    is_jump = of_jump < np.minimum(misfits[2], misfits[-1] + _SPARE * total)
+    is_event: Mask = is_jump | (of_relaxation < misfits[2])
     return is_event
