@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_eto import SlowDynamics
 from sklearn_eto._model.observations import Observations
-from sklearn_eto._model.raw.jumps import level_parts
 from sklearn_eto._model.raw.search import ForcingChoice
 from sklearn_eto._model.raw.stage import take_apart
 from sklearn_eto._record import Record
@@ -255,6 +254,7 @@ def test_forcing_that_cannot_be_meant_is_refused(forcing, data, message):
         lambda seed: red(seed, 2000, 5) + 10 * np.exp(-np.arange(2000) / 200),
         lambda seed: red(seed, 2000, 100) + 10 * np.exp(-np.arange(2000) / 100),
         lambda seed: records.two_states(seed, 400)[0],
+        lambda seed: 0.3 * red(seed, 2000, 5) + (abs(np.arange(2000) - 650 - 15 * seed) < 450),
         lambda seed: np.maximum(red(seed, 2000, 2), 0) ** 2,
     ],
     ids=[
@@ -267,6 +267,7 @@ def test_forcing_that_cannot_be_meant_is_refused(forcing, data, message):
         "transient",
         "relaxation",
         "few crossings",
+        "one visit",
         "rain",
     ],
 )
@@ -381,13 +382,6 @@ def test_the_seasons_of_a_year_or_so_are_a_trend_and_no_jump(years):
     seasons = (6 * np.sin(2 * np.pi * (days / 365 + seed / 12)) for seed in range(12))
     found = [forcing_in(own + red(seed, len(days), 2)) for seed, own in enumerate(seasons)]
     assert sum(own is not None for own in found) >= 10
-
-
-def test_the_flickers_of_a_single_visit_are_no_levels_that_recur():
-    visit = 1.0 * (np.abs(np.arange(2000) - 900) < 450)
-    for seed in range(10):
-        signal = visit + 0.3 * red(seed, 2000, 5)
-        assert not level_parts(signal[:, None], np.arange(2000.0), 3).any()
 
 
 def test_the_error_of_a_trend_is_no_mode_though_it_moves_sharp_levels():

@@ -1,12 +1,13 @@
 """Whether a record has a trend, and how many Legendre polynomials that takes.
 
-A polynomial must stand out of red noise, and must not be one jump or a relaxation.
+A polynomial must stand out of red noise, and must not be one stay on another level, or a relaxation.
 """
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.special import fdtrc
 
+from ..._features.linear import Standardized
 from ..._utils.typing import Floats, Mask
 from ..tuning import TUNING
 from .jumps import level_parts
@@ -17,7 +18,7 @@ _FEWEST_BLOCKS = 40
 _N_NEXT = 12
 """A coefficient of the trend is compared with this many of the next ones."""
 _SPARE = 0.1
-"""The highest polynomials fit some noise, so a jump may miss this much more of the variance."""
+"""The highest polynomials fit some noise, so a stay may miss this much more of the variance."""
 
 
 def trend_degree(values: Floats, is_certain: bool = False) -> int:
@@ -37,7 +38,8 @@ def trend_degree(values: Floats, is_certain: bool = False) -> int:
     shapes = (basis[:, 1 : degree + 1] for degree in (1, 3, TUNING.highest_degree))
     chances = np.min([chance_in_red_noise(means, basis[:, :0], own) for own in shapes], axis=0)
     has_trend = chances < TUNING.false_trend / means.shape[1]
-    has_trend &= ~_is_one_event(places, means)
+    if has_trend.any():
+        has_trend[has_trend] = ~_is_one_event(places, means[:, has_trend])
     if not has_trend.any():
         if not is_certain:
             return 0
@@ -51,26 +53,31 @@ def trend_degree(values: Floats, is_certain: bool = False) -> int:
 
 
 def _is_one_event(places: Floats, means: Floats) -> Mask:
-    """Whether one jump, or a relaxation from the start, fits better than a parabola does.
+    """Whether one stay on another level, or a relaxation, fits better than a parabola does.
 
     In a simulation those are the signal.
     """
-    rates = np.geomspace(1 / TUNING.shortest_drift, len(places), 24) / 2
     means = means - means.mean(axis=0)
     total = np.sum(means**2, axis=0)
-
-    def misfit(shapes: Floats) -> Floats:
-        """That of the best of some columns."""
-        shapes = shapes - shapes.mean(axis=0)
-        explained = (shapes.T @ means) ** 2 / (np.sum(shapes**2, axis=0)[:, None] + 1e-300)
-        return np.asarray(total - explained.max(axis=0))
-
     polynomials = np.linalg.qr(legvander(places, TUNING.highest_degree))[0]
     misfits = total - np.cumsum((polynomials.T @ means) ** 2, axis=0)
-    of_jump = misfit(np.tri(len(places), k=-1)[:, :-1])
-    # The slowest of these relaxations is nearly a parabola itself, so it must win by a margin.
-    of_relaxation = misfit(np.exp(-np.outer(places + 1, rates))) / 0.85
-    # A year or so of seasons is more like a jump than like a parabola, but is neither.
-    is_jump = of_jump < np.minimum(misfits[2], misfits[-1] + _SPARE * total)
-    is_event: Mask = is_jump | (of_relaxation < misfits[2])
+    # A year or so of seasons is more like a stay than like a parabola, but is neither.
+    is_stay = total - _held_by_a_stay(means) < np.minimum(misfits[2], misfits[-1] + _SPARE * total)
+    # The slowest of the relaxations is nearly a parabola itself, so it must win by a margin.
+    is_event: Mask = is_stay | (total - _held_by_a_relaxation(places, means) < 0.85 * misfits[2])
     return is_event
+
+
+def _held_by_a_stay(means: Floats) -> Floats:
+    """The most squares that a level of its own explains, over any one stretch of the blocks."""
+    (befores, lasts), totals = np.triu_indices(len(means), 1), np.cumsum(means, axis=0)
+    sizes = (lasts - befores)[:, None]
+    squares = (totals[lasts] - totals[befores]) ** 2 / (sizes * (1 - sizes / len(means)))
+    return np.asarray(squares.max(axis=0))
+
+
+def _held_by_a_relaxation(places: Floats, means: Floats) -> Floats:
+    """The most squares that an exponential explains, which has settled by the end."""
+    rates = np.geomspace(1 / TUNING.shortest_drift, len(places), 24) / 2
+    shapes = Standardized.of(np.exp(-np.outer(places + 1, rates))).columns
+    return np.asarray(np.max((shapes.T @ means) ** 2, axis=0))
