@@ -1,6 +1,6 @@
 """Whether a record has a trend, and how many Legendre polynomials that takes.
 
-A polynomial must stand out of red noise, and must not be one stay on another level, or a relaxation.
+A polynomial must stand out of red noise, and must not be a single event.
 """
 
 import numpy as np
