@@ -384,6 +384,22 @@ def test_the_seasons_of_a_year_or_so_are_a_trend_and_no_jump(years):
     assert sum(own is not None for own in found) >= 10
 
 
+@pytest.mark.parametrize("gauge", [np.round, lambda x: x.clip(0, 1)], ids=["rounded", "saturated"])
+def test_a_trend_that_carries_a_gauge_from_level_to_level_is_taken_out(gauge):
+    for seed in range(4):
+        X = gauge(0.4 * red(seed, len(TIME), 5) + TIME / TIME[-1])
+        left = SlowDynamics().fit(X).anomalies(X).ravel()
+        assert abs(np.polyfit(TIME / TIME[-1], left, 1)[0]) < 0.01
+
+
+def test_a_trend_is_the_same_in_shuffled_rows():
+    series = pd.Series(
+        red(3, len(TIME), 30) + 2 * np.tanh(TIME / 375 - 4) + TIME / 300, DATED.index
+    )
+    trends = [SlowDynamics().fit(X).trend_ for X in (series, series.sample(frac=1, random_state=0))]
+    assert trends[0] == pytest.approx(trends[1])
+
+
 def test_the_error_of_a_trend_is_no_mode_though_it_moves_sharp_levels():
     def slowest(seed):
         rng = np.random.default_rng(seed)

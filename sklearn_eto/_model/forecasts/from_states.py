@@ -62,8 +62,8 @@ def _solved(gram: Floats, products: Floats) -> Floats:
 def _persistence_of_rest(loadings: Floats, features: Floats, images: Floats) -> Floats:
     """From the coordinates' loadings on the first rows, and the later rows with their images.
 
-    The coordinates were fitted to these very rows, so the rest is measured on the later ones,
-    with a span that the first give.
+    On the rows that the loadings were fitted to, the rest would seem too small and too brief. So it
+    is measured on the later ones.
     """
     span = loadings.T @ whitening(loadings @ loadings.T)
     now, later = parallel_map(lambda rows: rows - rows @ span @ span.T, [features, images])

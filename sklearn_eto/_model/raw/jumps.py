@@ -1,7 +1,8 @@
-"""The jumps of a signal between a few levels, which a trend is fitted without.
+"""The levels between which a signal jumps, so that its drift can be fitted without the jumps.
 
-Its mean over a stretch of time says mostly how long it happened to stay on each level. That hides a
-drift, and bends the trend that is fitted. The distance from the nearest level has no such error.
+The mean of such a signal over a stretch of time says mostly how long it happened to stay on each
+level. That hides a drift, and bends the trend that is fitted. The distance from the nearest level
+shows the drift alone.
 """
 
 from typing import NamedTuple
@@ -13,12 +14,15 @@ from ..._utils.typing import Floats
 from ..._utils.weighted import totals_by
 from ..functions.linear import some_of
 from ..sets.traces import dips
+from .red_noise import BlockMeans, chance_in_red_noise
 
 _N_BINS = 64
 _DEPTH = 1.5
 """Two levels are apart if values are this many times as dense at each as between them."""
 _MOST_LEVELS = 4
-"""More are likelier to be the steps of a rounded gauge, across which a true trend moves."""
+"""More are seldom told apart under a drift, and likelier to be the steps of a rounded gauge."""
+_BY_CHANCE = 0.01
+"""A trend in the order of the levels is no accident if its chance is below this."""
 _N_REFITS = 4
 """Each fit of a drift sharpens the levels, which then give a better one."""
 
@@ -41,6 +45,7 @@ def level_parts(values: Floats, times: Floats, degree: int) -> Floats:
         rows = some_of(np.flatnonzero(~np.isnan(column)))
         if len(rows) < _N_BINS:
             continue
+        rows = rows[np.argsort(times[rows], kind="stable")]
         if levels := _levels(column[rows], legvander(places[rows], degree)):
             steady = column - legval(places, levels.drift)
             part += levels.means[0]
@@ -50,7 +55,11 @@ def level_parts(values: Floats, times: Floats, degree: int) -> Floats:
 
 
 def _levels(values: Floats, shapes: Floats) -> _Levels | None:
-    """A drift may blur the levels, and so may a plain fit of it. So the search starts from both."""
+    """From values in the order of time.
+
+    A drift may blur the levels, and so may the error of its plain fit. So the search starts once
+    from no drift, and once from that fit.
+    """
     solver = np.linalg.pinv(shapes.T @ shapes) @ shapes.T
     found = []
     for drift in np.zeros(len(solver)), solver @ values:
@@ -65,11 +74,21 @@ def _levels(values: Floats, shapes: Floats) -> _Levels | None:
         else:
             # A random walk has valleys too, but it does not jump across them.
             do_jump = _roughness(steady - means[levels]) < _roughness(steady)
-            # Levels that do not recur in each quarter are single events, or the trend itself.
-            do_recur = min(map(np.var, np.array_split(levels, 4))) > np.var(levels) / 3
-            if do_jump and do_recur:
+            if do_jump and _are_stationary(means[levels], len(solver) - 1):
                 found.append(last)
     return min(found, key=lambda own: own.scatter, default=None)
+
+
+def _are_stationary(levels: Floats, degree: int) -> bool:
+    """Whether the levels recur in each quarter, and follow no trend themselves.
+
+    Those of a rounded or saturated gauge do, since its trend carries it from one to the next.
+    """
+    if min(map(np.var, np.array_split(levels, 4))) <= np.var(levels) / 3:
+        return False
+    places, means = BlockMeans.of(levels[:, None])
+    shapes = legvander(places, degree)[:, 1:]
+    return bool(chance_in_red_noise(means, shapes[:, :0], shapes)[0] > _BY_CHANCE)
 
 
 def _roughness(values: Floats) -> float:

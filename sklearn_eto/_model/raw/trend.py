@@ -18,7 +18,7 @@ _FEWEST_BLOCKS = 40
 _N_NEXT = 12
 """A coefficient of the trend is compared with this many of the next ones."""
 _SPARE = 0.1
-"""The highest polynomials fit some noise, so a stay may miss this much more of the variance."""
+"""A stay may explain this much less of the variance than all polynomials, which fit noise too."""
 
 
 def trend_degree(values: Floats, is_certain: bool = False) -> int:
@@ -61,7 +61,7 @@ def _is_one_event(places: Floats, means: Floats) -> Mask:
     total = np.sum(means**2, axis=0)
     polynomials = np.linalg.qr(legvander(places, TUNING.highest_degree))[0]
     misfits = total - np.cumsum((polynomials.T @ means) ** 2, axis=0)
-    # A year or so of seasons is more like a stay than like a parabola, but is neither.
+    # On a year or so of seasons a stay beats the parabola, so it must rival the higher ones too.
     is_stay = total - _held_by_a_stay(means) < np.minimum(misfits[2], misfits[-1] + _SPARE * total)
     # The slowest of the relaxations is nearly a parabola itself, so it must win by a margin.
     is_event: Mask = is_stay | (total - _held_by_a_relaxation(places, means) < 0.85 * misfits[2])
