@@ -19,9 +19,8 @@ from .typing import Floats
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_LARGE_PRODUCT, _N_PARTS = 10**7, 4
-"""A product of so many multiplications is cut into parts. Their number does not depend on that of
-the threads, so neither does the result."""
+_LARGE_PRODUCT = 10**7
+"""A product of so many multiplications is worth sharing among the threads."""
 
 _claim = threading.Lock()
 """Held while a thread reads and lowers the limit on BLAS, so that only one takes the cores."""
@@ -117,9 +116,14 @@ def parallel_product(left: Floats, right: Floats) -> Floats:
     if len(left) < right.shape[1]:
         return parallel_product(right.T, left.T).T
     product = np.empty((len(left), right.shape[1]), np.result_type(left, right))
-    parts = spans(len(left), -(-len(left) // _N_PARTS))
+    parts = quarters(len(left))
     parallel_map(lambda part: np.matmul(left[part], right, out=product[part]), parts)
     return product
+
+
+def quarters(size: int) -> list[slice]:
+    """Parts for the threads. They do not depend on how many those are, so neither does a result."""
+    return spans(size, -(-size // 4))
 
 
 def spans(stop: int, size: int, start: int = 0) -> list[slice]:

@@ -34,8 +34,9 @@ def forecaster_of_states(
     features /= scales
     cut, weighted = 4 * len(features) // 5, examples.X.T * weights
     early = parallel_product(weighted[:, :cut], features[:cut])
-    slopes = _solved(weighted @ examples.X, early + weighted[:, cut:] @ features[cut:])
-    explained = np.sum(slopes * (weighted @ examples.X @ slopes), axis=0)
+    gram = weighted @ examples.X
+    slopes = _solved(gram, early + weighted[:, cut:] @ features[cut:])
+    explained = np.sum(slopes * (gram @ slopes), axis=0)
     persistence: Floats = np.zeros(n_features)
     if np.sum(1 - explained, where=scales > 1e-300) > 1e-6:
         images = coordinates.features(linear.rows(examples.later[0, cut:])) - coordinates.centre

@@ -13,7 +13,7 @@ from numpy.polynomial.legendre import legval, legvander
 from ..._utils.typing import Floats
 from ..._utils.weighted import totals_by
 from ..functions.linear import some_of
-from ..sets.traces import dips
+from ..sets.traces import histogram_dips
 from .red_noise import BlockMeans, chance_in_red_noise
 
 _N_BINS = 64
@@ -61,22 +61,24 @@ def _levels(values: Floats, shapes: Floats) -> _Levels | None:
     from no drift, and once from that fit.
     """
     solver = np.linalg.pinv(shapes.T @ shapes) @ shapes.T
-    found = []
-    for drift in np.zeros(len(solver)), solver @ values:
-        for _ in range(_N_REFITS):
-            if not 0 < len(cuts := _cuts(steady := values - shapes @ drift)) < _MOST_LEVELS:
-                break
-            levels = np.searchsorted(cuts, steady)
-            means = totals_by(levels, steady) / np.maximum(np.bincount(levels), 1)
-            scatter = float(np.var(steady - means[levels]))
-            last = _Levels(drift, cuts, means - steady.mean(), scatter)
-            drift = solver @ (values - last.means[levels])
-        else:
-            # A random walk has valleys too, but it does not jump across them.
-            do_jump = _roughness(steady - means[levels]) < _roughness(steady)
-            if do_jump and _are_stationary(means[levels], len(solver) - 1):
-                found.append(last)
+    starts = np.zeros(len(solver)), solver @ values
+    found = filter(None, (_sharpened(values, shapes, solver, drift) for drift in starts))
     return min(found, key=lambda own: own.scatter, default=None)
+
+
+def _sharpened(values: Floats, shapes: Floats, solver: Floats, drift: Floats) -> _Levels | None:
+    """Find the levels and their drift in turn. ``solver`` fits the shapes by least squares."""
+    for _ in range(_N_REFITS):
+        if not 0 < len(cuts := _cuts(steady := values - shapes @ drift)) < _MOST_LEVELS:
+            return None
+        levels = np.searchsorted(cuts, steady)
+        means = totals_by(levels, steady) / np.maximum(np.bincount(levels), 1)
+        rest = steady - means[levels]
+        found = _Levels(drift, cuts, means - steady.mean(), float(np.var(rest)))
+        drift = solver @ (values - found.means[levels])
+    # A random walk has valleys too, but it does not jump across them.
+    do_jump = _roughness(rest) < _roughness(steady)
+    return found if do_jump and _are_stationary(means[levels], len(solver) - 1) else None
 
 
 def _are_stationary(levels: Floats, degree: int) -> bool:
@@ -102,9 +104,5 @@ def _cuts(values: Floats) -> list[float]:
     ordered, n_stray = np.sort(values), len(values) // 1000
     edges = np.linspace(ordered[n_stray], ordered[-1 - n_stray], _N_BINS + 1)
     below = np.r_[np.searchsorted(ordered, edges[:-1]), len(values) - n_stray]
-    counts = np.convolve(np.diff(below), np.ones(3), "same")
-    return sorted(
-        edges[bottom : bottom + 2].mean()
-        for left, bottom, right in dips(counts, least=2)
-        if _DEPTH * counts[bottom] < min(counts[left], counts[right])
-    )
+    found = histogram_dips(np.diff(below), _DEPTH)
+    return sorted(edges[bottom : bottom + 2].mean() for bottom, is_deep in found.items() if is_deep)

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from ..._utils.threads import parallel_map, spans
+from ..._utils.threads import parallel_map, quarters
 from ..._utils.typing import Floats, Indices
 
 _NEAREST, _N_NEIGHBOURS = 2, 8
@@ -40,7 +40,7 @@ class Periodogram:
         def fill(part: slice) -> None:
             np.square(np.abs(fft.rfft(columns[part], size)), out=power[part])
 
-        parallel_map(fill, spans(len(columns), -(-len(columns) // 4)))
+        parallel_map(fill, quarters(len(columns)))
         power *= np.float32(2 / len(residuals) ** 2)
         power[:, -1] /= 2  # A wave that only flips its sign has one degree of freedom, not two.
         return cls(power, np.arange(power.shape[1]) * (len(residuals) / size))

@@ -17,7 +17,7 @@ from ..._utils.weighted import totals_by
 from ..tuning import TUNING
 from .bottlenecks import Cut
 from .markov_path import HiddenChain, Posterior
-from .traces import Trace, dips, n_changes
+from .traces import Trace, histogram_dips, n_changes
 
 _N_BINS = 64
 """The signal is read in this many bins, which resolve a dozen levels."""
@@ -47,14 +47,9 @@ class _Histogram(NamedTuple):
 
     def valleys(self) -> tuple[list[float], bool]:
         """The levels of its clear dips, and whether these are all but empty."""
-        counts = np.convolve(self.counts, np.ones(3), "same")
-        found = list(dips(counts, least=2))
-        are_empty = all(
-            TUNING.lone_depth * counts[bottom] < min(counts[left], counts[right])
-            for left, bottom, right in found
-        )
-        levels = sorted(self.low + (dip.bottom + 0.5) * self.bin_width for dip in found)
-        return levels, bool(found) and are_empty
+        found = histogram_dips(self.counts, TUNING.lone_depth)
+        levels = sorted(self.low + (bottom + 0.5) * self.bin_width for bottom in found)
+        return levels, bool(found) and all(found.values())
 
     def beyond_one_peak(self) -> float:
         """The log-likelihood that a row gains over the likeliest histogram with one peak."""

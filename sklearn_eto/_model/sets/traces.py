@@ -131,6 +131,15 @@ def dips(counts: Floats, least: float) -> Iterator[Dip]:
             parts += [(first, bottom + 1), (bottom, stop)]
 
 
+def histogram_dips(counts: Floats, depth: float) -> dict[int, bool]:
+    """The bin of each clear dip, and whether it is ``depth`` times as low as its lower rim."""
+    counts = np.convolve(counts, np.ones(3), "same")
+    return {
+        bottom: bool(depth * counts[bottom] < min(counts[left], counts[right]))
+        for left, bottom, right in dips(counts, least=2)
+    }
+
+
 def rims_of(heights: Floats) -> Floats:
     """The level to which water would fill each place of a profile."""
     top, rising = heights.argmax(), np.maximum.accumulate
