@@ -7,6 +7,7 @@ from weakref import finalize
 
 import numpy as np
 
+from .._utils.tables import rows_at
 from .._utils.typing import Array, Floats, Indices
 from .timeline import Timeline
 
@@ -32,14 +33,19 @@ class Series:
             self._file.truncate(n_bytes)
 
     def __getitem__(self, slots: slice | Indices) -> Floats:
+        """The rows at some slots. They must not be written to."""
         if self._values is not None:
-            return self._values[slots] if isinstance(slots, slice) else self._values.take(slots, 0)
+            return self._values[slots] if isinstance(slots, slice) else rows_at(self._values, slots)
         if isinstance(slots, slice):
             return self._mapped()[slots]
         # The system maps the pages around each slot too, so each map serves only a stretch.
         stretches = slots // (1 + _STRETCH_BYTES // (8 * self.width))
         parts = np.split(slots, np.flatnonzero(np.diff(stretches)) + 1)
         return np.concatenate([self._mapped()[part] for part in parts])
+
+    def copy_of(self, slots: Indices) -> Floats:
+        """The rows at some slots, in an array that may be written to."""
+        return self[slots] if self._values is None else self._values.take(slots, axis=0)
 
     def __setitem__(self, slots: Indices, values: Floats) -> None:
         is_whole = slots[-1] - slots[0] == len(slots) - 1

@@ -67,6 +67,11 @@ class Timeline:
         return int(np.count_nonzero(self.runs != ABSENT))
 
     @cached_property
+    def is_unbroken(self) -> bool:
+        """Whether it is one run with a frame in every slot."""
+        return 0 < self.n_frames == len(self) and bool(self.runs[0] == self.runs[-1])
+
+    @cached_property
     def present(self) -> Indices:
         """The slots that hold a frame."""
         return np.flatnonzero(self.runs != ABSENT)
@@ -93,8 +98,9 @@ class Timeline:
     def reaches(self, slots: Indices, n_steps: int | Indices) -> Mask:
         """Whether each slot's run has a frame ``n_steps`` later, or earlier if that is negative."""
         others = slots + n_steps
-        is_inside = (others >= 0) & (others < len(self))
-        reaches: Mask = is_inside & (self.runs.take(others, mode="clip") == self.runs[slots])
+        reaches: Mask = (others >= 0) & (others < len(self))
+        if not self.is_unbroken:
+            reaches &= self.runs.take(others, mode="clip") == self.runs.take(slots)
         return reaches
 
     def starts(self, lag: int) -> Indices:
@@ -106,6 +112,8 @@ class Timeline:
 
     def pair_weights(self, slots: slice, lag: int) -> Floats:
         """The weight of the pair that starts at each slot; 0 where there is none."""
+        if self.is_unbroken:
+            return np.ascontiguousarray(self.weights[slots])
         runs = self.runs[slots]
         weights: Floats = self.weights[slots] * (
             (runs == self.runs[shifted(slots, lag)]) & (runs != ABSENT)

@@ -39,10 +39,10 @@ def totals_along(labels: Indices, weights: Floats, n_labels: int) -> Floats:
     return totals_by(labels[firsts], np.add.reduceat(weights, firsts), n_labels)
 
 
-def centred(columns: Floats) -> Floats:
-    """Less their means. A matrix product finds those far quicker than ``mean`` does."""
+def column_means(columns: Floats) -> Floats:
+    """A matrix product finds them far quicker than ``mean`` does."""
     means: Floats = np.full(len(columns), 1 / len(columns)) @ columns
-    return columns - means
+    return means
 
 
 def column_norms(columns: Floats, weights: Floats | None = None) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._record import Record
 from ..._record.trajectories import rows_at
 from ..._storage.format import record
+from ..._utils.tables import extremes
 from ..._utils.typing import Array, Floats, Indices
 from ..raw.forcing import Clock, Moments
 from ..raw.holes import Factors
@@ -133,7 +134,7 @@ class Excerpt:
 
     def packed(self, finest: Floats) -> Self:
         """As whole numbers, of the fewest bytes that keep their steps about as fine as given."""
-        least, most = (np.nan_to_num(own.reduce(self.values)) for own in (np.fmin, np.fmax))
+        least, most = map(np.nan_to_num, extremes(self.values))
         n_needed = np.sqrt(np.mean(((most - least) / (finest + 1e-300)).clip(0, 2**32) ** 2))
         dtype = np.uint8 if n_needed < 2**8 else np.uint16 if n_needed < 2**16 else np.uint32
         hole = np.iinfo(dtype).max

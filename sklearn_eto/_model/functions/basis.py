@@ -80,6 +80,12 @@ class Basis:
         columns: Indices = np.r_[:n_linear, n_linear + n_twice : self.width + n_twice]
         return columns
 
+    def on_series(self, slopes: Floats) -> Floats:
+        """Slopes of the functions, as slopes of the columns of ``along``."""
+        padded = np.zeros((self.width + self._n_cross_fitted, slopes.shape[1]))
+        padded[self.all_fold_columns] = slopes
+        return padded
+
     @property
     def _n_cross_fitted(self) -> int:
         return sum(chart.width for chart in self.charts if chart.fold_tables is not None)
@@ -108,9 +114,9 @@ class Basis:
             if chart.axes is None:
                 by_chart.append(chart(preprocess(self.coordinates.preprocessor, states), fold))
             else:
-                by_chart.append(chart(coordinates @ chart.axes, fold))
+                by_chart.append(chart((chart.axes.T @ coordinates.T).T, fold))
         by_version = [part for version in zip(*by_chart, strict=True) for part in version]
-        return np.hstack([coordinates @ self.linear, *by_version])
+        return np.vstack([self.linear.T @ coordinates.T, *(part.T for part in by_version)]).T
 
     def for_new_data(self) -> Self:
         """A copy without the tables of the folds, which belong to the training record."""
@@ -135,7 +141,7 @@ def cells_along(coordinates: Series, axes: Floats, seed: Seed = None, refinement
     timeline = coordinates.timeline
     axes = axes if axes.size else np.zeros((coordinates.width, 1))  # the record is constant
     cost = Euclidean(np.full(axes.shape[1], np.inf))
-    points = coordinates[timeline.present] @ axes
+    values = coordinates[timeline.present]
     # Rounding decides the sign of an eigenvector, and must not decide where the centres go.
-    signs = np.where(points[0] < 0, -1, 1)
-    return Cells.of(points * signs, timeline, axes * signs, cost, seed, refinement)
+    axes = axes * np.where(values[0] @ axes < 0, -1, 1)
+    return Cells.of(values @ axes, timeline, axes, cost, seed, refinement)

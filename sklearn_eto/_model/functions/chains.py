@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import clone
 
 from ..._operators.access import OperatorAccess
@@ -19,11 +20,13 @@ from ..._operators.chain.warm_starts import WarmStarts
 from ..._operators.entropic import EntropicTransferOperator
 from ..._record import Pairing, Snapshots, Table
 from ..._record.frames import Frames
+from ..._record.series import Series
 from ..._record.timeline import N_FOLDS
-from ..._solver.geometry.cells import count_transitions
+from ..._solver.geometry.cells import membership
 from ..._solver.spectrum import Eigenpairs, Selection, real_columns
 from ..._storage.format import record
 from ..._utils.typing import Data, Floats, Indices, Seed
+from ..._utils.weighted import totals_by
 from ..observations import Observations
 from ..tuning import TUNING
 from .basis import Basis, cells_along, slow_linear
@@ -168,7 +171,7 @@ def fit_operator(
         max_iter=TUNING.chain_max_iter,
         random_state=seed,
     )
-    transitions = _transitions(cells, lag, linear.states[:])[0]
+    transitions = _transitions(cells, lag, linear.states)[0]
     OperatorAccess(operator).fit_landmarks(pairing, tables, transitions, fitter)
     return operator
 
@@ -193,19 +196,19 @@ def own_charts(cells: list[Cells], operator: EntropicTransferOperator, lag: int)
 
 
 def _transitions(
-    cells: Cells, lag: int, states: Floats | None = None
+    cells: Cells, lag: int, states: Series | None = None
 ) -> tuple[Transitions, Indices]:
     """The flows between the cells, and those cells in which a pair starts."""
     slots, weights = cells.pairs(lag)
     starts, n_cells = cells.members[slots], len(cells.centres)
-    counts = count_transitions(starts, cells.members[slots + lag], weights, (n_cells, n_cells))
+    kinds = starts * n_cells + cells.members[slots + lag]
+    counts = totals_by(kinds, weights, n_cells**2).reshape(n_cells, n_cells)
     if states is None:
         image_sums = counts.sum(axis=1)[:, None] * cells.centres
     else:
-        to_frames = count_transitions(starts, slots + lag, weights, (n_cells, len(states)))
-        image_sums = to_frames @ states
-    centres = cells.centres
-    return Transitions.between_cells(centres, centres, counts, image_sums, cells.displacement)
+        image_sums = membership(starts, weights, n_cells) @ states[slots + lag]
+    centres, flows = cells.centres, sparse.csr_array(counts)
+    return Transitions.between_cells(centres, centres, flows, image_sums, cells.displacement)
 
 
 def _fitter(cells: Cells) -> ChainFitter:

@@ -18,13 +18,16 @@ import numpy as np
 
 from ..._record.timeline import N_FOLDS, Timeline
 from ..._solver.geometry.cells import membership, place_centres
-from ..._solver.geometry.costs import Cost, block_rows
+from ..._solver.geometry.costs import Cost
 from ..._storage.format import record
 from ..._utils.checks import reproducible_rng
 from ..._utils.threads import all_cores, spans
 from ..._utils.typing import Floats, Indices, Seed
 from ..._utils.weighted import normalized
 from ..tuning import TUNING
+
+_KERNEL_ENTRIES = 3 * 2**14
+"""The entries of a kernel that are formed at a time, so that they stay in a core's cache."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Cells:
             centres = place_centres(some, np.ones(len(some)), n_cells, cost, rng, n_rounds=1)
             members[timeline.present], costs = cost.nearest(points, centres)
         # A few outliers must not widen the kernel.
-        displacement = np.minimum(costs, 10 * np.quantile(costs, 0.9)).mean()
+        displacement = np.minimum(costs, 10 * np.sort(costs)[9 * len(costs) // 10]).mean()
         nearby = np.sort(cost.to(centres)(some[: TUNING.most_cells]), axis=1)[
             :, : TUNING.smooth_kernel[1]
         ]
@@ -109,14 +112,17 @@ class Chart:
     def of_eigenvectors(cls, cells: Cells, eigenvectors: Floats, lag: int) -> Self:
         """φ, from the values of h on the cells."""
         starts, weights = cells.pairs(lag)
-        images = eigenvectors[cells.members[starts + lag]]
+        images = eigenvectors.take(cells.members[starts + lag], axis=0)
         chart = cls.of(cells, starts, images, weights, is_smooth=True)
         assert chart.fold_tables is not None
         if cells.displacement == 0 and len(starts) >= TUNING.frames_per_cell * len(cells):
             chart.fold_tables[:] = chart.table  # a few discrete states leave nothing to memorise
         # Centre each fold's functions. A mean that changed from fold to fold would look like a very
         # slow mode.
-        shares, kernel = normalized(chart.table[:, 0]), chart._kernel(cells.centres)
+        shares, kernel = (
+            normalized(chart.table[:, 0]),
+            chart._kernel(chart._lifted(cells.centres)).T,
+        )
         for table in (chart.table, *chart.fold_tables):
             sums = kernel @ table
             table[:, 1:] -= np.outer(table[:, 0], shares @ (sums[:, 1:] / sums[:, :1]))
@@ -129,7 +135,7 @@ class Chart:
         """From a row of values for each of some slots."""
         places = cells.timeline.folds(slots) * len(cells) + cells.members[slots]
         sums = membership(places, weights / weights.mean(), N_FOLDS * len(cells))
-        sums = (sums @ np.c_[np.ones(len(slots)), values]).reshape(N_FOLDS, len(cells), -1)
+        sums = np.c_[sums @ np.ones(len(slots)), sums @ values].reshape(N_FOLDS, len(cells), -1)
         table = sums.sum(axis=0)
         table[:, 0] += 1e-9  # so that a cell without any of these slots gives 0
         tables = table - (1 - TUNING.own_fold_weight) * sums
@@ -149,11 +155,14 @@ class Chart:
 
     def smoothed(self, points: Floats, tables: list[Floats]) -> list[Floats]:
         """The functions that each of some tables gives."""
-        joined = np.hstack(tables)
-        sums = np.empty((len(points), joined.shape[1]), joined.dtype)
-        for rows in spans(len(points), block_rows(len(self.centres)) * 8 // joined.itemsize):
-            np.matmul(self._kernel(points[rows]), joined, out=sums[rows])
-        return [own[:, 1:] / own[:, :1] for own in np.split(sums, len(tables), axis=1)]
+        joined, lifted = np.hstack(tables).T.copy(), self._lifted(points)
+        sums = np.empty((len(joined), len(points)), joined.dtype)
+        for rows in spans(len(points), 16 * max(_KERNEL_ENTRIES // len(self.centres) // 16, 1)):
+            np.matmul(joined, self._kernel(lifted[:, rows]), out=sums[:, rows])
+        return [
+            (own[1:] * (1 / own[0])).T
+            for own in sums.reshape(len(tables), len(sums) // len(tables), -1)
+        ]
 
     def project(self, coordinates: Floats) -> Floats:
         """The points of some linear coordinates, for a chart that has axes."""
@@ -165,28 +174,33 @@ class Chart:
         return replace(self, fold_tables=None)
 
     @cached_property
-    def _lifted(self) -> Floats:
+    def _lifted_centres(self) -> Floats:
         return np.column_stack([-2 * self.centres, np.sum(self.centres**2, axis=1)])
 
-    def _kernel(self, points: Floats) -> Floats:
+    def _lifted(self, points: Floats) -> Floats:
+        """A column for each point. With axes, a last row of ones makes its costs one product."""
+        if self.axes is None:
+            return points.T
+        lifted = np.ones((points.shape[1] + 1, len(points)), self.centres.dtype)
+        farthest = np.finfo(lifted.dtype).max ** 0.25
+        lifted[:-1] = points.T.clip(-farthest, farthest)
+        return lifted
+
+    def _kernel(self, lifted: Floats) -> Floats:
         """``(reach − excess)²`` of the cost in excess of the nearest centre's, down to 0.
 
         Any kernel gives valid functions. This one needs no exponential, which would take most
-        of the time.
+        of the time. It has a row for each centre.
         """
         if self.axes is None:
-            costs = np.minimum(self.cost.to(self.centres)(points).T, 1e150)
-        else:  # a point's own norm drops out of the excess, which leaves one matrix product
-            padded = np.ones((points.shape[1] + 1, len(points)), self.centres.dtype)
-            farthest = np.finfo(padded.dtype).max ** 0.25
-            np.clip(points.T, -farthest, farthest, out=padded[:-1], casting="same_kind")
-            costs = self._lifted @ padded
-        nearest = costs.min(axis=0)
+            costs = np.minimum(self.cost.to(self.centres)(lifted.T).T, 1e150)
+        else:  # a point's own norm drops out of the excess
+            costs = self._lifted_centres @ lifted
+        limits = costs.min(axis=0)
         # The nearest centre must keep some weight, however far the point is and whatever the reach.
         rounding, least = (1e-9, 1e-100) if costs.dtype == float else (1e-6, 0.0)
-        limits = nearest + (self.reach + rounding * np.abs(nearest) + least)
+        limits += rounding * np.abs(limits) + (self.reach + least)
         np.minimum(costs, limits, out=costs)
         costs -= limits
-        costs *= costs
-        kernel: Floats = costs.T
+        kernel: Floats = np.square(costs, out=costs)
         return kernel

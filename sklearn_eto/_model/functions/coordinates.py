@@ -57,7 +57,7 @@ class Coordinates:
         starts, is_used = timeline.starts(lag), np.zeros(len(timeline), dtype=bool)
         is_used[starts] = is_used[starts + lag] = True
         slots, places = np.flatnonzero(is_used), is_used.cumsum() - 1
-        rows = np.require(plain.features(plain.rows(states[slots])[0]), float, "W")
+        rows = np.require(plain.features(plain.rows(states.copy_of(slots))[0]), float, "W")
         pairs = _PairedRows(
             places[starts], places[starts + lag], normalized(timeline.weights[starts])
         )

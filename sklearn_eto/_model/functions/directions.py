@@ -15,9 +15,11 @@ from scipy.special import chdtri
 
 from ..._features.linear import whitening
 from ..._record.series import Series
+from ..._utils.tables import rows_at
 from ..._utils.typing import Array, Floats, Indices, Mask
-from ..._utils.weighted import effective_count, normalized
+from ..._utils.weighted import normalized
 from ..tuning import TUNING
+from .paired_values import PairedValues
 
 
 @dataclass(frozen=True)
@@ -56,40 +58,32 @@ class Directions:
         if not (starts := timeline.starts(step)).size:
             return cls._none(np.zeros(width))
         weights = normalized(timeline.weights[starts])
-        roots, n_pairs = np.sqrt(weights)[:, None], effective_count(weights)
-        states, by_fold = series[starts], None
+        pairs = PairedValues(series[starts], series[starts + step], weights, width)
+        white = whitening(pairs.xx)
         if width < series.width:
-            by_fold = roots * (states[:, n_linear:width] - states[:, width:])
-        sides = states[:, :width], series[starts + step][:, :width]
-        X, Y = (side - weights @ side for side in sides)
-        X *= roots
-        Y *= roots
-        mean = weights @ sides[0]
-        xx, xy, yy = X.T @ X, X.T @ Y, Y.T @ Y
-        white = whitening(xx) if by_fold is None else _shared_by_folds(whitening(xx), by_fold)
-        spans = _spans(white, (X, Y), (xx, xy, yy), n_linear, n_pairs)
-        spans = [_predictive(span, xy, yy, n_pairs) for span in spans]
+            white = _shared_by_folds(white, pairs.covariance, n_linear)
+        spans = [_predictive(span, pairs) for span in _spans(white, pairs, n_linear)]
         if not (axes := np.hstack(spans)).size:
-            return cls._none(mean)
+            return cls._none(pairs.mean)
 
-        # NumPy is slow along short rows, so these have their columns contiguous.
-        X, Y = (axes.T @ X.T).T, (axes.T @ Y.T).T
-        lags, stack = _curves(series, starts, np.vstack([X.T * roots.T, weights]), axes, step)
+        lags, stack = _curves(series, starts, pairs, axes, step)
         # The last lag lies beyond the half-life, where the noise outweighs what it adds.
         groups = np.repeat(np.arange(len(spans)), [span.shape[1] for span in spans])
         turn = _ranking_axes(stack[: max(len(lags) - 1, 1)], groups)
         stack = turn.T @ stack @ turn
         strengths, autocorrelations = np.linalg.norm(stack, axis=2), np.einsum("lii->li", stack)
-        in_groups = (turn[:, groups == group] for group in range(len(spans)))
+        axes = axes @ turn
         found = cls(
-            mean=mean,
-            axes=axes @ turn,
+            mean=pairs.mean,
+            axes=axes,
             correlations=strengths[0],
             half_lives=_halving(lags, strengths),
             autocorrelation_half_lives=_halving(lags, autocorrelations),
             troughs=autocorrelations.min(axis=0),
             groups=groups,
-            turning=np.concatenate([_turning(X, Y, own) for own in in_groups]),
+            turning=np.concatenate(
+                [pairs.turning(axes[:, groups == group]) for group in range(len(spans))]
+            ),
         )
         return found[np.argsort(-np.sum(strengths**2, axis=0), kind="stable")]
 
@@ -143,25 +137,19 @@ class Directions:
         return {name: values for name, values in vars(self).items() if name != "mean"}
 
 
-def _shared_by_folds(white: Floats, differences: Floats) -> Floats:
-    """The part of a whitened span on which the folds agree, given how the last functions differ.
+def _shared_by_folds(white: Floats, covariance: Floats, n_linear: int) -> Floats:
+    """The part of a whitened span on which the folds agree, from the covariance of both versions.
 
     Where several functions nearly coincide, what remains between them is each fold's own error.
     That would pass for further copies of the slow modes.
     """
-    of_charts = white[len(white) - differences.shape[1] :]
-    shares, axes = np.linalg.eigh(of_charts.T @ (differences.T @ differences) @ of_charts)
+    differences = np.vstack([white[n_linear:], -white[n_linear:]])
+    shares, axes = np.linalg.eigh(differences.T @ covariance[n_linear:, n_linear:] @ differences)
     shared: Floats = white @ axes[:, shares < TUNING.most_disagreement]
     return shared
 
 
-def _spans(
-    white: Floats,
-    pairs: tuple[Floats, Floats],
-    moments: tuple[Floats, Floats, Floats],
-    n_linear: int,
-    n_pairs: float,
-) -> list[Floats]:
+def _spans(white: Floats, pairs: PairedValues, n_linear: int) -> list[Floats]:
     """Whitened bases: one of all functions, or one of the linear ones and one of the rest.
 
     The two are kept apart if the rest does not help to predict the linear functions. The system is
@@ -170,7 +158,7 @@ def _spans(
     """
     if not 0 < n_linear < white.shape[1]:
         return [white]
-    covariance, lagged, later = moments
+    covariance, lagged, later = pairs.xx, pairs.xy, pairs.yy
     # Gram-Schmidt keeps the slowest linear function undiluted, and each is tested on its own.
     linear = np.eye(len(covariance))[:, :n_linear]
     factor = np.linalg.cholesky(covariance[:n_linear, :n_linear] + 1e-12 * np.eye(n_linear))
@@ -178,22 +166,23 @@ def _spans(
     others = white @ np.linalg.svd(white.T @ covariance @ linear)[0][:, linear.shape[1] :]
     known, gained = (np.sum((span.T @ lagged @ linear) ** 2, axis=0) for span in (linear, others))
     unexplained = np.einsum("ij,ij->j", linear, later @ linear) - known
-    by_chance = chdtri(others.shape[1], TUNING.false_nonlinearity / n_linear) / n_pairs
-    if _turning(*pairs, linear).any():
+    gain = pairs.count * np.max((gained - 1e-12) / np.maximum(unexplained, 1e-300))
+    is_nonlinear = gain > chdtri(others.shape[1], TUNING.false_nonlinearity / n_linear)
+    if is_nonlinear and gain <= TUNING.least_gain_beside_a_cycle:
         # The cells of a short record are coarse, and would blur a cycle that is sharp without them.
-        by_chance = max(by_chance, TUNING.least_gain_beside_a_cycle / n_pairs)
-    return [white] if np.any(gained > by_chance * unexplained + 1e-12) else [linear, others]
+        is_nonlinear = not pairs.turning(linear).any()
+    return [white] if is_nonlinear else [linear, others]
 
 
-def _predictive(axes: Floats, lagged: Floats, later: Floats, n_pairs: float) -> Floats:
+def _predictive(axes: Floats, pairs: PairedValues) -> Floats:
     """The part of a whitened span that clearly predicts that same part a step later."""
     # The largest singular value of an m × m matrix of noise is about 2√m standard errors.
     errors = 2 * np.sqrt(axes.shape[1]) + 2
-    by_chance = errors / np.sqrt(errors**2 + max(n_pairs - 3 * axes.shape[1], 0))
+    by_chance = errors / np.sqrt(errors**2 + max(pairs.count - 3 * axes.shape[1], 0))
     while axes.shape[1]:
         # The images are whitened on their own, since off equilibrium they spread differently.
-        images = axes @ whitening(axes.T @ later @ axes)
-        left, correlations, _ = np.linalg.svd(axes.T @ lagged @ images, full_matrices=False)
+        images = axes @ whitening(axes.T @ pairs.yy @ axes)
+        left, correlations, _ = np.linalg.svd(axes.T @ pairs.xy @ images, full_matrices=False)
         axes, before = axes @ left[:, np.minimum(correlations, 1) > by_chance], axes
         if axes.shape == before.shape:
             break
@@ -207,53 +196,25 @@ def _ranking_axes(stack: Floats, groups: Indices) -> Floats:
     return axes
 
 
-def _turning(X: Floats, Y: Floats, axes: Floats) -> Mask:
-    """Which of some whitened axes turn, from states and images times the roots of the weights.
-
-    The lagged covariance of a reversible system is symmetric, whatever noise is added to it. So
-    cycles show in its antisymmetric part, from which no noise must be cancelled, and which is
-    therefore precise.
-    """
-    if axes.shape[1] < 2:
-        return np.zeros(axes.shape[1], dtype=bool)
-    X, Y = (axes.T @ X.T).T, (axes.T @ Y.T).T
-    blocks = zip(*(np.array_split(side, TUNING.n_turning_blocks) for side in (X, Y)), strict=True)
-    lagged = np.array([states.T @ images for states, images in blocks])
-    turns = lagged - lagged.swapaxes(1, 2)
-    variances = (X**2).T @ (Y - X * lagged.sum(axis=0).diagonal()) ** 2 + 1e-24
-    variances += variances.T
-    # That formula takes the steps for independent. The blocks tell by how much it errs on average.
-    inflation = (
-        len(turns)
-        * np.sum(turns.var(axis=0, ddof=1) / variances)
-        / (variances.size - len(variances))
-    )
-    scores = turns.sum(axis=0) / np.sqrt(variances * max(inflation, 0.5))
-    planes, sizes, _ = np.linalg.svd(scores)
-    # Chance gives an m × m matrix of such scores a singular value of up to 2√m.
-    is_clear = sizes > 2 * np.sqrt(len(scores))
-    return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > TUNING.least_turning)
-
-
 def _curves(
-    series: Series, starts: Indices, weighted: Floats, axes: Floats, step: int
+    series: Series, starts: Indices, pairs: PairedValues, axes: Floats, step: int
 ) -> tuple[list[int], Floats]:
-    """Doubling lags, and C(l) at each, until half of the slowest direction is gone.
-
-    The rows of ``weighted`` are the weighted directions at ``starts``, and then the weights.
-    """
-    timeline, lags, curves = series.timeline, [], []
-    whole = series[:][:, : len(axes)] @ axes if len(timeline) < 4 * len(starts) else None
+    """Doubling lags, and C(l) at each, until half of the slowest direction is gone."""
+    timeline, weighted = series.timeline, pairs.weighted(axes)
+    # Unless the pairs are a small sample, it is quicker to project each frame once.
+    whole = series[:][:, : len(axes)] @ axes if len(timeline) < 8 * len(starts) else None
+    lags, curves, sizes = [], [], []
     for lag in timeline.ladder(step):
-        ends = np.minimum(starts + lag, len(timeline) - 1)
-        images = series[ends][:, : len(axes)] @ axes if whole is None else whole.take(ends, axis=0)
-        images[np.flatnonzero(~(reaches := timeline.reaches(starts, lag)))] = 0
-        if not (totals := weighted @ (1.0 * reaches))[-1] > 0:
+        if not (paired := np.flatnonzero(timeline.reaches(starts, lag))).size:
             continue
-        means = weighted @ images / totals[-1]
+        ends, own = starts[paired] + lag, rows_at(weighted, paired)
+        images = series[ends][:, : len(axes)] @ axes if whole is None else rows_at(whole, ends)
+        totals = np.ones(len(own)) @ own
+        means = own.T @ images / totals[-1]
         lags.append(lag)
         curves.append(means[:-1] - np.outer(totals[:-1] / totals[-1], means[-1]))
-        if np.linalg.norm(curves[-1], 2) < np.linalg.norm(curves[0], 2) / 2:
+        sizes.append(np.linalg.norm(curves[-1], 2))
+        if sizes[-1] < sizes[0] / 2:
             break
     return lags, np.array(curves)
 

@@ -1,7 +1,7 @@
 """The first, linear look at a record, on which the choices of delays and geometry rest."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -57,8 +57,8 @@ class LinearStage:
         return np.asarray(explained / (variances.sum() or 1))
 
     def rows(self, slots: Indices) -> Floats:
-        """The newest row of the state at each slot."""
-        return self.coordinates.rows(self.states[slots])[0]
+        """The newest row of the state at each slot, as a copy."""
+        return self.coordinates.rows(self.states.copy_of(slots))[0]
 
     @cached_property
     def some_slots(self) -> Indices:
@@ -71,10 +71,12 @@ def some_of(slots: Indices, size: int = SOME_FRAMES) -> Indices:
     return slots[evenly(len(slots), size)]
 
 
+@lru_cache(maxsize=8)
 def evenly(count: int, size: int) -> Indices:
     """At most ``size`` of the numbers below ``count``: one at random from each of equal spans."""
-    if count <= size:
-        return np.arange(count)
-    places = (np.arange(size) + np.random.default_rng(0).random(size)) * count / size
-    chosen = places.astype(np.intp)
-    return chosen[np.diff(chosen, prepend=-1) > 0]
+    chosen = np.arange(min(count, size))
+    if count > size:
+        chosen = ((chosen + np.random.default_rng(0).random(size)) * count / size).astype(np.intp)
+        chosen = chosen[np.diff(chosen, prepend=-1) > 0]
+    chosen.flags.writeable = False  # Many stages ask for the same choice, and share it.
+    return chosen

@@ -32,7 +32,7 @@ class GriddedChart:
     size: int
     """The number of points along each dimension."""
     values: Floats
-    """Of shape (n_tables, n_points, n_functions): without each fold, if any, and then from all."""
+    """Of shape (n_tables, n_functions, n_points): without each fold, if any, and then from all."""
 
     @classmethod
     def of(cls, chart: Chart) -> Self | None:
@@ -48,7 +48,7 @@ class GriddedChart:
         corner = chart.centres.min(axis=0) - _MARGIN * ranges
         points = corner + steps * np.indices(n_dimensions * [size]).reshape(n_dimensions, -1).T
         by_fold = () if chart.fold_tables is None else chart.fold_tables
-        values = np.array(chart.smoothed(points, [*by_fold, chart.table]))
+        values = np.array([own.T for own in chart.smoothed(points, [*by_fold, chart.table])])
         return cls(chart.axes, corner, steps, size, values)
 
     def __call__(self, points: Floats, fold: int | None) -> list[Floats]:
@@ -58,7 +58,7 @@ class GriddedChart:
                 0, self.size - 1
             ).astype(np.intp)
         tables = [-1] if fold is None or len(self.values) == 1 else [fold, -1]
-        return [self.values[table].take(places, axis=0) for table in tables]
+        return [self.values[table].take(places, axis=1).T for table in tables]
 
 
 def quicker(chart: Chart, n_frames: int) -> Chart | GriddedChart:

@@ -125,11 +125,11 @@ def lagged_sums(
     """All lags' sums in one pass. ``strides`` maps each lag to the step between its pairs."""
     timeline, (width, size) = series.timeline, directions.axes.shape
     shape, windows = (len(strides), 1 + size, 1 + 2 * width), list(map(lookbacks.windows, strides))
-    back = int(np.sum(windows, axis=2).max())
+    back, lengths = int(np.sum(windows, axis=2).max()), np.max(windows, axis=0)[:, 1]
 
     def of_piece(piece: slice) -> tuple[Indices, Floats, Floats]:
         """The blocks that it touches, their sums, and the sums of the squared weights."""
-        past = _Past(series, directions, slice(piece.start - back, piece.stop))
+        past = _Past(series, directions, slice(piece.start - back, piece.stop), lengths)
         edges = timeline.edges.clip(piece.start, piece.stop)
         blocks = np.flatnonzero(np.diff(edges))
         products, squares = np.zeros((len(blocks), *shape)), np.zeros(len(strides))
@@ -168,21 +168,30 @@ def lagged_sums(
 
 
 class _Past:
-    """The running totals of the directions over some slots, from which any window's mean follows.
+    """The directions over some slots, summed over windows whose lengths are powers of two.
 
     Any function of the past is a valid test function, so a missing frame simply counts as 0.
     """
 
-    def __init__(self, series: Series, directions: Directions, slots: slice) -> None:
+    def __init__(
+        self, series: Series, directions: Directions, slots: slice, lengths: Indices
+    ) -> None:
         inside = slice(max(slots.start, 0), slots.stop)
         filled = slice(inside.start - slots.start, None)
         self._first, self._runs = slots.start, np.full(slots.stop - slots.start, ABSENT)
         self._runs[filled] = series.timeline.runs[inside]
-        values = np.zeros((len(directions), len(self._runs)))
+        self._is_unbroken = series.timeline.is_unbroken
+        values = np.empty((len(directions), len(self._runs)))
         np.matmul(directions.axes.T, series[inside][:, : len(directions.mean)].T, values[:, filled])
-        values -= (directions.mean @ directions.axes)[:, None]
-        values[:, self._runs == ABSENT] = 0
-        self._totals = np.cumsum(values, axis=1, out=values)
+        values[:, filled] -= (directions.mean @ directions.axes)[:, None]
+        values[:, np.flatnonzero(self._runs == ABSENT)] = 0
+        # Each length is made from the one before it, for as many directions as need it. A sum
+        # stands at the place of its oldest frame.
+        self._sums, length = {1: values}, 1
+        while (longer := np.flatnonzero(lengths > length)).size:
+            values = values[: longer[-1] + 1]
+            self._sums[2 * length] = values = values[:, length:] + values[:, :-length]
+            length *= 2
 
     def test_functions(
         self, slots: slice, windows: list[tuple[int, int]], weights: Floats
@@ -192,11 +201,10 @@ class _Past:
         tests[0], first = weights, 0
         for (back, length), members in groupby(windows):
             rows = slice(first, first := first + len(list(members)))
-            newest, means = shifted(slots, -back), tests[1:][rows]
-            np.subtract(
-                self._totals[rows, newest], self._totals[rows, shifted(newest, -length)], means
-            )
-            is_other = (self._runs[newest] != self._runs[slots]) & (self._runs[newest] != ABSENT)
-            means *= weights * (1 / length)
-            means[:, is_other] = 0
+            newest, factors = shifted(slots, -back), weights * (1 / length)
+            if not self._is_unbroken:
+                runs = self._runs[newest]
+                factors *= (runs == self._runs[slots]) | (runs == ABSENT)
+            sums = self._sums[length][rows, shifted(newest, 1 - length)]
+            np.multiply(sums, factors, out=tests[1:][rows])
         return tests

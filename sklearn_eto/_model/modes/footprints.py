@@ -30,9 +30,15 @@ class Footprints:
 
     @classmethod
     def of(
-        cls, values: list[Array], rows: Floats, weights: Floats, periods: Floats, areas: Floats
+        cls,
+        values: Floats,
+        functions: list[Array],
+        rows: Floats,
+        weights: Floats,
+        periods: Floats,
+        areas: Floats,
     ) -> Self:
-        """Regress the rows on the centred ``values`` of all modes jointly.
+        """Regress the rows jointly on all modes, whose ``functions`` combine centred ``values``.
 
         The ``rows`` are overwritten, since those of a field are large.
         """
@@ -42,15 +48,16 @@ class Footprints:
         spread -= offset
         sizes = column_norms(spread, weights)
         unit = sizes.max() or 1  # so that no square overflows
-        columns = np.hstack([np.empty((len(rows), 0)), *map(as_columns, values)])
-        weighted = columns.T * weights
-        covariances = weighted @ spread / unit
-        slopes = np.linalg.pinv(weighted @ columns, 1e-10, hermitian=True) @ covariances
+        columns = np.hstack([np.empty((values.shape[1], 0)), *map(as_columns, functions)])
+        weighted = values.T * weights
+        covariances = columns.T @ (weighted @ spread) / unit
+        gram = columns.T @ (weighted @ values) @ columns
+        slopes = np.linalg.pinv(gram, 1e-10, hermitian=True) @ covariances
         variances = np.maximum((sizes / unit) ** 2, 1e-300)
-        patterns, first = np.zeros((len(values), len(mean)), complex), 0
+        patterns, first = np.zeros((len(functions), len(mean)), complex), 0
         explained = np.zeros(patterns.shape)
-        for mode, series in enumerate(values):
-            part = slice(first, first := first + 1 + np.iscomplexobj(series))
+        for mode, function in enumerate(functions):
+            part = slice(first, first := first + 1 + np.iscomplexobj(function))
             patterns[mode] = [1, -1j][: part.stop - part.start] @ slopes[part]
             explained[mode] = np.sum(slopes[part] * covariances[part], axis=0)
         signed = explained @ areas / (variances @ areas)
@@ -58,7 +65,7 @@ class Footprints:
         # 0, and the others are scaled down so that the sum stays the same.
         shares = np.maximum(signed, 0) * signed.sum() / (np.maximum(signed, 0).sum() or 1)
         phases = peak_phases(patterns)
-        phases = np.where(list(map(np.iscomplexobj, values)), phases, phases.real.round())
+        phases = np.where(list(map(np.iscomplexobj, functions)), phases, phases.real.round())
         return cls(
             mean + offset, unit * patterns / phases[:, None], shares, explained / variances, phases
         )

@@ -120,13 +120,16 @@ def _describe(
     states, origins = frames.pilot
     slots, coordinates = states.timeline.sample, basis.coordinates
     slots = slots[states.timeline.weights[slots] > 0]
-    weights, rows = normalized(states.timeline.weights[slots]), coordinates.rows(states[slots])[0]
-    values = decay.series[origins[slots]][:, basis.all_fold_columns] @ decay.directions.axes
+    weights, rows = (
+        normalized(states.timeline.weights[slots]),
+        coordinates.rows(states.copy_of(slots))[0],
+    )
+    values = decay.series[origins[slots]] @ basis.on_series(decay.directions.axes)
     values -= weights @ values
     periods = np.full(rows.shape[1], np.inf)
     periods = coordinates.periods if coordinates.preprocessor is None else periods
     areas = np.ones(len(periods)) if areas is None else areas
-    found = Footprints.of([values @ mode.function for mode in modes], rows, weights, periods, areas)
+    found = Footprints.of(values, [mode.function for mode in modes], rows, weights, periods, areas)
     by_share = np.argsort(-found.shares, kind="stable")
     modes = [modes[k] for k in by_share]
     lives = np.array([np.inf if _hardly_decays(mode) else mode.timescale()[0] for mode in modes])

@@ -101,8 +101,3 @@ def stack(tables: list[Table]) -> Any:
     """The values of all tables in one array, which is lazy if any of them is."""
     parts = [table.values for table in tables]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def by_column(values: Floats) -> Floats:
-    """A narrow table with its columns contiguous. NumPy is slow to loop over short rows."""
-    return np.asfortranarray(values) if values.shape[1] < 8 else values

@@ -8,9 +8,11 @@ from typing import Self
 import numpy as np
 
 from ..._record import Table
-from ..._utils.typing import Floats, Indices, Mask
+from ..._record.timeline import shifted
+from ..._utils.tables import by_column
+from ..._utils.typing import Array, Floats, Indices, Mask
 from ..tuning import TUNING
-from .chunks import Chunk, by_column, scan
+from .chunks import Chunk, scan
 from .forcing import Clock
 from .holes import Factors
 
@@ -51,7 +53,7 @@ class Digest:
         if len(factors.means) > count:
             axes = np.linalg.qr(factors.loadings[:, :count])[0]
         n_components = len(factors.means) if axes is None else axes.shape[1]
-        sums, counts = np.zeros((2, n_components, size)).swapaxes(1, 2)
+        sums, counts = (np.zeros((size, n_components), kind, "F") for kind in (float, np.int32))
         for table, clock, weights in runs:
             left_out = None if weights.all() else weights == 0
             timed = clock._replace(start=round(clock.start - first))
@@ -59,7 +61,8 @@ class Digest:
             for bins, own_sums, own_counts in scan(table, task):
                 sums[bins] += own_sums
                 counts[bins] += own_counts
-        values = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+        with np.errstate(invalid="ignore"):  # An empty bin gets NaN.
+            values = np.divide(sums, counts, out=sums)
         calendar = [1 / own for own in periods if 2 * width <= own <= size * width / 1.9]
         return cls(values, (float(first), float(last)), width, calendar)
 
@@ -85,14 +88,14 @@ def _binned(
     width: int,
     left_out: Mask | None,
     chunk: Chunk,
-) -> tuple[Indices | slice, Floats, Floats]:
+) -> tuple[Indices | slice, Floats, Array]:
     """The bins that a chunk falls in, and each component's sum and count there."""
     values = factors.standard(by_column(rows_of(chunk)))
     # The sample sets the scale, so a value this far out is one that could not be taken for a
     # glitch.
     values[np.abs(values) > 1e100] = np.nan
     if axes is not None:
-        features, values = values, values @ axes
+        features, values = values, (axes.T @ values.T).T
         holed = np.flatnonzero(np.isnan(values[:, :1]))
         holed = holed[~np.isnan(features[holed]).all(axis=1)]
         values[holed] = factors.completed(features[holed])[0] @ axes
@@ -100,12 +103,11 @@ def _binned(
         values[left_out[chunk.rows]] = np.nan
     if clock.steps is not None:
         values[clock.steps[chunk.rows] < 0] = np.nan  # These rows have no time.
-    is_known = ~np.isnan(values)
-    values, counts = np.where(is_known, values, 0), 1.0 * is_known
-    bins = np.maximum(clock.times(np.r_[chunk.rows]), 0).astype(np.intp) // width
+    values[is_hole := np.isnan(values)] = 0
     if width == 1 and clock.steps is None:
-        return slice(bins[0], bins[-1] + 1), values, counts
+        return shifted(chunk.rows, int(clock.start)), values, ~is_hole
+    bins = np.maximum(clock.times(np.r_[chunk.rows]), 0).astype(np.intp) // width
     order = np.argsort(bins, kind="stable")
     starts = np.flatnonzero(np.diff(bins[order], prepend=-1))
-    sums, counts = (np.add.reduceat(own[order], starts) for own in (values, counts))
-    return bins[order[starts]], sums, counts
+    counts = np.add.reduceat(~is_hole[order], starts, dtype=np.int32)
+    return bins[order[starts]], np.add.reduceat(values[order], starts), counts

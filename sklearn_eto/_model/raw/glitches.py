@@ -15,9 +15,10 @@ from scipy.special import pdtrik
 from ..._record import Table
 from ..._storage.format import record
 from ..._utils.fill_values import is_fill_value
+from ..._utils.tables import extremes
 from ..._utils.typing import Floats, Indices, Mask
 from ..tuning import TUNING
-from .chunks import MARGIN, Chunk, by_column, scan
+from .chunks import MARGIN, Chunk, scan
 from .sample import RowSample
 
 _SIDES = np.array([[-1], [1]])
@@ -63,13 +64,15 @@ class Glitches:
     def far_cells(self, chunk: Chunk) -> FarCells:
         """Codes, and all else that lies beyond the bulk. An infinity is left to be refused."""
         window, (low, high) = chunk.window, self.centres + _SIDES * self.bulk
-        values = by_column(window[chunk.inner])
-        is_far = (values < low) | (values > high)
+        least, most = extremes(values := window[chunk.inner])
+        may_hold_code = np.any((least <= self.codes) & (self.codes <= most), axis=0)
+        suspects = np.flatnonzero((least < low) | (most > high) | may_hold_code)
+        own = values.T[suspects]
+        is_far = (own < low[suspects, None]) | (own > high[suspects, None])
         for codes in self.codes:
-            is_far |= values == codes
-        rows = np.flatnonzero(is_far.any(axis=1))
-        places, columns = np.nonzero(is_far[rows] & np.isfinite(values[rows]))
-        rows = rows[places]
+            is_far |= own == codes[suspects, None]
+        places, rows = np.divmod(np.flatnonzero(is_far & np.isfinite(own)), len(values))
+        columns = suspects[places]
         found, centres = values[rows, columns], self.centres[columns]
         is_code = is_fill_value(found) | (found == self.codes[:, columns]).any(axis=0)
         around = chunk.inner.start + rows + np.arange(-MARGIN, MARGIN + 1)[:, None]
@@ -135,11 +138,11 @@ class _Bulk(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> Self:
-        ordered = np.sort(values.T, axis=1).T  # NaN comes last.
-        counts, columns = np.sum(~np.isnan(values), axis=0), np.arange(values.shape[1])
+        (ordered := np.array(values, order="F")).sort(axis=0)  # NaN comes last.
+        counts, columns = np.sum(~np.isnan(ordered), axis=0), np.arange(values.shape[1])
         centres = np.nan_to_num(ordered[counts // 2 - (counts == 0), columns])
         # Each side counts on its own, so that the wet days of a dry place still have a bulk.
-        sizes = np.array([np.sum(values < centres, axis=0), np.sum(values > centres, axis=0)])
+        sizes = np.array([np.sum(ordered < centres, axis=0), np.sum(ordered > centres, axis=0)])
         places = (_TAILS[:, None, None] * sizes).astype(np.intp)
         places[:, 1] = counts - 1 - places[:, 1]
         distances = np.abs(ordered[places, columns] - centres)
@@ -167,7 +170,7 @@ def _codes(values: Floats) -> Floats:
 
     They may fill most of a column, so its bulk is judged without them.
     """
-    rest, suspects = values, []
+    rest, suspects = np.asfortranarray(values), []
     for extreme in 2 * [np.fmin, np.fmax]:  # A column may hold two codes at an end.
         ends = extreme.reduce(rest, axis=0)
         is_end = rest == ends

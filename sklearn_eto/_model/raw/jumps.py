@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legval, legvander
 
-from ..._utils.typing import Floats
+from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import totals_by
 from ..functions.linear import some_of
-from ..sets.traces import histogram_dips
+from ..sets.dips import N_BINS, Histogram
 from .red_noise import BlockMeans, chance_in_red_noise
 
-_N_BINS = 64
 _DEPTH = 1.5
 """Two levels are apart if values are this many times as dense at each as between them."""
 _MOST_LEVELS = 4
@@ -41,12 +40,16 @@ class _Levels(NamedTuple):
 def level_parts(values: Floats, times: Floats, degree: int) -> Floats:
     """For each value, the mean of its level, under a drift of this degree. 0 without levels."""
     parts, places = np.zeros_like(values), 2 * (times - times.min()) / (np.ptp(times) or 1) - 1
+    sampled: Indices = np.empty(0, dtype=np.intp)
     for column, part in zip(values.T, parts.T, strict=True):
         rows = some_of(np.flatnonzero(~np.isnan(column)))
-        if len(rows) < _N_BINS:
+        if len(rows) < N_BINS:
             continue
-        rows = rows[np.argsort(times[rows], kind="stable")]
-        if levels := _levels(column[rows], legvander(places[rows], degree)):
+        if not np.array_equal(rows, sampled):  # Most columns have the same rows.
+            sampled, in_order = rows, rows[np.argsort(times[rows], kind="stable")]
+            shapes = legvander(places[in_order], degree)
+            solver = np.linalg.pinv(shapes.T @ shapes) @ shapes.T
+        if levels := _levels(column[in_order], shapes, solver):
             steady = column - legval(places, levels.drift)
             part += levels.means[0]
             for cut, rise in zip(levels.cuts, np.diff(levels.means), strict=True):
@@ -54,20 +57,19 @@ def level_parts(values: Floats, times: Floats, degree: int) -> Floats:
     return parts
 
 
-def _levels(values: Floats, shapes: Floats) -> _Levels | None:
-    """From values in the order of time.
+def _levels(values: Floats, shapes: Floats, solver: Floats) -> _Levels | None:
+    """From values in the order of time. ``solver`` fits the shapes by least squares.
 
     A drift may blur the levels, and so may the error of its plain fit. So the search starts once
     from no drift, and once from that fit.
     """
-    solver = np.linalg.pinv(shapes.T @ shapes) @ shapes.T
     starts = np.zeros(len(solver)), solver @ values
     found = filter(None, (_sharpened(values, shapes, solver, drift) for drift in starts))
     return min(found, key=lambda own: own.scatter, default=None)
 
 
 def _sharpened(values: Floats, shapes: Floats, solver: Floats, drift: Floats) -> _Levels | None:
-    """Find the levels and their drift in turn. ``solver`` fits the shapes by least squares."""
+    """Find the levels and their drift in turn."""
     for _ in range(_N_REFITS):
         if not 0 < len(cuts := _cuts(steady := values - shapes @ drift)) < _MOST_LEVELS:
             return None
@@ -101,8 +103,5 @@ def _roughness(values: Floats) -> float:
 
 def _cuts(values: Floats) -> list[float]:
     """The deep valleys of the histogram."""
-    ordered, n_stray = np.sort(values), len(values) // 1000
-    edges = np.linspace(ordered[n_stray], ordered[-1 - n_stray], _N_BINS + 1)
-    below = np.r_[np.searchsorted(ordered, edges[:-1]), len(values) - n_stray]
-    found = histogram_dips(np.diff(below), _DEPTH)
-    return sorted(edges[bottom : bottom + 2].mean() for bottom, is_deep in found.items() if is_deep)
+    valleys = Histogram.of(np.sort(values)).valleys(_DEPTH)
+    return [level for level, is_deep in valleys.items() if is_deep]

@@ -72,8 +72,10 @@ class LineFit:
 
     def refit(self) -> None:
         """Refine the free fundamentals by Gauss and Newton's method, and take all lines out."""
-        times, values = self.times[self.sampled], self.digest.values[self.sampled]
-        trends, is_known = self.trends[self.sampled], self.is_known[self.sampled]
+        times, values, trends, is_known = (
+            own.T.take(self.sampled, axis=-1).T
+            for own in (self.times, self.digest.values, self.trends, self.is_known)
+        )
         for n_steps in range(_MOST_STEPS + 1):
             waves = self.lines.waves(Moments(times))
             self.slopes = regress(values, trends, waves)
@@ -94,7 +96,8 @@ class LineFit:
                 self.lines, fundamentals=self.lines.fundamentals + steps.clip(-limit, limit)
             )
         fitted = self.slopes(self.trends, self.lines.waves(Moments(self.times)))
-        self.residuals = np.where(self.is_known, self.digest.values - fitted, 0)
+        self.residuals = np.subtract(self.digest.values, fitted, out=fitted)
+        self.residuals[~self.is_known] = 0
         self.spectrum = Periodogram.of(self.residuals)
         # A harmonic tells its fundamental's frequency too, and so many times as sharply.
         errors = [error_in_bins(self._ratios(line).max()) for line in range(len(self.lines))]

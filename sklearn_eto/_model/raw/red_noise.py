@@ -31,10 +31,13 @@ class BlockMeans(NamedTuple):
     def of(cls, values: Floats) -> Self:
         """From columns on an even grid with NaN in the gaps. An empty column is left out."""
         starts = np.unique(np.arange(_N_BLOCKS) * len(values) // _N_BLOCKS)
+        stops, sums = np.r_[starts[1:], len(values)], np.add.reduceat(values, starts)
+        places = (starts + stops) / len(values) - 1
+        if not np.isnan(sums).any():
+            return cls(places, sums / (stops - starts)[:, None])
         is_known = ~np.isnan(values)
         counts = np.add.reduceat(is_known, starts, dtype=float)
         sums = np.add.reduceat(np.where(is_known, values, 0), starts)
-        places = (starts + np.r_[starts[1:], len(values)]) / len(values) - 1
         is_held = counts.any(axis=1)
         means = [
             np.interp(places[is_held], places[count > 0], total[count > 0] / count[count > 0])

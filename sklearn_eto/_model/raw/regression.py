@@ -30,19 +30,21 @@ class Slopes(NamedTuple):
 
     def __call__(self, polynomials: Floats, waves: Complexes) -> Floats:
         """The fitted values, with the columns contiguous as those of a digest are."""
-        fitted = (self.coefficients.T @ polynomials.T).T + self.constant
+        fitted = (self.coefficients.T @ polynomials.T).T
+        fitted += self.constant
         return fitted + real_part(waves, self.amplitudes) if waves.size else fitted
 
 
 def regress(values: Floats, polynomials: Floats, waves: Complexes) -> Slopes:
     """Each column on its own known rows."""
-    design = np.column_stack([np.ones(len(values)), polynomials, waves.real, -waves.imag])
+    design = np.vstack([np.ones(len(values)), polynomials.T, waves.real.T, -waves.imag.T]).T
     is_hole, identity = np.isnan(values), np.eye(design.shape[1])
-    design[is_absent := is_hole.all(axis=1)] = 0
-    values = np.where(is_hole, 0, values)
+    if is_hole.any():
+        design[is_absent := is_hole.all(axis=1)] = 0
+        values = np.where(is_hole, 0, values)
+        is_hole[is_absent] = False
     gram, products = design.T @ design + _RIDGE * len(design) * identity, design.T @ values
     slopes = np.linalg.solve(gram, products)
-    is_hole[is_absent] = False
     for column in np.flatnonzero(is_hole.any(axis=0) & products.any(axis=0)):
         lost, known, pulls = design[is_hole[:, column]], values[:, column], products[:, column]
         own = gram - lost.T @ lost

@@ -54,7 +54,7 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
         glitches, sample, faulty = _without_glitches(observed, tables, sample)
         cleaning = Cleaning(glitches)
 
-    if (is_patchy := patchy_columns(sample.values) & in_use).any():
+    if (is_patchy := patchy_columns(sample.thinned()) & in_use).any():
         notes.append(_about_patchy_columns(record, np.flatnonzero(is_patchy)))
         in_use, sample = in_use & ~is_patchy, sample.without_columns(is_patchy)
         observed = observed.in_columns(in_use)

@@ -133,9 +133,7 @@ def count_arrivals(
     if not system.modes or not np.bincount(labels, minlength=n_sets).all():
         return None
     axes = system.decay.directions.axes @ system.columns(system.modes)
-    slopes = np.zeros((system.decay.series.width, axes.shape[1]))
-    slopes[system.basis.all_fold_columns] = axes
-    values = system.decay.series[pairs.slots] @ slopes
+    values = system.decay.series[pairs.slots] @ system.basis.on_series(axes)
     scales = _telling_axes(values, labels, n_sets)
     points = values @ scales
     side = _side(points, n_sets)

@@ -6,8 +6,9 @@ has one peak in it, and a flat box none. Running means of growing width take out
 hides a dip.
 """
 
+import math
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,9 @@ from ..._utils.jackknife import CLEAR, N_BLOCKS
 from ..._utils.typing import Floats
 from ..._utils.weighted import OUTLIER_SHARE
 from ..tuning import TUNING
-from .traces import FEWEST_STEPS, Dip, Trace, dips
+from .dips import Dip, dips
+from .traces import FEWEST_STEPS, Trace
 
-_JITTER = 1e-9 * np.random.default_rng(0).random(4099)
-"""Equal values are ranked at random, so that a level without noise counts as a well."""
 _N_DIPS = 3
 """So many of a profile's deepest dips are examined."""
 
@@ -36,20 +36,14 @@ class Cut(NamedTuple):
 class Profile:
     """How many steps of a trace cross the level just above each of its values, in sorted order."""
 
-    def __init__(self, trace: Trace, width: int) -> None:
-        self.trace, self.width = trace.means(width), width
-        values, runs, step = self.trace.values, self.trace.runs, self.trace.step
-        self._values = values = values + np.resize(_JITTER, len(values))
-        weights = self.trace.weights[:-step] * (runs[step:] == runs[:-step])
-        # In effective steps that do not overlap.
-        self._weights = weights * (weights.sum() / max(weights @ weights, 1e-300) / step)
-        self.n_steps = self._weights.sum()
+    def __init__(self, means: Trace, width: int) -> None:
+        self.trace, self.width, step = means, width, means.course.step
+        (values, order, self.levels), self._weights = means.ranked, means.course.step_weights
         # A step starts to count at its lower end, and stops at its upper end.
         rises, changes = np.copysign(self._weights, values[step:] - values[:-step]), 0 * values
         changes[:-step] = rises
         changes[step:] -= rises
-        order = np.argsort(values)
-        self.levels, self.crossings = values[order], np.abs(changes[order].cumsum())
+        self.crossings = np.abs(changes.take(order).cumsum())
 
     def around(self, levels: Floats) -> Dip:
         """The dip at the middle one of three levels, with the peaks of the outer ones' wells."""
@@ -76,14 +70,16 @@ class Profile:
         the levels, which gains a variance of 2 / π with each step. The steps between two levels are
         the frames between them over their crossings.
         """
-        steps = np.abs(np.diff(self._distances[list(dip)]))
-        left, bottom, right = np.sqrt(self.crossings[list(dip)] + 3 / 8)
-        errors = np.sqrt(1 / 2 + 2 / np.pi * steps)
-        return float(np.min((np.array([left, right]) - bottom) / errors))
+        left, bottom, right = (math.sqrt(self.crossings[place] + 3 / 8) for place in dip)
+        return min(
+            (peak - bottom) / math.sqrt(1 / 2 + 2 / math.pi * self._steps[low + 1 : high + 1].sum())
+            for peak, (low, high) in zip((left, right), pairwise(dip), strict=True)
+        )
 
     def beyond_blocks(self, dip: Dip) -> float:
         """The logarithm of the depth in its standard errors, from blocks of time."""
-        is_above, step = self._values > self.levels[list(dip), None], self.trace.step
+        is_above = self.trace.ranked.values > self.levels[list(dip), None]
+        step = self.trace.course.step
         crossed = self._weights * (is_above[:, step:] != is_above[:, :-step])
         firsts = np.unique(np.arange(2 * N_BLOCKS) * len(self._weights) // (2 * N_BLOCKS))
         counts = np.add.reduceat(crossed, firsts, axis=1)
@@ -93,8 +89,9 @@ class Profile:
         return float(np.min(np.log(totals[::2] / totals[1]) / errors))
 
     @cached_property
-    def _distances(self) -> Floats:
-        return np.cumsum(self.n_steps / len(self.levels) / np.maximum(self.crossings, 1))
+    def _steps(self) -> Floats:
+        """Those from each level to the next."""
+        return np.asarray(self._weights.sum() / len(self.levels) / np.maximum(self.crossings, 1))
 
 
 class Profiles:
@@ -103,10 +100,12 @@ class Profiles:
     def __init__(self, trace: Trace, n_all_frames: int) -> None:
         self._n_all_frames, self._profiles = n_all_frames, list[Profile]()
         width, widest = 1, trace.widest_mean()
-        while (profile := Profile(trace, width)).n_steps >= FEWEST_STEPS:
-            self._profiles.append(profile)
-            if (width := 2 * width) > widest:
-                break
+        while (
+            width <= widest
+            and (means := trace.means(width)).course.step_weights.sum() >= FEWEST_STEPS
+        ):
+            self._profiles.append(Profile(means, width))
+            width *= 2
 
     def bottleneck(self) -> Cut | None:
         """The clearest of the dips that are bottlenecks."""
@@ -134,7 +133,7 @@ class Profiles:
     def _is_bottleneck(self, profile: Profile, dip: Dip) -> bool:
         levels = profile.levels_of(dip)
         halfway = (levels[::2] + levels[1]) / 2
-        lengths = profile.trace.passages(*halfway) * profile.width / profile.trace.step
+        lengths = profile.trace.passages(*halfway) * profile.width / profile.trace.course.step
         longest = TUNING.passages_in_a_mean * lengths.mean() if lengths.size else 0
         wider = (each for each in self._profiles if profile.width < each.width <= longest)
         ladder = [(profile, dip), *((each, each.around(levels)) for each in wider)]

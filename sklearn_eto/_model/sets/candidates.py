@@ -10,10 +10,11 @@ from ..._features.linear import whitening
 from ..._storage.format import record
 from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Indices
-from ..._utils.weighted import centred
+from ..._utils.weighted import column_means
 from ..functions.linear import SOME_FRAMES, evenly
 from ..tuning import TUNING
-from .traces import Trace, doubling_means, starts_of, valley_depths
+from .dips import valley_depths
+from .traces import Course, Trace
 
 _N_TURNS = 4
 """The rounds in which a direction is turned. Each takes out most of what is left of the others."""
@@ -48,24 +49,20 @@ class Sample(NamedTuple):
     n_linear: int
     wide: Floats
     """The widest linear coordinates, slow or not."""
-    runs: Indices
-    weights: Floats
-    """The weight of the step that starts at each frame."""
-    sources: Indices
-    """As in ``Trace``."""
+    course: Course
     loadings: Floats
     """The map from the linear functions to the features that they explain best."""
 
     def among(self, frames: Indices) -> Self:
-        """Only these frames. What lay between them is cut out of the time."""
-        if len(frames) == len(self.runs):
+        """Only these frames."""
+        if len(frames) == len(self.course):
             return self
-        parts = self.wide[frames], self.runs[frames], self.weights[frames], self.sources[frames]
-        return type(self)(self.functions[frames], self.n_linear, *parts, self.loadings)
+        functions, wide = self.functions.take(frames, axis=0), self.wide.take(frames, axis=0)
+        return self._replace(functions=functions, wide=wide, course=self.course.among(frames))
 
     def trace(self, values: Floats) -> Trace:
         """Some values at these frames."""
-        return Trace(values, self.runs, self.weights, self.sources)
+        return Trace(values, self.course)
 
 
 class Candidate(NamedTuple):
@@ -83,23 +80,24 @@ def linear_candidates(sample: Sample) -> Iterator[Candidate]:
     feature may show that gap as it was measured, so the one with the deepest valley is tried too.
     """
     linear = sample.functions[:, : sample.n_linear]
-    values = _slow_directions(linear, sample.runs)
+    values = _centred_rows(linear, _slow_directions(linear, sample.course)[0])
     tried = np.empty((0, len(values)))
-    for axis in _axes(values, linear, sample):
+    for axis, trace in _axes(values, linear, sample):
         if np.abs(tried @ axis).max(initial=0) < _ALIKE:
             tried = np.vstack([tried, axis])
-            yield Candidate(sample.trace(axis @ values))
+            yield Candidate(trace)
 
 
-def _axes(values: Floats, linear: Floats, sample: Sample) -> Iterator[Floats]:
-    for slow in np.eye(len(values))[: TUNING.tried_directions]:
-        yield _turned(values, slow, sample)
-        yield slow
+def _axes(values: Floats, linear: Floats, sample: Sample) -> Iterator[tuple[Floats, Trace]]:
+    for slow, own in zip(np.eye(len(values))[: TUNING.tried_directions], values, strict=False):
+        yield _turned(values, slow, trace := sample.trace(own))
+        yield slow, trace
     if len(values) > 1:
-        depths = valley_depths(linear[evenly(len(linear), SOME_FRAMES)] @ sample.loadings)
+        depths = valley_depths(sample.loadings.T @ linear[evenly(len(linear), SOME_FRAMES)].T)
         if depths.max() > CLEAR:
             towards = values @ (linear @ sample.loadings[:, depths.argmax()])
-            yield towards / (np.linalg.norm(towards) + 1e-300)
+            towards /= np.linalg.norm(towards) + 1e-300
+            yield towards, sample.trace(towards @ values)
 
 
 def radial_candidates(sample: Sample) -> Iterator[Candidate]:
@@ -110,26 +108,26 @@ def radial_candidates(sample: Sample) -> Iterator[Candidate]:
     """
     if not sample.wide.size:
         return
-    mean = sample.wide.mean(axis=0)
-    wide, is_step = sample.wide - mean, ~starts_of(sample.runs)[1:]
-    before, after = wide[:-1][is_step], wide[1:][is_step]
-    steps = after - before @ np.linalg.lstsq(before.T @ before, before.T @ after, rcond=None)[0]
-    white = whitening(steps.T @ steps)
-    if not white.size or len(steps) < 10 * len(_NEIGHBOURS):
+    mean, ends = column_means(sample.wide), np.flatnonzero(~sample.course.is_start)
+    wide = _centred_rows(sample.wide, np.eye(len(mean)))
+    before, after = wide.take(ends - 1, axis=1), wide.take(ends, axis=1)
+    steps = after - np.linalg.lstsq(before @ before.T, before @ after.T, rcond=None)[0].T @ before
+    white = whitening(steps @ steps.T)
+    if not white.size or len(ends) < 10 * len(_NEIGHBOURS):
         return
-    steps, form = steps @ white, np.eye(white.shape[1])
+    steps, form = white.T @ steps, np.eye(white.shape[1])
     for _ in range(_N_TURNS):
-        squares = np.einsum("ij,ij->i", steps @ form, steps)
-        sizes = np.sign(squares) * np.sqrt(np.abs(squares))
+        squares = np.einsum("it,it->t", form @ steps, steps)
+        sizes = np.copysign(np.sqrt(np.abs(squares)), squares)
         sizes -= sizes.mean()
         nearby = np.convolve(sizes, _NEIGHBOURS, "same")
-        form = (steps.T * nearby) @ steps
+        form = (steps * nearby) @ steps.T
     if sizes @ nearby <= (CLEAR + 1) * sizes.std() * np.linalg.norm(nearby):
         return
     strengths, axes = np.linalg.eigh(form * np.sign(form.trace()))
     is_strong = strengths > strengths.max() / 3
     axes = white @ axes[:, is_strong] * np.sqrt(strengths[is_strong])
-    axes /= np.linalg.norm(wide @ axes) / np.sqrt(len(wide))
+    axes /= np.linalg.norm(axes.T @ wide) / np.sqrt(len(sample.course))
     radius = Radius(axes, mean @ axes)
     yield Candidate(sample.trace(radius(sample.wide)), radius)
 
@@ -141,54 +139,62 @@ def curved_candidates(sample: Sample) -> Iterator[Candidate]:
     """
     if sample.functions.shape[1] == sample.n_linear:
         return
-    directions = _slow_directions(sample.functions, sample.runs)[: TUNING.tried_curves]
-    linear = centred(sample.functions[:, : sample.n_linear])
-    loadings = directions @ linear @ whitening(linear.T @ linear)
+    axes, covariance = _slow_directions(sample.functions, sample.course)
+    axes, linear = axes[:, : TUNING.tried_curves], slice(sample.n_linear)
+    loadings = axes.T @ covariance[:, linear] @ whitening(covariance[linear, linear])
     # Those that are all but linear have been tried.
-    for values in directions[np.sum(loadings**2, axis=1) < _ALL_BUT_LINEAR * len(linear)]:
+    is_curved = np.sum(loadings**2, axis=1) < _ALL_BUT_LINEAR
+    for values in _centred_rows(sample.functions, axes[:, is_curved]):
         yield Candidate(sample.trace(values))
 
 
-def _slow_directions(functions: Floats, runs: Indices) -> Floats:
-    """The uncorrelated combinations that predict anything, slowest first, one in each row.
+def _centred_rows(functions: Floats, axes: Floats) -> Floats:
+    """Some combinations, one in each row, since NumPy is quick along long rows."""
+    values: Floats = axes.T @ functions.T
+    values -= values.mean(axis=1, keepdims=True)
+    return values
+
+
+def _slow_directions(functions: Floats, course: Course) -> tuple[Floats, Floats]:
+    """The whitened axes that predict anything, slowest first, and the functions' covariance.
 
     They are ranked by the covariances of successive means over doubling widths, which white noise
     does not enter.
     """
-    functions = centred(functions)
-    values = whitening(functions.T @ functions / len(runs), least=1e-8).T @ functions.T
-    lagged = []
-    for means, is_pair in doubling_means(values, runs):
-        before, after, seams = means[:, :-1], means[:, 1:], np.flatnonzero(~is_pair)
-        covariance = (before @ after.T - before[:, seams] @ after[:, seams].T) / is_pair.sum()
-        lagged.append((covariance + covariance.T) / 2)
+    functions = functions - column_means(functions)
+    covariance, lagged = functions.T @ functions / len(course), list[Floats]()
+    white = whitening(covariance, least=1e-8)
+    for sums, is_pair in course.doubling_sums(functions):
+        before, after, seams = sums[:-1], sums[1:], np.flatnonzero(is_pair == 0)
+        products = white.T @ (before.T @ after - before[seams].T @ after[seams]) @ white
+        lagged.append((products + products.T) / (2 * is_pair.sum() * 4 ** len(lagged)))
         if np.linalg.norm(lagged[-1]) <= np.linalg.norm(lagged[0]) / 2:
             break
-    if not (lagged and values.size):
-        return np.empty((0, len(runs)))
+    if not (lagged and white.size):
+        return white[:, :0], covariance
     # The largest eigenvalue of a symmetric m × m matrix of noise is about √(2m) standard errors.
     strengths, axes = np.linalg.eigh(lagged[0])
-    axes = axes[:, strengths > (np.sqrt(2 * len(values)) + 2) / np.sqrt(len(runs))]
+    axes = axes[:, strengths > (np.sqrt(2 * len(strengths)) + 2) / np.sqrt(len(course))]
     lagged = [axes.T @ each @ axes for each in lagged]
     turn = np.linalg.eigh(np.sum([each @ each for each in lagged], axis=0))[1]
-    directions: Floats = (axes @ turn[:, ::-1]).T @ values
-    return directions
+    return white @ axes @ turn[:, ::-1], covariance
 
 
-def _turned(values: Floats, axis: Floats, sample: Sample) -> Floats:
+def _turned(values: Floats, axis: Floats, trace: Trace) -> tuple[Floats, Trace]:
     """The axis from one half of the frames to the other, by Lloyd's iteration for two clusters."""
     if len(axis) == 1:
-        return axis
-    width = max(sample.trace(axis @ values).widest_mean() // 4, 1)
+        return axis, trace
+    width = max(trace.widest_mean() // 4, 1)
     for _ in range(_N_TURNS):
-        means = sample.trace(axis @ values).centred_means(width)
-        towards = values @ (means > _halving_level(means))
+        means = trace.centred_means(width)
+        towards = values @ (1.0 * (means > _halving_level(means)))
         if not (length := np.linalg.norm(towards)):
             break
         axis, before = towards / length, axis
+        trace = Trace(axis @ values, trace.course)
         if axis @ before > 1 - (1 - _ALIKE) / 4:
             break
-    return axis
+    return axis, trace
 
 
 def _halving_level(values: Floats) -> float:

@@ -55,7 +55,7 @@ class HiddenModel:
     def of_labels(cls, points: Floats, labels: Indices, steps: Steps) -> Self:
         """The model whose states are these labels."""
         members = members_of(labels)
-        chain = HiddenChain.of_labels(labels, len(members), steps.is_start[steps.places])
+        chain = HiddenChain.of_labels(labels, len(members), steps.is_first)
         cores, whole = Gaussians.of(points, members), Gaussians.of(points, members.sum(0)[None])
         return cls(cores, whole, _FIRST_PASSING, *chain, members.mean(axis=1))
 
@@ -112,7 +112,7 @@ class HiddenModel:
     def _likelier(self, found: "Inference", fit_cores: _CoreFit | None) -> Self:
         posterior, n_frames = found.posterior, found.points.shape[1]
         moves = found.moves(np.ones(n_frames), np.array([0, n_frames]))[0]
-        chain = HiddenChain.of_counts(moves, posterior.chances[:, posterior.is_start].sum(axis=1))
+        chain = HiddenChain.of_counts(moves, posterior.start_counts)
         passing = np.clip(1 - found.core_chances.mean(), _LEAST_PASSING, TUNING.most_passing)
         model = replace(self, matrix=chain.matrix, initial=chain.initial, passing=float(passing))
         if fit_cores is None:
@@ -158,8 +158,10 @@ class Inference:
         A frame's weight holds for each step up to the next frame.
         """
         steps, n_states = self.steps, len(self.model)
-        of_steps = weights.repeat(np.diff(steps.places, append=len(steps.is_start)))
-        places = np.r_[steps.places, len(of_steps)][edges]
+        of_steps, places = weights, edges
+        if steps.has_gaps:
+            of_steps = weights.repeat(np.diff(steps.places, append=len(steps.is_start)))
+            places = np.r_[steps.places, len(of_steps)][edges]
         moves = np.zeros((len(edges) - 1, n_states, n_states))
         frames, left, entered = self.cut_passages
         cut = np.searchsorted(frames, edges)
@@ -180,9 +182,8 @@ class Inference:
         change is on average the number of passages, over any stretch. A rough committor will do,
         since the true one makes that square least.
         """
-        is_first = self.steps.is_start[self.steps.places]
-        firsts = np.flatnonzero(is_first)
-        lasts = np.r_[firsts[1:], len(is_first)] - 1
+        firsts = np.flatnonzero(self.steps.is_first)
+        lasts = np.r_[firsts[1:], len(self._passing)] - 1
         throughout = np.multiply.reduceat(self._passing, firsts)
         is_cut = (np.maximum(self._passing[firsts], self._passing[lasts]) > 0.01) & (lasts > firsts)
         firsts, lasts, throughout = firsts[is_cut], lasts[is_cut], throughout[is_cut]

@@ -6,90 +6,57 @@ tell more than a relaxation does: one that is linear in the signal, and one that
 scale which leaves the histogram a single peak.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
+from ..._utils.tables import argmax_of_rows
 from ..._utils.typing import Floats, Indices, Mask
-from ..._utils.weighted import totals_by
 from ..tuning import TUNING
 from .bottlenecks import Cut
+from .dips import N_BINS, Histogram
 from .markov_path import HiddenChain, Posterior
-from .traces import Trace, histogram_dips, n_changes
+from .traces import JITTER, Trace, n_changes
 
-_N_BINS = 64
-"""The signal is read in this many bins, which resolve a dozen levels."""
 _N_ROUNDS = 4
 """The rounds of expectation and maximisation. The cuts start them near the end."""
 _N_MEMORIES = 8
 """A relaxation predicts from the sums of the last 1, 2, 4 and so on rows, this many of them."""
 
 
-class _Histogram(NamedTuple):
-    low: float
-    bin_width: float
-    places: Floats
-    """Each value, in bins from the lowest edge."""
-    bins: Indices
-    counts: Floats
-    """Without the few values beyond the edges, which would pile up in the outer bins."""
-
-    @classmethod
-    def of(cls, values: Floats) -> "_Histogram":
-        low, high = np.quantile(values, [0.001, 0.999])
-        bin_width = max(high - low, 1e-9) / _N_BINS
-        places = (values - low) / bin_width
-        inside = np.clip(places, 0, _N_BINS - 1e-6)
-        bins = inside.astype(np.intp)
-        return cls(low, bin_width, inside, bins, totals_by(bins, inside == places, _N_BINS))
-
-    def valleys(self) -> tuple[list[float], bool]:
-        """The levels of its clear dips, and whether these are all but empty."""
-        found = histogram_dips(self.counts, TUNING.lone_depth)
-        levels = sorted(self.low + (bottom + 0.5) * self.bin_width for bottom in found)
-        return levels, bool(found) and all(found.values())
-
-    def beyond_one_peak(self) -> float:
-        """The log-likelihood that a row gains over the likeliest histogram with one peak."""
-        counts, top = self.counts + 1e-9, self.counts.argmax()
-        rise, fall = isotonic_regression(counts[: top + 1]), isotonic_regression(counts[top:][::-1])
-        gain = counts @ np.log(counts / np.r_[rise.x[:-1], fall.x[::-1]])
-        return float(max(gain - _N_BINS / 2, 0) / counts.sum())
-
-
 def valleys(trace: Trace) -> list[float]:
     """The levels at which the histogram has a clear dip."""
-    return _Histogram.of(trace.values).valleys()[0]
+    return list(Histogram.of(trace.ranked.levels).valleys(TUNING.lone_depth))
 
 
 def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     """The cuts, if they part levels in the means over ``width`` rows."""
     trace = trace.means(width, step=1)
-    histogram, is_start = _Histogram.of(trace.values), trace.is_start
-    (found, are_empty), order = histogram.valleys(), np.argsort(trace.values)
+    (_, order, ordered), is_start = trace.ranked, trace.course.is_start
+    histogram = Histogram.of(ordered)
+    found, places = histogram.valleys(TUNING.lone_depth), histogram.places(trace.values)
+    are_empty = bool(found) and all(found.values())
     # A value that many rows share exactly, as that of dry days, is a floor and no level in noise.
-    ordered, n_many = trace.values[order], len(trace) // 10 + 1
-    if not are_empty and np.any(ordered[n_many:] - ordered[:-n_many] < 1e-9):
+    n_many = len(trace) // 10 + 1
+    if not are_empty and np.any(ordered[n_many:] - ordered[:-n_many] < JITTER):
         return None
     labels = np.searchsorted(cuts, trace.values)
-    posterior = _fitted(histogram, labels, len(cuts) + 1, is_start)
+    posterior = _fitted(histogram, places, labels, len(cuts) + 1, is_start)
     if 1 - posterior.chain.matrix.diagonal().min() > 1 / TUNING.shortest_stay:
         return None
-    n_passages = n_changes(posterior.chances.argmax(axis=0), trace.sources)
+    n_passages = n_changes(argmax_of_rows(posterior.chances), trace.course.sources)
     if n_passages < TUNING.recurrent_passages * len(cuts) and not (are_empty and width == 1):
         return None
 
-    with_past = np.log(np.einsum("kt,kt->t", posterior.predicted, posterior.likelihoods))
+    with_past = np.log(posterior.step_likelihoods)
     alone = np.log(posterior.chances.mean(axis=1) @ posterior.likelihoods)
     ranks = np.empty(len(trace))
     ranks[order] = np.arange(len(trace))
     scores = ndtri((ranks + 0.5) / len(trace))
     on_any_scale = _relaxation(scores, is_start) - _log_normal(scores, scores.var())
     gains = (
-        with_past - _relaxation(histogram.places, is_start),
-        with_past - alone - on_any_scale + (histogram.beyond_one_peak() if found else 0),
+        with_past - _relaxation(places, is_start),
+        with_past - alone - on_any_scale + (_beyond_one_peak(histogram) if found else 0),
     )
     # Vuong's test, with Akaike's allowance for the chain's further parameters.
     allowance = max(posterior.chain.matrix.size - _N_MEMORIES, 0) / 2
@@ -97,21 +64,29 @@ def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     return Cut(cuts, width, evidence) if evidence > TUNING.least_evidence else None
 
 
-def _fitted(histogram: _Histogram, labels: Indices, n_levels: int, is_start: Mask) -> Posterior:
+def _beyond_one_peak(histogram: Histogram) -> float:
+    """The log-likelihood that a row gains over the likeliest histogram with one peak."""
+    counts, top = histogram.counts + 1e-9, histogram.counts.argmax()
+    rise, fall = isotonic_regression(counts[: top + 1]), isotonic_regression(counts[top:][::-1])
+    gain = counts @ np.log(counts / np.r_[rise.x[:-1], fall.x[::-1]])
+    return float(max(gain - N_BINS / 2, 0) / counts.sum())
+
+
+def _fitted(
+    histogram: Histogram, places: Floats, labels: Indices, n_levels: int, is_start: Mask
+) -> Posterior:
     """A chain between Gaussian levels, which starts from the labels."""
-    places = histogram.places
-    chances, centres = 1.0 * (labels == np.arange(n_levels)[:, None]), np.arange(_N_BINS) + 0.5
-    chain = HiddenChain.of_labels(labels, n_levels, is_start)
+    chances, centres = 1.0 * (labels == np.arange(n_levels)[:, None]), np.arange(N_BINS) + 0.5
+    chain, bins = HiddenChain.of_labels(labels, n_levels, is_start), places.astype(np.intp)
+    # A trace of the whole histogram lets any level have an outlier.
+    outliers, squares = 1e-3 * (histogram.counts + 1) / len(labels), places**2
     for _ in range(_N_ROUNDS + 1):
         sizes = chances.sum(axis=1) + 1e-9
         means = chances @ places / sizes
-        variances = np.maximum(chances @ places**2 / sizes - means**2, 1 / 4)
+        variances = np.maximum(chances @ squares / sizes - means**2, 1 / 4)
         table = np.exp(_log_normal(centres - means[:, None], variances[:, None]))
-        # A trace of the whole histogram lets any level have an outlier.
-        table = table / table.sum(axis=1, keepdims=True) + 1e-3 * (histogram.counts + 1) / len(
-            labels
-        )
-        posterior = Posterior(chain, table.take(histogram.bins, axis=1), is_start)
+        table = table / table.sum(axis=1, keepdims=True) + outliers
+        posterior = Posterior(chain, table.take(bins, axis=1), is_start)
         chances, chain = posterior.chances, posterior.likelier_chain()
     return posterior
 

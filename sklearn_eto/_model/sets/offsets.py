@@ -20,8 +20,9 @@ from ..observations import Observations
 from ..raw.offsets import RunOffsets, log_chances
 from ..tuning import TUNING
 from .candidates import Sample
+from .dips import dips
 from .search import find_parts
-from .traces import dips
+from .traces import Course
 
 _N_PARTS = 32
 """A run is cut into this many parts to see whether it relaxes, if it has so many rows."""
@@ -160,8 +161,8 @@ def _lie_apart(values: Floats, runs: Indices) -> bool:
 
 def _jump(values: Floats, runs: Indices) -> bool:
     """Whether the aligned runs have sets that most of them move between."""
-    width, weights = values.shape[1], np.ones(len(runs))
-    sample = Sample(values, width, values[:, :0], runs, weights, runs, np.eye(width))
+    width, course = values.shape[1], Course(runs, np.ones(len(runs)), runs)
+    sample = Sample(values, width, values[:, :0], course, np.eye(width))
     shares = _means_by(runs, 1.0 * find_parts(sample, 2).labels[:, None])
     return bool(np.mean((shares > 0) & (shares < 1)) > 1 / 2)
 

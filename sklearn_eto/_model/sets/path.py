@@ -10,6 +10,7 @@ from ..._record.frames import Frames
 from ..._record.timeline import ABSENT, Timeline, shifted
 from ..._storage.format import record
 from ..._utils.jackknife import N_BLOCKS, stacked_sums
+from ..._utils.tables import argmax_of_rows, rows_at
 from ..._utils.threads import all_cores, parallel_map, spans
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import totals_along
@@ -97,12 +98,13 @@ def follow(hidden: HiddenModel, frames: Frames, points_at: Callable[[slice], Flo
         """The expected moves in each block, the number that are seen, and the weights' moments."""
         read = slice(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(timeline)))
         steps = steps_of(timeline.runs[read], frames)
-        found = Inference(hidden, points_at(read).T.take(steps.slots, axis=1), steps)
-        slots, states = read.start + steps.slots, found.chances.argmax(axis=0)
-        is_own = (own.start <= slots) & (slots < own.stop)
-        labels[slots[is_own]] = states[is_own]
+        found = Inference(hidden, rows_at(points_at(read), steps.slots).T.copy(), steps)
+        slots, states = read.start + steps.slots, argmax_of_rows(found.chances)
+        first, stop = np.searchsorted(slots, [own.start, own.stop])
+        labels[slots[first:stop]] = states[first:stop]
 
-        weights = timeline.weights[slots] * is_own * np.r_[~steps.is_start[steps.places[1:]], False]
+        weights = rows_at(timeline.weights, slots) * np.r_[~steps.is_first[1:], False]
+        weights[:first] = weights[stop:] = 0
         kinds = states[:-1] * n_states + states[1:]
         seen = totals_along(kinds, 1.0 * (weights[:-1] > 0), n_states**2)
         cut, left, entered = found.cut_passages

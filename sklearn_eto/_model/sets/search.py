@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._utils.tables import argmax_of_rows
 from ..._utils.threads import parallel_map
 from ..._utils.typing import Indices
 from ..tuning import TUNING
@@ -17,6 +18,7 @@ from .candidates import (
     linear_candidates,
     radial_candidates,
 )
+from .dips import Histogram
 from .levels import as_levels, valleys
 from .markov_path import HiddenChain, Posterior
 from .traces import Trace, n_changes
@@ -45,7 +47,7 @@ class _Split(NamedTuple):
 
 def find_parts(sample: Sample, most: int) -> Parts:
     """Make the slowest split that is left, until there is none or there are ``most`` parts."""
-    labels, radii, n_parts = np.zeros(len(sample.runs), dtype=np.intp), [], 1
+    labels, radii, n_parts = np.zeros(len(sample.course), dtype=np.intp), [], 1
     new: list[Indices] = [np.arange(len(labels))]
     waiting: list[_Split] = []
     while n_parts < most:
@@ -64,12 +66,12 @@ def find_parts(sample: Sample, most: int) -> Parts:
 def _split(sample: Sample, members: Indices) -> _Split | None:
     if len(members) < _FEWEST_FRAMES:
         return None
-    if (found := _best_cut(sample.among(members), len(sample.runs))) is None:
+    if (found := _best_cut(sample.among(members), len(sample.course))) is None:
         return None
     (trace, radius), cut = found
     sides = _sides(trace, cut)
-    parts = [members[sides == side] for side in np.unique(sides)]
-    slowness = (len(members) - max(map(len, parts))) / (1 + n_changes(sides, trace.sources))
+    parts = [members[sides == side] for side in np.flatnonzero(np.bincount(sides))]
+    slowness = (len(members) - max(map(len, parts))) / (1 + n_changes(sides, trace.course.sources))
     return _Split(parts, radius, slowness) if len(parts) > 1 else None
 
 
@@ -117,16 +119,16 @@ def _sides(trace: Trace, cut: Cut) -> Indices:
 
     A running mean blurs each jump, and would leave frames of one side in the other.
     """
-    n_sides, n_bins = len(cut.thresholds) + 1, 48
+    n_sides = len(cut.thresholds) + 1
     labels = np.searchsorted(cut.thresholds, trace.centred_means(cut.width))
-    low, high = np.quantile(trace.values, [0.001, 0.999])
-    edges = np.sort(np.r_[np.linspace(low, high, n_bins), cut.thresholds])
-    bins, chances = np.searchsorted(edges, trace.values), labels == np.arange(n_sides)[:, None]
-    chain = HiddenChain.of_labels(labels, n_sides, trace.is_start)
+    # The thresholds are edges too, so that no bin lies on two sides.
+    bins = Histogram.of(trace.ranked.levels).places(trace.values).astype(np.intp)
+    bins += np.searchsorted(cut.thresholds, trace.values)
+    chances, is_start = labels == np.arange(n_sides)[:, None], trace.course.is_start
+    chain = HiddenChain.of_labels(labels, n_sides, is_start)
     for _ in range(2):
         counts = np.array([np.bincount(bins, own) for own in chances]) + 1e-3
         table = counts / counts.sum(axis=1, keepdims=True)
-        posterior = Posterior(chain, table.take(bins, axis=1), trace.is_start)
+        posterior = Posterior(chain, table.take(bins, axis=1), is_start)
         chances, chain = posterior.chances, posterior.likelier_chain()
-    sides: Indices = chances.argmax(axis=0)
-    return sides
+    return argmax_of_rows(chances)

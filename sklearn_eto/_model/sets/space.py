@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._features.linear import whitening
 from ..._storage.format import record
+from ..._utils.tables import argmax_of_rows
 from ..._utils.typing import Floats, Indices, Mask
-from ..._utils.weighted import centred
 from ..functions.basis import Basis
 from ..tuning import TUNING
 from .candidates import Radius
@@ -85,9 +85,10 @@ def sizes_of(radii: list[Radius], coordinates: Floats) -> Floats:
 
 def discriminants(values: Floats, labels: Indices, least: float = 0) -> Floats:
     """Fisher's discriminants, of unit variance, that have over ``least`` of it between the sets."""
-    values, members = centred(values), members_of(labels)
-    white = whitening(values.T @ values / len(labels), least=1e-8)
-    sums = members @ values @ white / np.sqrt(members.sum(axis=1) * len(labels))[:, None]
+    sizes, totals = (members := members_of(labels)).sum(axis=1), members @ values
+    mean = totals.sum(axis=0) / len(labels)
+    white = whitening(values.T @ values / len(labels) - np.outer(mean, mean), least=1e-8)
+    sums = (totals - np.outer(sizes, mean)) @ white / np.sqrt(sizes * len(labels))[:, None]
     if not sums.size:
         return white
     roots, axes = np.linalg.svd(sums, full_matrices=False)[1:]
@@ -97,7 +98,7 @@ def discriminants(values: Floats, labels: Indices, least: float = 0) -> Floats:
 
 def _misjudged(points: Floats, labels: Indices, is_start: Mask) -> Mask:
     """Whether Gaussians put the frame before each in another set. The first frame is left out."""
-    judged = Gaussians.of(points, members_of(labels)).log_densities(points).argmax(axis=0)
+    judged = argmax_of_rows(Gaussians.of(points, members_of(labels)).log_densities(points))
     return np.asarray((judged[:-1] != labels[1:]) & ~is_start[1:])
 
 

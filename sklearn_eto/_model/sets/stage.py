@@ -20,6 +20,7 @@ from ..._results.replicates import Replicates
 from ..._results.set_kinetics import SetKinetics
 from ..._results.set_tree import groups_after
 from ..._utils.causes import Message
+from ..._utils.tables import argmax_of_rows
 from ..._utils.typing import Floats, Indices
 from ..functions.chains import Projection
 from ..functions.charts import Cells
@@ -120,7 +121,7 @@ def fit_sets(
         if undone is not None and undone.windows is not None:  # their moves give no populations
             shares, ends = kinetics.occupancies.copy(), kinetics.occupancy_intervals.copy()
             kinetics = replace(kinetics, populations=shares, population_intervals=ends)
-        judged = owners[hidden.chances_alone(points).argmax(axis=0)]
+        judged = owners[argmax_of_rows(hidden.chances_alone(points))]
         arrivals = count_arrivals(system, path.labels, n_sets, training.slots, judged)
         test = _test(frames, path, system.decay.lag, dt, confidence)
 

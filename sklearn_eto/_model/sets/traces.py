@@ -1,39 +1,119 @@
-"""One coordinate along the frames of a record, and the dips of a profile along it."""
+"""One coordinate along the frames of a record."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._utils.tables import rough_order
 from ..._utils.typing import Floats, Indices, Mask
 
 FEWEST_STEPS = 30
 """A correlation or a profile needs this many steps."""
+JITTER = 1e-6
+"""Closer values are ranked at random, so that a level without noise counts as a well."""
 _KEPT = 0.6
 """Successive means of a relaxation have this correlation at about its timescale."""
+_NOISE = JITTER * np.random.default_rng(0).random(4099)
+
+
+@dataclass(frozen=True)
+class Course:
+    """Some frames in the order of time. It remembers what all coordinates along them share."""
+
+    runs: Indices
+    weights: Floats
+    """The weight of the step that starts at each frame."""
+    sources: Indices
+    """The run of the whole record. The pilot of a long one cuts that into many short runs."""
+    step: int = 1
+    """How many entries later the next one comes that shares no frame with this one."""
+    _of_means: dict[tuple[int, int], tuple[Self, Indices]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def among(self, frames: Indices, step: int = 1) -> Self:
+        """Only these frames. What lay between them is cut out of the time."""
+        return type(self)(self.runs[frames], self.weights[frames], self.sources[frames], step)
+
+    def of_means(self, width: int, step: int) -> tuple[Self, Indices]:
+        """That of the means over ``width`` frames of one run, and the first frame of each."""
+        if (width, step) not in self._of_means:
+            firsts = np.arange(0, len(self) - width + 1, width // step)
+            firsts = firsts[self.runs[firsts] == self.runs[firsts + width - 1]]
+            self._of_means[width, step] = self.among(firsts, step), firsts
+        return self._of_means[width, step]
+
+    @cached_property
+    def is_start(self) -> Mask:
+        """Whether each frame is the first of its run."""
+        is_start = np.ones(len(self), dtype=bool)
+        is_start[1:] = self.runs[1:] != self.runs[:-1]
+        return is_start
+
+    @cached_property
+    def run_edges(self) -> tuple[Indices, Indices]:
+        """For each frame, where its run starts and where it stops."""
+        firsts = np.flatnonzero(self.is_start)
+        lengths = np.diff(firsts, append=len(self))
+        return firsts.repeat(lengths), (firsts + lengths).repeat(lengths)
+
+    @cached_property
+    def step_weights(self) -> Floats:
+        """The weight of each step within a run, in effective steps that do not overlap."""
+        step = self.step
+        weights = self.weights[:-step] * (self.runs[step:] == self.runs[:-step])
+        return np.asarray(weights * (weights.sum() / max(weights @ weights, 1e-300) / step))
+
+    @cached_property
+    def jitter(self) -> Floats:
+        """A fixed random offset for each frame."""
+        return np.resize(_NOISE, len(self))
+
+    def doubling_sums(self, values: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Sums over 1, 2, 4 and so on frames, and 1 for those that share the next one's run."""
+        for level, is_pair in enumerate(self._doubling_pairs):
+            if level:
+                values = values[:-1:2] + values[1::2]
+            yield values, is_pair
+
+    @cached_property
+    def _doubling_pairs(self) -> list[Floats]:
+        runs, found = self.runs, []
+        while (
+            np.count_nonzero(is_pair := (runs[1:] == runs[:-1]) & (runs[1:] >= 0)) >= FEWEST_STEPS
+        ):
+            found.append(is_pair.astype(float))
+            runs = np.where(is_pair[::2], runs[:-1:2], -1)
+        return found
+
+
+class Ranked(NamedTuple):
+    """Some values with their ties broken, the order that sorts them, and the sorted values."""
+
+    values: Floats
+    order: Indices
+    levels: Floats
 
 
 @dataclass(frozen=True)
 class Trace:
-    """The value, the run and the weight of some frames, in the order of time."""
+    """A value at each frame of a course. The values have a spread of about 1."""
 
     values: Floats
-    runs: Indices
-    weights: Floats
-    sources: Indices
-    """The run of the whole record. The pilot of a long one cuts that into many short runs."""
-    step: int = 1
-    """How many entries later the next value comes that shares no frame with this one."""
+    course: Course
 
     def __len__(self) -> int:
         return len(self.values)
 
     @cached_property
-    def is_start(self) -> Mask:
-        """Whether each frame is the first of its run."""
-        return starts_of(self.runs)
+    def ranked(self) -> Ranked:
+        """Equal values are ranked at random."""
+        order = rough_order(values := self.values + self.course.jitter)
+        return Ranked(values, order, values.take(order))
 
     @cached_property
     def _totals(self) -> Floats:
@@ -43,23 +123,19 @@ class Trace:
         """The means over ``width`` frames of one run. ``step`` of them start within each width."""
         if width == 1:
             return self
-        totals, stride = self._totals, width // step
-        firsts = slice(0, max(len(self) - width + 1, 0), stride)
-        means = (totals[width::stride] - totals[firsts]) / width
-        is_whole = self.runs[firsts] == self.runs[width - 1 :: stride]
-        kept = slice(None) if is_whole.all() else is_whole
-        runs, weights, sources = self.runs[firsts], self.weights[firsts], self.sources[firsts]
-        return type(self)(means[kept], runs[kept], weights[kept], sources[kept], step)
+        course, firsts = self.course.of_means(width, step)
+        sums = self._totals[width:].take(firsts) - self._totals.take(firsts)
+        return type(self)(sums * (1 / width), course)
 
     @cached_property
     def persistence(self) -> Floats:
         """The correlation of successive means over 1, 2, 4 and so on frames."""
-        found: list[float] = []
-        for means, is_pair in doubling_means(self.values - self.values.mean(), self.runs):
-            before, after = means[:-1] * is_pair, means[1:] * is_pair
-            sizes = (before @ before) * (after @ after)
-            found.append(float(before @ after / np.sqrt(sizes + 1e-300)))
-        return np.array(found or [0.0])
+        found = []
+        for sums, is_pair in self.course.doubling_sums(self.values - self.values.mean()):
+            before, after = sums[:-1] * is_pair, sums[1:] * is_pair
+            found.append((before.dot(after), before.dot(before) * after.dot(after)))
+        products, sizes = np.transpose(found or [(0.0, 1.0)])
+        return np.asarray(products / np.sqrt(sizes + 1e-300))
 
     def widest_mean(self) -> int:
         """The widest running mean that keeps most of the slow part."""
@@ -70,86 +146,24 @@ class Trace:
         """For each frame, the mean of about ``width`` frames of its run around it."""
         if width == 1:
             return self.values
-        places, firsts = np.arange(len(self)), np.flatnonzero(self.is_start)
-        lengths = np.diff(firsts, append=len(self))
-        low = np.maximum(places - width // 2, firsts.repeat(lengths))
-        high = np.minimum(places + width // 2 + 1, (firsts + lengths).repeat(lengths))
-        means: Floats = (self._totals[high] - self._totals[low]) / (high - low)
+        places, (firsts, stops) = np.arange(len(self)), self.course.run_edges
+        low, high = (
+            np.maximum(places - width // 2, firsts),
+            np.minimum(places + width // 2 + 1, stops),
+        )
+        means: Floats = (self._totals.take(high) - self._totals.take(low)) / (high - low)
         return means
 
     def passages(self, low: float, high: float) -> Indices:
         """The number of entries between two levels, each time that a run gets past both."""
         places = np.flatnonzero((self.values <= low) | (self.values >= high))
-        sides, sources = self.values[places] >= high, self.sources[places]
+        sides, sources = self.values[places] >= high, self.course.sources[places]
         lengths: Indices = (np.diff(places) - 1)[
             (sides[1:] != sides[:-1]) & (sources[1:] == sources[:-1])
         ]
         return lengths
 
 
-def doubling_means(values: Floats, runs: Indices) -> Iterator[tuple[Floats, Mask]]:
-    """Means over 1, 2, 4 and so on frames along the last axis, and which share the next's run."""
-    while np.count_nonzero(is_pair := (runs[1:] == runs[:-1]) & (runs[1:] >= 0)) >= FEWEST_STEPS:
-        yield values, is_pair
-        values = (values[..., :-1:2] + values[..., 1::2]) / 2
-        runs = np.where(is_pair[::2], runs[:-1:2], -1)
-
-
 def n_changes(labels: Indices | Mask, runs: Indices) -> int:
     """How often the label changes within a run."""
     return int(np.count_nonzero((labels[1:] != labels[:-1]) & (runs[1:] == runs[:-1])))
-
-
-def starts_of(runs: Indices) -> Mask:
-    """Whether each frame is the first of its run."""
-    is_start = np.ones(len(runs), dtype=bool)
-    is_start[1:] = runs[1:] != runs[:-1]
-    return is_start
-
-
-class Dip(NamedTuple):
-    """The places of a low point of a profile, and of the highest points on either side."""
-
-    left: int
-    bottom: int
-    right: int
-
-
-def dips(counts: Floats, least: float) -> Iterator[Dip]:
-    """The deepest dip of some counts, and then those on either side of it.
-
-    Depths are measured in the square root, where a Poisson count has an error of one half.
-    """
-    roots, parts = np.sqrt(counts + 3 / 8), [(0, len(counts))]
-    for first, stop in parts:
-        part = roots[first:stop]
-        depths = rims_of(part) - part
-        if depths.max() > least:
-            bottom = first + int(depths.argmax())
-            left, right = roots[first:bottom].argmax(), roots[bottom:stop].argmax()
-            yield Dip(first + int(left), bottom, bottom + int(right))
-            parts += [(first, bottom + 1), (bottom, stop)]
-
-
-def histogram_dips(counts: Floats, depth: float) -> dict[int, bool]:
-    """The bin of each clear dip, and whether it is ``depth`` times as low as its lower rim."""
-    counts = np.convolve(counts, np.ones(3), "same")
-    return {
-        bottom: bool(depth * counts[bottom] < min(counts[left], counts[right]))
-        for left, bottom, right in dips(counts, least=2)
-    }
-
-
-def rims_of(heights: Floats) -> Floats:
-    """The level to which water would fill each place of a profile."""
-    top, rising = heights.argmax(), np.maximum.accumulate
-    return np.concatenate([rising(heights[:top]), rising(heights[top:][::-1])[::-1]])
-
-
-def valley_depths(values: Floats) -> Floats:
-    """For each column, the depth of the deepest dip in its histogram, as ``dips`` measures it."""
-    n_bins = 32
-    scores = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)
-    bins = (scores * n_bins / 8 + n_bins / 2).clip(0, n_bins - 1).astype(np.intp)
-    roots = (np.sqrt(np.bincount(own) + 3 / 8) for own in bins.T)
-    return np.array([np.max(rims_of(own) - own) for own in roots])

@@ -20,6 +20,7 @@ from .hidden import HiddenModel
 from .markov_path import Steps
 from .path import Path, follow, steps_of
 from .space import Space, sizes_of
+from .traces import Course
 
 _N_LOOKED_AT = 400
 """The frames that show whether a feature is rounded. It is if they hold each value four times."""
@@ -46,7 +47,7 @@ class Training:
     @cached_property
     def functions(self) -> Floats:
         """The basis functions at those frames."""
-        return self.series[self.slots][:, self.basis.all_fold_columns]
+        return self.series[self.slots].take(self.basis.all_fold_columns, axis=1)
 
     def sample(self, coordinates: Series, wide_axes: Floats) -> tuple[Sample, Floats]:
         """What the search reads, and the axes of its wide coordinates among the linear ones."""
@@ -64,9 +65,9 @@ class Training:
             functions = values[:, :n_linear]
         wide = values @ wide_axes if wide_axes.size else values[:, :0]
         sources = self.frames.timeline.runs[self.slots]
-        runs, weights = timeline.runs[slots], timeline.weights[slots]
+        course = Course(timeline.runs[slots], timeline.weights[slots], sources)
         loadings = _loadings(functions[some, :n_linear], own.features(own.rows(looked_at)[0]))
-        return Sample(functions, n_linear, wide, runs, weights, sources, loadings), wide_axes
+        return Sample(functions, n_linear, wide, course, loadings), wide_axes
 
     def _unrounded(self, resolutions: Floats) -> Floats | None:
         """The states with the gaps between the values of any rounded features filled.
@@ -87,7 +88,7 @@ class Training:
         if radii:
             states = self.frames.pilot.states[self.steps.slots]
             sizes = sizes_of(radii, self.basis.coordinates(states))
-        n_linear, is_start = self.basis.linear.shape[1], self.steps.is_start[self.steps.places]
+        n_linear, is_start = self.basis.linear.shape[1], self.steps.is_first
         space = Space.of(self.functions, n_linear, radii, sizes, labels, is_start)
         points = np.vstack([space.slopes.T @ self.functions.T, sizes.T])
         return space, points, HiddenModel.of_labels(points, labels, self.steps)
@@ -115,8 +116,7 @@ class Training:
 
     def path(self, space: Space, hidden: HiddenModel) -> Path:
         """Through the whole record, from the functions that are already evaluated."""
-        slopes = np.zeros((self.series.width, space.slopes.shape[1]))
-        slopes[self.basis.all_fold_columns] = space.slopes
+        slopes = self.basis.on_series(space.slopes)
         if not space.radii:
             return follow(hidden, self.frames, lambda slots: self.series[slots] @ slopes)
         sizes = evaluate(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._utils.typing import Floats, Indices
+from .dips import rims_of
 from .space import discriminants
-from .traces import rims_of
 
 _N_BINS = 40
 """A barrier is read from a histogram of this many bins."""

@@ -81,7 +81,7 @@ def _least_costs(seeds: Floats, costs_from: CostsFrom) -> Floats:
 
 def membership(cells: Indices, weights: Floats, n_cells: int) -> Any:
     """The sparse matrix that adds up weighted rows by cell."""
-    return sparse.csr_array((weights, (cells, np.arange(len(cells)))), (n_cells, len(cells)))
+    return sparse.csc_array((weights, cells, np.arange(len(cells) + 1)), (n_cells, len(cells)))
 
 
 def count_transitions(

@@ -11,6 +11,7 @@ from ..._utils.threads import all_cores
 from ..._utils.typing import Complexes, Floats
 from .krylov import Operator, basis_size, krylov_schur
 from .selection import Selection, is_real, ranking
+from .subspace import SPARE, subspace_iteration
 
 _WIDTH = 4
 """The vectors in the first block, which is as many as a kernel multiplies in one reading."""
@@ -20,6 +21,9 @@ _REAL_DEPTH = 200
 
 _DENSE_LIMIT = 4096
 """Up to this size, where a matrix takes 128 MiB, LAPACK takes over if the iteration stalls."""
+
+_SMALL = 180
+"""A matrix of up to this many rows is too small for the Krylov method."""
 
 _MAX_PASSES = 2000
 """The iteration gives up after this many products: a judgement, as most fits take under 100."""
@@ -67,7 +71,10 @@ def leading_eigenpairs(
             depth = min(3 * depth, limit)
         else:
             return Eigenpairs(*_select(values, vectors, selection, zero), converged)
-    values, vectors = linalg.eig(operator(np.eye(size)), overwrite_a=True)
+    matrix, found = operator(np.eye(size)), None
+    if selection.sort_by == "modulus" and 2 * SPARE * limit <= size <= _SMALL:
+        found = subspace_iteration(matrix, limit, tol)
+    values, vectors = found or linalg.eig(matrix, overwrite_a=True)
     leading = rank(values)[:limit]
     return Eigenpairs(*_select(values[leading], vectors[:, leading], selection, zero))
 
