@@ -5,6 +5,7 @@ Statistics 17 (1989). Every estimate here is a function of sums, so no replicate
 A *stack* holds an estimate from all blocks, and then one without each block.
 """
 
+import math
 from numbers import Real
 
 import numpy as np
@@ -31,9 +32,12 @@ def stacked_sums(blocks: Floats) -> Floats:
 def standard_error(stack: Array) -> Floats:
     """``√((B − 1) / B · Σ_b |θ_b − mean θ|²)`` over the B replicates; inf where there is none."""
     n_blocks = len(stack) - 1
+    if stack.ndim == 1 and n_blocks > 1 and np.isfinite(stack).all():
+        # A fit asks this of hundreds of single numbers, for which the general form is slow.
+        deviations = stack[1:] - stack[1:].sum() / n_blocks
+        return np.asarray(math.sqrt(np.vdot(deviations, deviations).real * (1 - 1 / n_blocks)))
     is_known = np.isfinite(stack).all(axis=0) & (n_blocks > 1)
-    replicates = stack[1:] if is_known.all() else np.where(is_known, stack[1:], 0)
-    # This is called thousands of times on twenty numbers, and NumPy's std takes four times as long.
+    replicates = np.where(is_known, stack[1:], 0)
     squares = np.abs(replicates - replicates.sum(axis=0) / max(n_blocks, 1)) ** 2
     return np.where(is_known, np.sqrt(squares.sum(axis=0) * (1 - 1 / max(n_blocks, 1))), np.inf)
 

@@ -6,6 +6,9 @@ from .typing import Array, Floats, Indices
 
 _LONG_ROW = 2048
 """NumPy's loops reach their full speed on rows of about this many numbers."""
+_BLOCK, _NARROW = 256, 60
+"""Products of up to ``_NARROW`` columns are formed in blocks of this many rows. OpenBLAS multiplies
+such small matrices without first copying them, which is up to twice as fast."""
 
 
 def rows_at(values: Array, rows: Indices) -> Array:
@@ -17,6 +20,30 @@ def rows_at(values: Array, rows: Indices) -> Array:
         found = values.take(rows, axis=0)
     found.flags.writeable = False
     return found
+
+
+def inner_products(left: Floats, right: Floats) -> Floats:
+    """``left.T @ right``."""
+    if not 0 < left.shape[1] * right.shape[1] <= _NARROW**2:
+        return left.T @ right
+    (blocks, rest), (others, other_rest) = _in_blocks(left), _in_blocks(right)
+    return np.asarray((blocks.swapaxes(1, 2) @ others).sum(axis=0) + rest.T @ other_rest)
+
+
+def combinations(values: Floats, axes: Floats) -> Floats:
+    """``values @ axes``."""
+    if not 0 < axes.size <= _NARROW**2:
+        return values @ axes
+    found = np.empty((len(values), axes.shape[1]))
+    for part, out in zip(_in_blocks(values), _in_blocks(found), strict=True):
+        np.matmul(part, axes, out=out)
+    return found
+
+
+def _in_blocks(values: Floats) -> tuple[Floats, Floats]:
+    """Views of the whole blocks, along a first axis, and of the remaining rows."""
+    n_rows = len(values) // _BLOCK * _BLOCK
+    return values[:n_rows].reshape(-1, _BLOCK, values.shape[1]), values[n_rows:]
 
 
 def by_column(values: Floats) -> Floats:

@@ -12,6 +12,7 @@ from ..._features.preprocessor import preprocess
 from ..._record.series import Series
 from ..._solver.geometry.costs import block_rows
 from ..._storage.format import record
+from ..._utils.tables import by_column, combinations
 from ..._utils.threads import parallel_map, parallel_product, spans
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import column_norms, effective_count, normalized, totals_by
@@ -94,7 +95,7 @@ class Coordinates:
 
     def of_rows(self, rows: Floats) -> Floats:
         """The coordinates that need no delays."""
-        return (self.features(rows) - self.centre) @ self.axes
+        return combinations(by_column(self.features(rows)) - self.centre, self.axes)
 
     def along(self, states: Series) -> Series:
         """The coordinates at each slot."""

@@ -15,7 +15,7 @@ from scipy.special import chdtri
 
 from ..._features.linear import whitening
 from ..._record.series import Series
-from ..._utils.tables import rows_at
+from ..._utils.tables import combinations, inner_products, rows_at
 from ..._utils.typing import Array, Floats, Indices, Mask
 from ..._utils.weighted import normalized
 from ..tuning import TUNING
@@ -202,7 +202,9 @@ def _curves(
     """Doubling lags, and C(l) at each, until half of the slowest direction is gone."""
     timeline, weighted = series.timeline, pairs.weighted(axes)
     # Unless the pairs are a small sample, it is quicker to project each frame once.
-    whole = series[:][:, : len(axes)] @ axes if len(timeline) < 8 * len(starts) else None
+    whole = (
+        combinations(series[:][:, : len(axes)], axes) if len(timeline) < 8 * len(starts) else None
+    )
     lags, curves, sizes = [], [], []
     for lag in timeline.ladder(step):
         if not (paired := np.flatnonzero(timeline.reaches(starts, lag))).size:
@@ -210,7 +212,7 @@ def _curves(
         ends, own = starts[paired] + lag, rows_at(weighted, paired)
         images = series[ends][:, : len(axes)] @ axes if whole is None else rows_at(whole, ends)
         totals = np.ones(len(own)) @ own
-        means = own.T @ images / totals[-1]
+        means = inner_products(own, images) / totals[-1]
         lags.append(lag)
         curves.append(means[:-1] - np.outer(totals[:-1] / totals[-1], means[-1]))
         sizes.append(np.linalg.norm(curves[-1], 2))

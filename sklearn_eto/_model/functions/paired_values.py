@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._utils.tables import combinations, inner_products
 from ..._utils.typing import Floats, Mask
 from ..._utils.weighted import effective_count
 from ..tuning import TUNING
@@ -25,12 +26,12 @@ class PairedValues:
         self.covariance = scale * (X.T @ X) - np.outer(means, means)
         """That of all columns at the states."""
         self.xx = self.covariance[:width, :width]
-        self.xy = scale * (X[:, :width].T @ Y) - np.outer(self.mean, later)
+        self.xy = scale * inner_products(X[:, :width], Y) - np.outer(self.mean, later)
         self.yy = scale * (Y.T @ Y) - np.outer(later, later)
 
     def weighted(self, axes: Floats) -> Floats:
         """Some centred combinations at the states, and a last column of ones, times the weights."""
-        values: Floats = self._sides[0] @ np.c_[axes, np.zeros(len(axes))]
+        values = combinations(self._sides[0], np.c_[axes, np.zeros(len(axes))])
         values += np.r_[-self.mean @ axes, 1]
         values *= self._weights[:, None]
         return values
@@ -56,7 +57,7 @@ class PairedValues:
         X, Y, slopes = X.reshape(size, -1), Y.reshape(size, -1), lagged.sum(axis=0).diagonal()
         for x, y, slope in zip(X, Y, slopes, strict=True):
             y -= slope * x
-        variances = np.square(X, out=X) @ np.square(Y, out=Y).T + 1e-24
+        variances = inner_products(np.square(X, out=X).T, np.square(Y, out=Y).T) + 1e-24
         variances += variances.T
         # That takes the steps for independent. The blocks tell by how much it errs on average.
         inflation = n_blocks * np.sum(turns.var(axis=0, ddof=1) / variances) / (size**2 - size)

@@ -52,15 +52,14 @@ class LaggedSums:
         return start, end
 
     @cached_property
-    def covariances(self) -> tuple[Floats, Floats]:
-        """``Cov(ψ, φ(x))`` and ``Cov(ψ, φ(y))``, as jackknife stacks.
+    def covariances(self) -> Floats:
+        """``Cov(ψ, φ(x))`` and ``Cov(ψ, φ(y))``, as two jackknife stacks.
 
         Every side is centred on its own mean, which keeps the eigenvalues right away from
         equilibrium.
         """
         means = self._means
-        start, end = np.split(means[:, 1:, 1:] - means[:, 1:, :1] * means[:, :1, 1:], 2, axis=2)
-        return start, end
+        return np.array(np.split(means[:, 1:, 1:] - means[:, 1:, :1] * means[:, :1, 1:], 2, axis=2))
 
 
 class Lookbacks(NamedTuple):
@@ -131,7 +130,7 @@ def lagged_sums(
         """The blocks that it touches, their sums, and the sums of the squared weights."""
         past = _Past(series, directions, slice(piece.start - back, piece.stop), lengths)
         edges = timeline.edges.clip(piece.start, piece.stop)
-        blocks = np.flatnonzero(np.diff(edges))
+        blocks, ones = np.flatnonzero(np.diff(edges)), np.ones(piece.stop - piece.start)
         products, squares = np.zeros((len(blocks), *shape)), np.zeros(len(strides))
         for index, (lag, stride) in enumerate(strides.items()):
             first = -(-piece.start // stride) * stride
@@ -144,9 +143,10 @@ def lagged_sums(
             cuts = (-((first - edges) // stride)).tolist()
             for block, sums in zip(blocks.tolist(), products[:, index], strict=True):
                 own = slice(cuts[block], cuts[block + 1])
-                sums[:, 0] = tests[:, own].sum(axis=1)
-                sums[:, 1 : 1 + width] = tests[:, own] @ states[own]
-                sums[:, 1 + width :] = tests[:, own] @ images[own]
+                part = tests[:, own]
+                np.matmul(part, ones[: part.shape[1]], out=sums[:, 0])
+                np.matmul(part, states[own], out=sums[:, 1 : 1 + width])
+                np.matmul(part, images[own], out=sums[:, 1 + width :])
             squares[index] = weights @ weights
         return blocks, products, squares
 

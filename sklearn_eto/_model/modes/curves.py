@@ -99,4 +99,5 @@ def _slopes(mode: Mode, expected: complex) -> Complexes:
 
 def _excess(changes: Floats) -> float:
     """The size of a change, less what chance would give."""
-    return float(np.sqrt(max(np.nan_to_num(changes[0] ** 2 - standard_error(changes) ** 2), 0)))
+    excess = float(changes[0] ** 2 - standard_error(changes) ** 2)
+    return excess**0.5 if excess > 0 else 0.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._record.series import Series
 from ..._record.timeline import Timeline
+from ..._utils.tables import combinations
 from ..._utils.typing import Floats
 from ..._utils.weighted import normalized
 from ..functions.basis import Basis
@@ -57,8 +58,11 @@ class Decay:
         timeline = self.series.timeline
         slots = timeline.sample[timeline.weights[timeline.sample] > 0]
         weights = normalized(timeline.weights[slots])
-        values = self.series[slots][:, : len(self.directions.mean)] @ self.directions.axes
-        return values - weights @ values, weights
+        values = combinations(
+            self.series[slots][:, : len(self.directions.mean)], self.directions.axes
+        )
+        values -= weights @ values
+        return values, weights
 
     @cached_property
     def without_instruments(self) -> LaggedSums | None:

@@ -51,7 +51,8 @@ class Mode:
     @cached_property
     def covariances(self) -> tuple[Array, Array]:
         """``Cov(ψ, f(x))`` and ``Cov(ψ, f(y))``, as jackknife stacks."""
-        start, end = (stack @ self.function @ self.test.conj() for stack in self.sums.covariances)
+        products = (self.test.conj()[:, None] * self.function).ravel()
+        start, end = self.sums.covariances.reshape(2, -1, len(products)) @ products
         return start, end
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..._features.angles import off_circles, on_circles, wrapped
+from ..._utils.tables import inner_products
 from ..._utils.typing import Array, Complexes, Floats, Indices
 from ..._utils.weighted import column_norms
 
@@ -49,9 +50,9 @@ class Footprints:
         sizes = column_norms(spread, weights)
         unit = sizes.max() or 1  # so that no square overflows
         columns = np.hstack([np.empty((values.shape[1], 0)), *map(as_columns, functions)])
-        weighted = values.T * weights
-        covariances = columns.T @ (weighted @ spread) / unit
-        gram = columns.T @ (weighted @ values) @ columns
+        weighted = values * weights[:, None]
+        covariances = columns.T @ inner_products(weighted, spread) / unit
+        gram = columns.T @ inner_products(weighted, values) @ columns
         slopes = np.linalg.pinv(gram, 1e-10, hermitian=True) @ covariances
         variances = np.maximum((sizes / unit) ** 2, 1e-300)
         patterns, first = np.zeros((len(functions), len(mean)), complex), 0

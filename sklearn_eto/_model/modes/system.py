@@ -23,6 +23,7 @@ import numpy as np
 from ..._operators.access import OperatorAccess
 from ..._record.frames import Frames
 from ..._utils.jackknife import CLEAR
+from ..._utils.tables import combinations
 from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE, normalized
 from ..functions.basis import Basis
@@ -124,7 +125,7 @@ def _describe(
         normalized(states.timeline.weights[slots]),
         coordinates.rows(states.copy_of(slots))[0],
     )
-    values = decay.series[origins[slots]] @ basis.on_series(decay.directions.axes)
+    values = combinations(decay.series[origins[slots]], basis.on_series(decay.directions.axes))
     values -= weights @ values
     periods = np.full(rows.shape[1], np.inf)
     periods = coordinates.periods if coordinates.preprocessor is None else periods

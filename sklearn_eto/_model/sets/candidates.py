@@ -9,6 +9,7 @@ import numpy as np
 from ..._features.linear import whitening
 from ..._storage.format import record
 from ..._utils.jackknife import CLEAR
+from ..._utils.tables import inner_products
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import column_means
 from ..functions.linear import SOME_FRAMES, evenly
@@ -166,7 +167,9 @@ def _slow_directions(functions: Floats, course: Course) -> tuple[Floats, Floats]
     white = whitening(covariance, least=1e-8)
     for sums, is_pair in course.doubling_sums(functions):
         before, after, seams = sums[:-1], sums[1:], np.flatnonzero(is_pair == 0)
-        products = white.T @ (before.T @ after - before[seams].T @ after[seams]) @ white
+        products = (
+            white.T @ (inner_products(before, after) - before[seams].T @ after[seams]) @ white
+        )
         lagged.append((products + products.T) / (2 * is_pair.sum() * 4 ** len(lagged)))
         if np.linalg.norm(lagged[-1]) <= np.linalg.norm(lagged[0]) / 2:
             break

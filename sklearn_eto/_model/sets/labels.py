@@ -10,6 +10,7 @@ from ..._operators.access import OperatorAccess
 from ..._record.frames import Frames
 from ..._record.timeline import ABSENT
 from ..._solver.geometry.costs import Cost
+from ..._utils.tables import rough_order
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import systematic_sample
 from ..functions.basis import Basis
@@ -109,7 +110,7 @@ class _Cloud(NamedTuple):
         best = np.arange(len(self.points))
         for n_others, n_kept in _RANKING_ROUNDS:
             distances = self._mean_distances(best, n_others, share)
-            best = best[np.argsort(distances, kind="stable")[: max(n_kept or 0, size)]]
+            best = best[rough_order(distances)[: max(n_kept or 0, size)]]
         return best
 
     def is_dense_at(self, member: int) -> bool:

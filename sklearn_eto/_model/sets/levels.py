@@ -18,7 +18,7 @@ from .dips import N_BINS, Histogram
 from .markov_path import HiddenChain, Posterior
 from .traces import JITTER, Trace, n_changes
 
-_N_ROUNDS = 4
+_N_ROUNDS = 2
 """The rounds of expectation and maximisation. The cuts start them near the end."""
 _N_MEMORIES = 8
 """A relaxation predicts from the sums of the last 1, 2, 4 and so on rows, this many of them."""

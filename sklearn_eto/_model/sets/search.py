@@ -1,12 +1,10 @@
 """The frames are parted at a bottleneck or between levels, and then each part in its turn."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils.tables import argmax_of_rows
-from ..._utils.threads import parallel_map
 from ..._utils.typing import Indices
 from ..tuning import TUNING
 from .bottlenecks import Cut, Profiles
@@ -51,7 +49,7 @@ def find_parts(sample: Sample, most: int) -> Parts:
     new: list[Indices] = [np.arange(len(labels))]
     waiting: list[_Split] = []
     while n_parts < most:
-        waiting += filter(None, parallel_map(partial(_split, sample), new))
+        waiting += filter(None, (_split(sample, members) for members in new))
         if not waiting:
             break
         waiting.sort(key=lambda split: split.slowness)

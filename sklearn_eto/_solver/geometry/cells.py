@@ -1,6 +1,6 @@
 """Cells around centres: placing them, and counting the transitions between them."""
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ _POINTS_PER_TASK = 4096
 """The points whose costs to the new seeds are computed in one thread's task. A judgement."""
 
 _FEW_COSTS = 2**22
-"""So few costs take milliseconds, and are computed in parts too small to need a compiled loop."""
+"""So few costs take milliseconds, and are computed without threads or a compiled loop."""
 
 
 def place_centres(
@@ -56,7 +56,8 @@ def _seeds(
 ) -> Indices:
     """k-means++ in growing batches. Drawing by squared distance finds rare, remote states."""
     seeds, gaps, odds = np.empty(0, dtype=np.intp), np.full(len(points), np.inf), weights
-    size = FEW_POINTS if len(points) * n_seeds <= _FEW_COSTS else _POINTS_PER_TASK
+    is_small = len(points) * n_seeds <= _FEW_COSTS
+    size = FEW_POINTS if is_small else _POINTS_PER_TASK
     parts = [cost.to(points[part]) for part in spans(len(points), size)]
     while len(seeds) < n_seeds and (candidates := np.flatnonzero(odds)).size:
         batch = min(max(len(seeds) // 5, 1), n_seeds - len(seeds))
@@ -65,7 +66,8 @@ def _seeds(
         draws = np.log(rng.exponential(size=len(points))[candidates]) - np.log(odds[candidates])
         first = np.argpartition(draws, min(batch, len(draws)) - 1)[:batch]
         new = candidates[first[np.argsort(draws[first])]]
-        least = parallel_map(partial(_least_costs, points[new]), parts)
+        task = partial(_least_costs, points[new])
+        least = list(map(task, parts)) if is_small else parallel_map(task, parts)
         gaps = np.minimum(gaps, np.minimum(np.concatenate(least), LARGEST))
         gaps[new] = 0
         seeds, odds = np.r_[seeds, new], weights * gaps
@@ -75,8 +77,7 @@ def _seeds(
 def _least_costs(seeds: Floats, costs_from: CostsFrom) -> Floats:
     """For each of some points, the cost to the nearest seed."""
     blocks = spans(len(seeds), 4 * block_rows(_POINTS_PER_TASK))
-    least: Floats = np.min([costs_from(seeds[block]).min(axis=0) for block in blocks], axis=0)
-    return least
+    return reduce(np.minimum, (costs_from(seeds[block]).min(axis=0) for block in blocks))
 
 
 def membership(cells: Indices, weights: Floats, n_cells: int) -> Any:
