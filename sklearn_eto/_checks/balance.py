@@ -116,16 +116,18 @@ def _test_functions(sketch: Sketch) -> tuple[Floats, Floats, Indices]:
     Every coordinate gives itself and its square. The slowest give waves too, which are flat
     within a well, and so see the crossings without the noise around them.
     """
-    sides = np.array([sketch.X, sketch.Y], dtype=np.float32)
-    steps, every = sides[1] - sides[0], np.arange(len(sketch.X))
+    (width, n_pairs), n_waves = sketch.X.shape, 2 * len(_WAVENUMBERS)
+    functions = np.empty((2, 2 * width + n_waves * min(width, _N_WAVY), n_pairs), np.float32)
+    sides, squares, waves = np.split(functions, [width, 2 * width], axis=1)
+    sides[0], sides[1] = sketch.X, sketch.Y
+    steps, every = sides[1] - sides[0], np.arange(width)
     roughness = np.einsum("ij,ij->i", steps, steps)
     slowest = np.argsort(np.where(roughness > 0, roughness, np.inf))[:_N_WAVY]
-    waves = [
-        wave(k * sides.take(slowest, axis=1)) for k in _WAVENUMBERS for wave in (np.sin, np.cos)
-    ]
-    squares = np.minimum(sides**2, 1e6)  # so that their own squares fit in float32
-    before, after = np.concatenate([sides, squares, *waves], axis=1)
-    return before, after, np.r_[every, every, np.tile(slowest, len(waves))]
+    angles = (k * sides[:, slowest] for k in _WAVENUMBERS)
+    np.concatenate([wave(own) for own in angles for wave in (np.sin, np.cos)], axis=1, out=waves)
+    # The squares of the squares must fit in float32.
+    np.square(sides, out=squares).clip(0, 1e6, out=squares)
+    return functions[0], functions[1], np.r_[every, every, np.tile(slowest, n_waves)]
 
 
 def _variances(values: Floats, weights: Floats) -> Floats:

@@ -39,7 +39,7 @@ def find_run_length(evidence: Evidence) -> int | None:
     rows = rows - starts[np.searchsorted(starts, rows, side="right") - 1]
     # Pairs that overlap would count one jump many times.
     is_kept = np.diff(rows // lag, prepend=-1) != 0
-    rows, steps = rows[is_kept], (sketch.Y - sketch.X)[_newest(evidence)][:, is_kept]
+    rows, steps = rows[is_kept], (sketch.Y - sketch.X).compress(is_kept, 1)[_newest(evidence)]
 
     # Each coordinate's step is measured against its usual one, so that units do not matter.
     squares = steps**2

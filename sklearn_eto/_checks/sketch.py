@@ -44,7 +44,10 @@ class Sketch:
         ratios = None
         if n_features > _N_WIDE + _N_SLOW + _N_MOVED:
             features, ratios = _telling_features(sample)
-        points = np.array([side.T[features] for side in (sample.X, sample.Y)]).swapaxes(1, 2)
+        sides = np.empty((2, len(features), len(weights)))
+        for side, rows in zip(sides, (sample.X, sample.Y), strict=True):
+            side[:] = (rows if ratios is None else rows[:, features]).T
+        points = sides.swapaxes(1, 2)
         if isinstance(cost, Euclidean):
             periods = cost.periods[features]
             points, sources = on_circles(points, periods), source_columns(periods)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from .._utils.jackknife import N_BLOCKS
 from .._utils.threads import spans
 from .._utils.typing import Floats, Indices, Mask
+from .._utils.weighted import totals_by
 
 N_FOLDS = 10
 """Contiguous folds for the cross-fitting, each of two blocks of the jackknife."""
@@ -120,13 +120,22 @@ class Timeline:
         )
         return weights
 
-    def pieces(self) -> list[tuple[int, slice]]:
-        """All slots in short stretches, each with the number of its block."""
-        return [
-            (block, piece)
-            for block, (start, stop) in enumerate(pairwise(self.edges.tolist()))
-            for piece in spans(stop, _PIECE, start)
-        ]
+    def pieces(self, lag: int = 0) -> list[slice]:
+        """In short stretches, all slots but the last ``lag``."""
+        return spans(len(self) - lag, _PIECE)
+
+    def block_totals(self, piece: slice, labels: Indices, weights: Floats, n_labels: int) -> Floats:
+        """For each block, the weight of each label within a piece.
+
+        Labels seldom change, so it is quicker to sum each stay first.
+        """
+        edges, is_first = self.edges - piece.start, np.ones(len(labels), dtype=bool)
+        np.not_equal(labels[1:], labels[:-1], out=is_first[1:])
+        is_first[edges[(edges > 0) & (edges < len(labels))]] = True
+        firsts = np.flatnonzero(is_first)
+        kinds = np.searchsorted(edges[1:-1], firsts, side="right") * n_labels + labels[firsts]
+        totals = totals_by(kinds, np.add.reduceat(weights, firsts), N_BLOCKS * n_labels)
+        return totals.reshape(N_BLOCKS, n_labels)
 
     def ladder(self, lag: int) -> Iterator[int]:
         """``lag`` and its doubles, as far as the record holds plenty of pairs that long.

@@ -66,6 +66,17 @@ def all_cores() -> Iterator[None]:
 
 
 @contextmanager
+def one_core() -> Iterator[None]:
+    """For work in short NumPy calls, between which threads would only queue for the GIL."""
+    with all_cores():
+        size, _team.size = getattr(_team, "size", 1), 1
+        try:
+            yield
+        finally:
+            _team.size = size
+
+
+@contextmanager
 def one_openmp_thread() -> Iterator[None]:
     """Keep scikit-learn's loops on the calling thread. Other threads keep their own limits."""
     with _native_pools().select(user_api="openmp").limit(limits=1):

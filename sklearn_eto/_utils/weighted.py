@@ -33,12 +33,6 @@ def totals_by(ids: Indices, weights: Floats, n_ids: int = 0) -> Floats:
     return np.bincount(ids, weights, n_ids).astype(float, copy=False)
 
 
-def totals_along(labels: Indices, weights: Floats, n_labels: int) -> Floats:
-    """``totals_by`` for labels that seldom change, where it is quicker to sum each stay first."""
-    firsts = np.flatnonzero(np.concatenate([labels[:1] >= 0, labels[1:] != labels[:-1]]))
-    return totals_by(labels[firsts], np.add.reduceat(weights, firsts), n_labels)
-
-
 def column_means(columns: Floats) -> Floats:
     """A matrix product finds them far quicker than ``mean`` does."""
     means: Floats = np.full(len(columns), 1 / len(columns)) @ columns
@@ -103,10 +97,12 @@ def quantile(values: Floats, weights: Floats, share: float = 0.5) -> float:
 
 def participation(columns: Array, weights: Floats) -> Floats:
     """The share of the weight that each column lives on; 0 for a column of zeros."""
-    peaks = np.abs(columns).max(axis=0)
-    squares = (np.abs(columns) / np.where(peaks > 0, peaks, 1)) ** 2
-    spread: Floats = (weights @ squares) ** 2 / np.where(peaks > 0, weights @ squares**2, 1)
-    return spread
+    sizes = np.abs(columns).astype(float, copy=False)
+    peaks = sizes.max(axis=0)
+    sizes /= np.where(peaks > 0, peaks, 1)
+    squares = weights @ np.square(sizes, out=sizes)
+    fourth_powers = weights @ np.square(sizes, out=sizes)
+    return np.asarray(squares**2 / np.where(peaks > 0, fourth_powers, 1))
 
 
 def priority_sample(weights: Floats, size: int) -> tuple[Indices, Floats]:

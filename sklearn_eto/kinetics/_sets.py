@@ -115,7 +115,8 @@ def set_kinetics(
     typical = representatives(
         frames, labels, n_sets, access.to_points, access.cost, n_representatives
     )
-    masses = masses_of(frames.timeline, labels, n_sets, factors)
+    weights = None if factors is None else frames.timeline.weights * factors
+    masses = masses_of(frames.timeline, labels, n_sets, weights)
     return report_sets(frames, moves, masses, typical, dt, confidence, biased=bias is not None)
 
 

@@ -54,8 +54,8 @@ class Autoregression:
                 is_known = is_known[:, 1:] & is_known[:, :-1]
                 forward, backward = forward * is_known, backward * is_known
             counts = np.count_nonzero(is_known, axis=1) if has_holes else counts - 1
-            power = sum(np.einsum("ij,ij->i", own, own) for own in (forward, backward))
-            found = 2 * np.einsum("ij,ij->i", forward, backward) / (power + 1e-300)
+            power = _dots(forward, forward) + _dots(backward, backward)
+            found = 2 * _dots(forward, backward) / (power + 1e-300)
             # A handful of rows would let an order seem to explain everything.
             found *= counts > 2 * order + 2
             most = np.sqrt(np.maximum(1 - _LEAST_ERROR / left, 0))
@@ -119,6 +119,11 @@ class Autoregression:
             filters[:, order, 1 : order + 1] = lower
             filters[:, order, :order] -= self._padded[:, order - 1, None] * lower[:, ::-1]
         return filters
+
+
+def _dots(left: Floats, right: Floats) -> Floats:
+    """The inner product of each row with its counterpart."""
+    return (left[:, None] @ right[..., None])[:, 0, 0]
 
 
 def weights_ahead(coefficients: Floats, n_rows: Indices) -> Floats:

@@ -126,14 +126,15 @@ class Basis:
 def slow_linear(directions: Directions, shares: Floats | float = 0.0) -> Floats:
     """The linear functions that are worth a place in the basis; the widest if none is slow.
 
-    One that holds a large share of the variance is worth it however fast it is.
+    One that holds a large share of the variance is worth it however fast it is. A cycle's share is
+    split between two directions.
     """
     if not len(directions):
         return directions.leading(2)
     lives = directions.half_lives
     n_slow = np.count_nonzero(lives * TUNING.linear_range >= lives.max())
     is_slow = np.arange(len(lives)) < np.clip(n_slow, TUNING.least_linear, TUNING.most_linear)
-    return directions.axes[:, is_slow | (shares >= TUNING.large_share / 2)]
+    return directions.axes[:, is_slow | (shares * (1 + directions.turning) >= TUNING.large_share)]
 
 
 def cells_along(coordinates: Series, axes: Floats, seed: Seed = None, refinement: int = 1) -> Cells:

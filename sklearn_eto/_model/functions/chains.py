@@ -11,7 +11,6 @@ from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import clone
 
 from ..._operators.access import OperatorAccess
@@ -207,8 +206,8 @@ def _transitions(
         image_sums = counts.sum(axis=1)[:, None] * cells.centres
     else:
         image_sums = membership(starts, weights, n_cells) @ states[slots + lag]
-    centres, flows = cells.centres, sparse.csr_array(counts)
-    return Transitions.between_cells(centres, centres, flows, image_sums, cells.displacement)
+    centres = cells.centres
+    return Transitions.between_cells(centres, centres, counts, image_sums, cells.displacement)
 
 
 def _fitter(cells: Cells) -> ChainFitter:

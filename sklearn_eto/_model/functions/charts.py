@@ -21,7 +21,7 @@ from ..._solver.geometry.cells import membership, place_centres
 from ..._solver.geometry.costs import Cost
 from ..._storage.format import record
 from ..._utils.checks import reproducible_rng
-from ..._utils.threads import all_cores, spans
+from ..._utils.threads import one_core, spans
 from ..._utils.typing import Floats, Indices, Seed
 from ..._utils.weighted import normalized
 from ..tuning import TUNING
@@ -64,7 +64,7 @@ class Cells:
         n_cells *= refinement
         rng, members = reproducible_rng(seed), np.zeros(len(timeline), dtype=np.intp)
         some = points[rng.permutation(len(points))[: TUNING.points_per_cell * n_cells]]
-        with all_cores():
+        with one_core():
             centres = place_centres(some, np.ones(len(some)), n_cells, cost, rng, n_rounds=1)
             members[timeline.present], costs = cost.nearest(points, centres)
         # A few outliers must not widen the kernel.

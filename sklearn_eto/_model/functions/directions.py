@@ -72,7 +72,9 @@ class Directions:
         turn = _ranking_axes(stack[: max(len(lags) - 1, 1)], groups)
         stack = turn.T @ stack @ turn
         strengths, autocorrelations = np.linalg.norm(stack, axis=2), np.einsum("lii->li", stack)
-        axes = axes @ turn
+        axes, turning = axes @ turn, np.zeros(len(groups), dtype=bool)
+        for group in np.unique(groups):
+            turning[groups == group] = pairs.turning(axes[:, groups == group])
         found = cls(
             mean=pairs.mean,
             axes=axes,
@@ -81,9 +83,7 @@ class Directions:
             autocorrelation_half_lives=_halving(lags, autocorrelations),
             troughs=autocorrelations.min(axis=0),
             groups=groups,
-            turning=np.concatenate(
-                [pairs.turning(axes[:, groups == group]) for group in range(len(spans))]
-            ),
+            turning=turning,
         )
         return found[np.argsort(-np.sum(strengths**2, axis=0), kind="stable")]
 
@@ -224,9 +224,8 @@ def _curves(
 def _halving(lags: list[int], curves: Floats) -> Floats:
     """For each column, the lag at which it first falls to half its first value."""
     shares = curves / np.where(curves[0] > 0, curves[0], np.inf)
-    lives = np.full(curves.shape[1], float(lags[-1]))
-    for column in np.flatnonzero((shares < 0.5).any(axis=0)):
-        after = int(np.argmax(shares[:, column] < 0.5))
-        around = [after, max(after - 1, 0)]
-        lives[column] = np.interp(0.5, shares[around, column], np.take(lags, around))
-    return lives
+    after, columns = np.argmax(shares < 0.5, axis=0), np.arange(curves.shape[1])
+    before, steps = np.maximum(after - 1, 0), np.array(lags)
+    high, low = shares[before, columns], shares[after, columns]
+    between = (high - 0.5) / np.maximum(high - low, 1e-300) * (after > 0)
+    return np.where(low < 0.5, steps[before] + between * (steps[after] - steps[before]), lags[-1])

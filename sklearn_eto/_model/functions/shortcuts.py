@@ -12,12 +12,13 @@ import numpy as np
 from ..._utils.typing import Floats
 from .charts import Chart
 
-_GRID_POINTS = 2**14
-"""The points of a grid. They cost as much as a few times as many frames."""
+_MOST_POINTS = 2**16
+"""The most points of a grid. Each costs as much as a few frames."""
 _MARGIN = 0.15
 """The grid reaches this share of the centres' range beyond them. The functions are flat there."""
-_STEPS_IN_REACH = 12
-"""A grid is fine enough if the kernel's radius spans this many of its steps."""
+_STEPS_IN_REACH, _LEAST_POINTS = 12, 512
+"""A grid is fine enough if the kernel's radius spans this many of its steps. A line has room for
+more, and gets at least so many points."""
 _SINGLE_DIGITS = 1e-3
 """Single precision serves if the kernel's reach is this share of the largest cost."""
 
@@ -35,16 +36,17 @@ class GriddedChart:
     """Of shape (n_tables, n_functions, n_points): without each fold, if any, and then from all."""
 
     @classmethod
-    def of(cls, chart: Chart) -> Self | None:
-        """None if the grid would be too coarse."""
+    def of(cls, chart: Chart, most_points: int) -> Self | None:
+        """None if a grid that is fine enough would take more points."""
         ranges, n_dimensions = np.ptp(chart.centres, axis=0), chart.centres.shape[1]
-        size = round(_GRID_POINTS ** (1 / max(n_dimensions, 2))) * (4 if n_dimensions == 1 else 1)
-        steps = (1 + 2 * _MARGIN) * ranges / (size - 1)
-        if (
-            n_dimensions > 2
-            or not 0 < steps.min() <= steps.max() < np.sqrt(chart.reach) / _STEPS_IN_REACH
-        ):
+        if n_dimensions > 2 or not (ranges.min() > 0 and chart.reach > 0):
             return None
+        widths = (1 + 2 * _MARGIN) * ranges
+        size = 2 + int(_STEPS_IN_REACH * widths.max() / np.sqrt(chart.reach))
+        size = max(size, _LEAST_POINTS) if n_dimensions == 1 else size
+        if size**n_dimensions > most_points:
+            return None
+        steps = widths / (size - 1)
         corner = chart.centres.min(axis=0) - _MARGIN * ranges
         points = corner + steps * np.indices(n_dimensions * [size]).reshape(n_dimensions, -1).T
         by_fold = () if chart.fold_tables is None else chart.fold_tables
@@ -65,7 +67,7 @@ def quicker(chart: Chart, n_frames: int) -> Chart | GriddedChart:
     """The quickest form that is fine enough, for so many frames."""
     if chart.axes is None:
         return chart
-    if n_frames > 4 * _GRID_POINTS and (gridded := GriddedChart.of(chart)):
+    if gridded := GriddedChart.of(chart, min(n_frames // 4, _MOST_POINTS)):
         return gridded
     if chart.reach < _SINGLE_DIGITS * np.sum(chart.centres**2, axis=1).max():
         return chart

@@ -51,7 +51,9 @@ def _at_its_lag(decay: Decay) -> Selected:
     if not candidates:
         return Selected([], 0)
     values, weights = decay.sample
-    supports = participation(values @ np.transpose([mode.function for mode in candidates]), weights)
+    supports = participation(
+        (np.array([mode.function for mode in candidates]) @ values.T).T, weights
+    )
     widespread = [
         replace(mode, share=float(support))
         for mode, support in zip(candidates, supports, strict=True)

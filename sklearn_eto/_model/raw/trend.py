@@ -16,8 +16,6 @@ from .red_noise import BlockMeans, chance_in_red_noise
 
 _FEWEST_BLOCKS = 40
 """A trend is sought in no fewer blocks of time."""
-_AMPLE_ROWS = 2**15
-"""So many rows show a trend that holds a thousandth of the variance, which biases no mode."""
 _N_NEXT = 12
 """A coefficient of the trend is compared with this many of the next ones."""
 _SPARE = 0.1
@@ -27,8 +25,9 @@ _SPARE = 0.1
 def trend_degree(values: Floats, is_certain: bool = False) -> int:
     """From components on an even grid with NaN in the gaps. 0 if there is no trend."""
     is_held = ~np.isnan(values).all(axis=1)
-    if (n_held := np.count_nonzero(is_held)) > _AMPLE_ROWS:
-        values = values.T.take(evenly(len(values), _AMPLE_ROWS * len(values) // n_held), axis=1).T
+    if (n_held := np.count_nonzero(is_held)) > TUNING.sampled_rows:
+        rows = evenly(len(values), TUNING.sampled_rows * len(values) // n_held)
+        values = values.T.take(rows, axis=1).T
     parts = level_parts(values, np.arange(len(values), dtype=float), 3)
     if (has_levels := parts.any(axis=0)).any():
         values = np.hstack([values, (values - parts)[:, has_levels]])

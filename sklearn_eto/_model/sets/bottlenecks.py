@@ -20,6 +20,8 @@ from ..tuning import TUNING
 from .dips import Dip, dips
 from .traces import FEWEST_STEPS, Trace
 
+_NARROWEST_MEAN = 4
+"""Means of two rows show hardly a dip that single rows and means of four both miss."""
 _N_DIPS = 3
 """So many of a profile's deepest dips are examined."""
 
@@ -105,7 +107,7 @@ class Profiles:
             and (means := trace.means(width)).course.step_weights.sum() >= FEWEST_STEPS
         ):
             self._profiles.append(Profile(means, width))
-            width *= 2
+            width = max(2 * width, _NARROWEST_MEAN)
 
     def bottleneck(self) -> Cut | None:
         """The clearest of the dips that are bottlenecks."""

@@ -13,16 +13,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ..._record.timeline import ABSENT, Timeline
+from ..._record.timeline import ABSENT
 from ..._results.replicates import Replicates
 from ..._utils.causes import Message
-from ..._utils.jackknife import CLEAR, N_BLOCKS, stacked_sums, standard_error
+from ..._utils.jackknife import CLEAR, N_BLOCKS, standard_error
 from ..._utils.typing import Floats, Indices, Mask
-from ..._utils.weighted import totals_along, totals_by
+from ..._utils.weighted import totals_by
 from ..modes.footprints import as_columns
 from ..modes.system import System
 from ..tuning import TUNING
 from .bias import Unbiasing
+from .path import masses_of
 
 
 class Equilibrium(NamedTuple):
@@ -57,7 +58,7 @@ def equilibrium(
         masses = replicates.sums(frames.row_shares(weights), labels[frames.row_slots], n_sets)
         return Equilibrium(weights, replicates, masses, [_WINDOWS])
 
-    counted = _masses(timeline, weights, labels, n_sets)
+    counted = masses_of(timeline, labels, n_sets, weights)
     populations = np.broadcast_to(populations, counted.shape)  # one set has no replicates
     means, notes = _shifted_means(system), _about_unconnected(populations[0])
     is_off = means is not None or _are_apart(populations, _shares(counted))
@@ -67,27 +68,20 @@ def equilibrium(
     shares = _shares(counted) if is_counted else _filled(populations)
     if means is not None:
         _tilt(weights, system, labels, shares[0], means)
-        counted = _masses(timeline, weights, labels, n_sets)
+        counted = masses_of(timeline, labels, n_sets, weights)
     factors = np.divide(shares, counted, out=np.zeros(shares.shape), where=counted > 0)
-    for _, piece in timeline.pieces():
+    for piece in timeline.pieces():
         weights[piece] *= factors[0].take(labels[piece])
     factors = np.divide(factors, factors[0], out=np.zeros(shares.shape), where=factors[0] > 0)
     if unbiasing is not None:
         weights *= unbiasing.factors
-        shares, notes = factors * _masses(timeline, weights, labels, n_sets), [_BIASED]
+        shares, notes = factors * masses_of(timeline, labels, n_sets, weights), [_BIASED]
     weights /= weights.sum()
     if is_off:
         notes.insert(0, _OFF_EQUILIBRIUM if unbiasing is None else _OFF_BIASED_EQUILIBRIUM)
     blocks = np.arange(N_BLOCKS, dtype=np.uint8).repeat(np.diff(timeline.edges))
     replicates = Replicates.of(blocks[frames.row_slots], labels[frames.row_slots], factors)
     return Equilibrium(weights, replicates, shares, notes)
-
-
-def _masses(timeline: Timeline, weights: Floats, labels: Indices, n_sets: int) -> Floats:
-    masses = np.zeros((N_BLOCKS, n_sets))
-    for block, piece in timeline.pieces():
-        masses[block] += totals_along(labels[piece] + 1, weights[piece], n_sets + 1)[1:]
-    return stacked_sums(masses)
 
 
 def _shares(masses: Floats) -> Floats:
@@ -116,7 +110,8 @@ def _shifted_means(system: System) -> _Means | None:
     before, after = (tests.T @ stack @ columns for stack in sums.covariances)
     start, end = (means @ columns for means in sums.means)
     # With K = before⁻¹ after, this is (end − start)(1 − K)⁻¹.
-    shifts = ((end - start)[:, None] @ np.linalg.pinv(before - after) @ before)[:, 0]
+    decays = before - after + 1e-14 * np.eye(len(tests.T))
+    shifts = ((end - start)[:, None] @ np.linalg.solve(decays, before))[:, 0]
     errors = standard_error(shifts)
     if not _is_clear(shifts[0], errors).any():
         return None
@@ -160,7 +155,7 @@ def _tilt(weights: Floats, system: System, labels: Indices, shares: Floats, mean
     c = minimize(dual, np.zeros(len(variances)), jac=True, method="L-BFGS-B").x
     # The largest exponent in the sample caps it at the other frames.
     slopes, highest = means.axes[:, is_inner] @ c, (values[:, is_inner] @ c).max()
-    for _, piece in timeline.pieces():
+    for piece in timeline.pieces():
         weights[piece] *= np.exp((series[piece][:, :width] @ slopes - highest).clip(-500, 0))
 
 

@@ -18,7 +18,7 @@ from ..functions.evaluation import evaluate
 from .path import Path
 from .training import Training
 
-_RANKING_ROUNDS = (16, 200), (1000, None)
+_RANKING_ROUNDS = (16, 128), (512, None)
 """(frames compared with, candidates kept) in each round of the search for central frames. The first
 round is cheap and picks candidates, and the second ranks them."""
 _NEAR_SHARE = 0.2

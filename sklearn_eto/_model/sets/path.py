@@ -13,7 +13,7 @@ from ..._utils.jackknife import N_BLOCKS, stacked_sums
 from ..._utils.tables import argmax_of_rows, rows_at
 from ..._utils.threads import all_cores, parallel_map, spans
 from ..._utils.typing import Floats, Indices
-from ..._utils.weighted import totals_along
+from ..._utils.weighted import totals_by
 from ..functions.basis import Basis
 from ..functions.evaluation import evaluate
 from .hidden import HiddenModel, Inference
@@ -106,7 +106,7 @@ def follow(hidden: HiddenModel, frames: Frames, points_at: Callable[[slice], Flo
         weights = rows_at(timeline.weights, slots) * np.r_[~steps.is_first[1:], False]
         weights[:first] = weights[stop:] = 0
         kinds = states[:-1] * n_states + states[1:]
-        seen = totals_along(kinds, 1.0 * (weights[:-1] > 0), n_states**2)
+        seen = totals_by(kinds, weights[:-1] > 0, n_states**2)
         cut, left, entered = found.cut_passages
         seen = seen.reshape(n_states, n_states) + (left * (weights[cut] > 0)) @ entered.T
         moves = found.moves(weights, np.searchsorted(slots, timeline.edges))
@@ -122,25 +122,25 @@ def follow(hidden: HiddenModel, frames: Frames, points_at: Callable[[slice], Flo
     return Path(labels, stacked_sums(moves * total / max(squares, 1e-300)))
 
 
-def masses_of(timeline: Timeline, labels: Indices, n_sets: int, factors: Floats | None) -> Floats:
-    """The jackknife stack of the weight in each set. ``factors`` reweight the slots."""
-    masses = np.zeros((N_BLOCKS, n_sets))
-    for block, piece in timeline.pieces():
-        weights = timeline.weights[piece] * (1 if factors is None else factors[piece])
-        masses[block] += totals_along(labels[piece] + 1, weights, n_sets + 1)[1:]
+def masses_of(
+    timeline: Timeline, labels: Indices, n_sets: int, weights: Floats | None = None
+) -> Floats:
+    """The jackknife stack of the weight in each set; by default the timeline's own."""
+    weights, masses = timeline.weights if weights is None else weights, np.zeros((N_BLOCKS, n_sets))
+    for piece in timeline.pieces():
+        masses += timeline.block_totals(piece, labels[piece] + 1, weights[piece], n_sets + 1)[:, 1:]
     return stacked_sums(masses)
 
 
 def lagged_counts(timeline: Timeline, labels: Indices, n_sets: int, lags: list[int]) -> Floats:
     """The jackknife stack of the effective pairs by their labels, at each of some lags."""
     counts, moments = np.zeros((N_BLOCKS, len(lags), n_sets**2)), np.zeros(2)
-    for block, piece in timeline.pieces():
+    for piece in timeline.pieces():
         weights = timeline.weights[piece] * (labels[piece] >= 0)
         moments += weights.sum(), weights @ weights
-        for index, lag in enumerate(lags):
-            slots = slice(piece.start, max(min(piece.stop, len(timeline) - lag), piece.start))
-            kinds = np.maximum(labels[slots] * n_sets + labels[shifted(slots, lag)], 0)
-            counts[block, index] += totals_along(
-                kinds, timeline.pair_weights(slots, lag), n_sets**2
-            )
+    for index, lag in enumerate(lags):
+        for piece in timeline.pieces(lag):
+            kinds = np.maximum(labels[piece] * n_sets + labels[shifted(piece, lag)], 0)
+            weights = timeline.pair_weights(piece, lag)
+            counts[:, index] += timeline.block_totals(piece, kinds, weights, n_sets**2)
     return stacked_sums(counts.reshape(N_BLOCKS, -1, n_sets, n_sets) * moments[0] / moments[1])

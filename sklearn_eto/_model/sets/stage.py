@@ -116,7 +116,7 @@ def fit_sets(
             frames, path.labels, n_sets, to_points, cells[0].cost, _N_REPRESENTATIVES, dense=True
         )
         if not (biased := undone is not None):
-            masses = masses_of(frames.timeline, path.labels, n_sets, None)
+            masses = masses_of(frames.timeline, path.labels, n_sets)
         kinetics = report_sets(frames, path.moves, masses, typical, dt, confidence, biased=biased)
         if undone is not None and undone.windows is not None:  # their moves give no populations
             shares, ends = kinetics.occupancies.copy(), kinetics.occupancy_intervals.copy()
@@ -186,7 +186,7 @@ def _through_sets(
         return Path.staying(timeline), np.zeros(1, dtype=np.intp)
     path = training.path(space, hidden)
     groups = groups_after(splits_by_speed(path.moves[0])[0][: n_sets - 1])
-    masses = np.bincount(groups, masses_of(timeline, path.labels, len(hidden), None)[0])
+    masses = np.bincount(groups, masses_of(timeline, path.labels, len(hidden))[0])
     owners = np.argsort(np.argsort(-masses, kind="stable"))[groups]
     return path.grouped(owners, n_sets), owners
 

@@ -73,7 +73,7 @@ class FunctionTuning:
     most_cells: int = 128
     """There is one cell for this many frames, within these bounds. More cells made the timescales
     of random records no better, and only cost time."""
-    points_per_cell: int = 24
+    points_per_cell: int = 16
     """The centres are placed on a sample of this many points for each centre. That is large enough
     to hold frames of any state that is no outlier."""
     sharp_kernel: tuple[float, int] = (4.0, 12)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 class RawTuning:
     """A part of ``Tuning``."""
 
-    sampled_rows: int = 2**16
-    """The rows that the forcing is regressed on. What is left of a line then holds 3 / 65,536 of
-    the variance."""
+    sampled_rows: int = 2**15
+    """The rows that the forcing is regressed on. What is left of a line then holds a ten-thousandth
+    of the variance, which biases no mode. A trend is sought in as many."""
     sampled_entries: int = 2**22
     """A wide record gets fewer such rows, which hold this many numbers."""
     bulk_rows: int = 4096

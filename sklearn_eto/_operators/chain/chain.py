@@ -58,8 +58,8 @@ class Chain:
         """The adjoint of A, which pushes densities on the states forward to the images."""
         if self.algorithm != "landmark":
             return lambda densities: densities  # each state has an image of its own
-        backward = sparse.csr_array(sparse.diags_array(1 / self.images.weights) @ self.flows.T)
-        return lambda densities: backward @ densities
+        backward, scales = self.flows.T, 1 / self.images.weights
+        return lambda densities: ((backward @ densities).T * scales).T
 
     def transfer(self) -> Operator:
         """The transfer operator, P's adjoint in L²(m), acting on densities."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from ..._solver.geometry.costs import Cost
 from ..._solver.kernels import Geometry, Kernel, expected_entries, make_kernel
@@ -47,7 +48,7 @@ class Transitions:
         """From weighted sums over pairs, and the cells in which one starts. No others are kept."""
         totals = counts.sum(axis=1)
         started, reached = np.flatnonzero(totals), np.flatnonzero(counts.sum(axis=0))
-        flows = counts[started][:, reached] / totals.sum()
+        flows = sparse.csr_array(counts[started][:, reached] / totals.sum())
         mean_images = image_sums[started] / totals[started, None]
         return cls(states[started], images[reached], flows, mean_images, displacement), started
 

@@ -16,7 +16,7 @@ _POINTS_PER_TASK = 4096
 """The points whose costs to the new seeds are computed in one thread's task. A judgement."""
 
 _FEW_COSTS = 2**22
-"""So few costs take milliseconds, and are computed without threads or a compiled loop."""
+"""So few costs take milliseconds, and are computed in parts too small to need a compiled loop."""
 
 
 def place_centres(
@@ -56,8 +56,7 @@ def _seeds(
 ) -> Indices:
     """k-means++ in growing batches. Drawing by squared distance finds rare, remote states."""
     seeds, gaps, odds = np.empty(0, dtype=np.intp), np.full(len(points), np.inf), weights
-    is_small = len(points) * n_seeds <= _FEW_COSTS
-    size = FEW_POINTS if is_small else _POINTS_PER_TASK
+    size = FEW_POINTS if len(points) * n_seeds <= _FEW_COSTS else _POINTS_PER_TASK
     parts = [cost.to(points[part]) for part in spans(len(points), size)]
     while len(seeds) < n_seeds and (candidates := np.flatnonzero(odds)).size:
         batch = min(max(len(seeds) // 5, 1), n_seeds - len(seeds))
@@ -66,8 +65,7 @@ def _seeds(
         draws = np.log(rng.exponential(size=len(points))[candidates]) - np.log(odds[candidates])
         first = np.argpartition(draws, min(batch, len(draws)) - 1)[:batch]
         new = candidates[first[np.argsort(draws[first])]]
-        task = partial(_least_costs, points[new])
-        least = list(map(task, parts)) if is_small else parallel_map(task, parts)
+        least = parallel_map(partial(_least_costs, points[new]), parts)
         gaps = np.minimum(gaps, np.minimum(np.concatenate(least), LARGEST))
         gaps[new] = 0
         seeds, odds = np.r_[seeds, new], weights * gaps

@@ -167,36 +167,35 @@ def _nearest_by_product(queries: Floats, points: Floats) -> tuple[Indices, Float
     unit = np.median(np.abs(points - middle).max(axis=1)) or 1
 
     def lifted(cloud: Floats) -> tuple[Floats, Floats]:
-        """The scaled offsets from the middle with a 1 appended, and their lengths."""
-        out = np.ones((len(cloud), cloud.shape[1] + 1), dtype=np.float32)
+        """A column for each scaled offset from the middle, with a 1 below it, and their squares."""
+        out = np.ones((cloud.shape[1] + 1, len(cloud)), dtype=np.float32)
         # Clipping keeps float32 finite. A point that it moves lies so far out that its result is
         # marked as unsure below.
-        offsets = np.clip((cloud - middle) / unit, -1e12, 1e12)
-        out[:, :-1] = offsets
-        return out, np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        out[:-1] = np.clip((cloud - middle) / unit, -1e12, 1e12).T
+        return out, np.einsum("ij,ij->j", out[:-1], out[:-1])
 
     # The cost is |x|² − 2 x·y + |y|². Its first term is the same for every point y, so the other
     # two are enough to rank them.
-    targets, norms = lifted(points)
+    targets, squared_norms = lifted(points)
     targets *= -2
-    targets[:, -1] = norms**2
+    targets[-1] = squared_norms
     targets = np.ascontiguousarray(targets.T)
-    rounding = (len(targets) + 2) * float(np.finfo(np.float32).eps)
+    rounding = 4 * (targets.shape[1] + 2) * float(np.finfo(np.float32).eps)
 
     def search(task: slice) -> tuple[Indices, Floats, Mask]:
-        sources, lengths = lifted(queries[task])
-        indices, leads = np.empty(len(sources), dtype=np.intp), np.empty(len(sources))
-        for rows in spans(len(sources), 2 * block_rows(len(points))):
-            scores = sources[rows] @ targets
-            lines = np.arange(len(scores))
-            indices[rows] = best = scores.argmin(axis=1)
-            least, scores[lines, best] = scores[lines, best], np.inf
-            leads[rows] = scores[lines, scores.argmin(axis=1)] - least
-        reach, steps = lengths + norms[indices], queries[task] - points[indices]
-        is_sure = (leads > 4 * rounding * reach**2) & (reach < 1e11)
+        sources, squares = lifted(queries[task])
+        least = (scores := targets @ sources).min(axis=0)
+        # This bounds |x| + |y|, on which the rounding depends.
+        reach = 2 * np.sqrt(squares) + np.sqrt(np.abs(least + squares))
+        is_near = scores <= least + rounding * reach**2
+        near, owners = np.divmod(np.flatnonzero(is_near), len(least))
+        indices = np.zeros(len(least), dtype=np.intp)
+        indices[owners] = near
+        steps = queries[task] - points.take(indices, axis=0)
+        is_sure = (np.bincount(owners, minlength=len(least)) == 1) & (reach < 1e11)
         return indices, np.einsum("ij,ij->i", steps, steps), is_sure
 
-    found = parallel_map(search, spans(len(queries), max(block_rows(points.shape[1]), 256)))
+    found = parallel_map(search, spans(len(queries), max(3 * block_rows(len(points)) // 2, 256)))
     indices, costs, is_sure = map(np.concatenate, zip(*found, strict=True))
     return indices, np.minimum(costs, LARGEST), is_sure
 
