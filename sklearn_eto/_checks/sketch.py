@@ -44,7 +44,7 @@ class Sketch:
         ratios = None
         if n_features > _N_WIDE + _N_SLOW + _N_MOVED:
             features, ratios = _telling_features(sample)
-        sides = np.empty((2, len(features), len(weights)))
+        sides: Floats = np.empty((2, len(features), len(weights)))
         for side, rows in zip(sides, (sample.X, sample.Y), strict=True):
             side[:] = (rows if ratios is None else rows[:, features]).T
         points = sides.swapaxes(1, 2)

@@ -36,9 +36,10 @@ class NamedColumns:
         """From each value to the next one of its run. Missing values are passed over."""
         if values is None:
             return np.empty(0)
-        rows = np.flatnonzero(np.isfinite(values))
+        is_there = np.isfinite(values)
         if self.runs is None:
-            return np.diff(values[rows])
+            return np.diff(values if is_there.all() else values[is_there])
+        rows = np.flatnonzero(is_there)
         rows = rows[np.argsort(self.runs[rows], kind="stable")]
         return np.compress(np.diff(self.runs[rows]) == 0, np.diff(values[rows]))
 

@@ -2,6 +2,7 @@
 
 from mmap import mmap
 from tempfile import TemporaryFile
+from threading import Lock
 from typing import IO
 from weakref import finalize
 
@@ -16,6 +17,8 @@ _MOST_BYTES = 2**28
 the pages in use count as memory."""
 _STRETCH_BYTES = 2**24
 """Scattered slots of such a file are read in stretches of this size."""
+_WRITING = Lock()
+"""Threads fill a series together, and a file has only one position."""
 
 
 class Series:
@@ -51,9 +54,11 @@ class Series:
         is_whole = slots[-1] - slots[0] == len(slots) - 1
         if is_whole and self._file is not None:
             # A write to the file is several times as fast as the first one to each mapped page.
-            self._file.seek(8 * self.width * int(slots[0]))
-            self._file.write(np.ascontiguousarray(values, dtype=float).data)
-            self._file.flush()
+            data = np.ascontiguousarray(values, dtype=float).data
+            with _WRITING:
+                self._file.seek(8 * self.width * int(slots[0]))
+                self._file.write(data)
+                self._file.flush()
             return
         target = self._mapped() if self._values is None else self._values
         target[slice(slots[0], slots[-1] + 1) if is_whole else slots] = values

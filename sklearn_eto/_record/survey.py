@@ -159,7 +159,7 @@ def _head(
     rows, n_runs, runs = slice(n_rows // len(alike)), 0, []
     parts: list[list[Array]] = []
     for table in alike:
-        numbers = table.load_columns(positions, rows)
+        numbers = np.asfortranarray(table.load_columns(positions, rows))
         parts.append(
             [*(cells_of((table.labels or {})[name].iloc[rows]) for name in labels), *numbers.T]
         )

@@ -89,7 +89,8 @@ class Table:
 
     def load_columns(self, positions: list[int], rows: slice | Indices = slice(None)) -> Floats:
         """Some of the input's columns, in ascending order, whatever values they hold."""
-        return replace(self, columns=np.isin(np.arange(self.n_features), positions))._floats(rows)
+        columns = np.isin(np.arange(self.n_features), positions)
+        return replace(self, columns=columns)._floats(rows)
 
     def scan_gaps(self, function: Callable[[Mask], Any]) -> list[Array]:
         """``function`` of where each chunk of rows holds NaN, on the workers if it is lazy."""
@@ -105,7 +106,8 @@ class Table:
             part = self.values[distinct].compute()[order]
         else:
             part = lazy.rows_of(self.values, rows)
-        part = lazy.in_memory(part if self.columns is None else part[:, self.columns])
+        is_whole = self.columns is None or self.columns.all()
+        part = lazy.in_memory(part if is_whole else part[:, self.columns])
         is_view = isinstance(rows, slice)
         part = part.astype(np.float64, order="C", subok=np.ma.isMA(part), copy=is_view)
         return np.asarray(np.ma.filled(part, np.nan))

@@ -18,7 +18,6 @@ from ..._utils.typing import Floats, Indices, ProgressCallback
 Item = TypeVar("Item")
 StateFunction: TypeAlias = Callable[[Floats, int], Floats]
 """Maps states, and the fold that they lie in, to one row of values for each."""
-_Results: TypeAlias = Iterable[tuple[Indices, Floats]]
 
 _AT_A_TIME = 8
 """The number of chunks that are handed out together, to keep the threads or the workers busy."""
@@ -41,30 +40,33 @@ def evaluate(
 ) -> Series:
     """``function`` at every frame. ``progress`` is called after each chunk."""
     series = Series(frames.timeline, width)
-    if frames.pilot.states.timeline is frames.timeline:
-        results = _from_pilot(frames.pilot.states, function)
-    elif any(side.trajectory.table.is_lazy for side in frames.sides):
-        results = _on_workers(frames, function)
-    else:
-        results = _from_tables(frames, function)
     with all_cores():
-        for slots, values in results:
-            series[slots] = values
+        if frames.pilot.states.timeline is frames.timeline:
+            rounds = _from_pilot(frames.pilot.states, function, series)
+        elif any(side.trajectory.table.is_lazy for side in frames.sides):
+            rounds = _on_workers(frames, function, series)
+        else:
+            rounds = _from_tables(frames, function, series)
+        for _ in rounds:
             progress()
     return series
 
 
-def _from_pilot(states: Series, function: StateFunction) -> _Results:
+def _from_pilot(states: Series, function: StateFunction, series: Series) -> Iterator[None]:
     present = states.timeline.present
     parts = np.split(present, np.searchsorted(present, states.timeline.fold_edges[1:-1]))
-    tasks = [(slots, fold) for fold, slots in enumerate(parts) if slots.size]
-    yield from parallel_map(lambda task: (task[0], function(states[task[0]], task[1])), tasks)
+
+    def fill(fold: int) -> None:
+        series[parts[fold]] = function(states[parts[fold]], fold)
+
+    yield from parallel_map(fill, [fold for fold, slots in enumerate(parts) if slots.size])
 
 
-def _from_tables(frames: Frames, function: StateFunction) -> _Results:
-    def of_batch(chunks: list[_Part]) -> tuple[Indices, Floats]:
-        states = np.concatenate([chunk.trajectory.load(chunk.rows) for chunk in chunks])
-        return np.concatenate([chunk.slots for chunk in chunks]), function(states, chunks[0].fold)
+def _from_tables(frames: Frames, function: StateFunction, series: Series) -> Iterator[None]:
+    def fill(chunks: list[_Part]) -> None:
+        loaded = [chunk.trajectory.load(chunk.rows) for chunk in chunks]
+        states = loaded[0] if len(loaded) == 1 else np.concatenate(loaded)
+        series[np.concatenate([chunk.slots for chunk in chunks])] = function(states, chunks[0].fold)
 
     width = max(frames.pilot.states.width, _LEAST_WIDTH)
     chunks = _chunks(frames, lambda trajectory: spans(len(trajectory), _chunk_rows(trajectory)))
@@ -74,10 +76,10 @@ def _from_tables(frames: Frames, function: StateFunction) -> _Results:
         for batch in batches(in_fold, lambda chunk: len(chunk.rows) * width)
     )
     for group in _groups(tasks):
-        yield from parallel_map(of_batch, group)
+        yield from parallel_map(fill, group)
 
 
-def _on_workers(frames: Frames, function: StateFunction) -> _Results:
+def _on_workers(frames: Frames, function: StateFunction, series: Series) -> Iterator[None]:
     history = max(frames.offsets)
     for group in _groups(_chunks(frames, lambda trajectory: lazy.blocks(trajectory.table.values))):
         tasks = []
@@ -90,7 +92,9 @@ def _on_workers(frames: Frames, function: StateFunction) -> _Results:
                 for states, chunk, window in zip(loaded, chunks, windows, strict=True)
             ]
         results = lazy.map_on_workers(partial(_in_window, function), tasks)
-        yield from zip((chunk.slots for chunk in group), results, strict=True)
+        for chunk, values in zip(group, results, strict=True):
+            series[chunk.slots] = values
+            yield
 
 
 def _in_window(function: StateFunction, task: tuple[Trajectory, Indices, int]) -> Floats:

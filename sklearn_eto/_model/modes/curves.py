@@ -80,7 +80,7 @@ class Curve:
         mode = replace(mode, misfit=misfit)
         if mode.is_seen_to_decay:
             return mode
-        if mode.timescale()[1] < TUNING.lasting_lags:
+        if mode.timescale()[1] < min(TUNING.lasting_lags, mode.n_lags / TUNING.lasting_lags):
             return None  # So rough a value would fit a fast decay just as well.
         if self.after is None:
             return mode

@@ -10,7 +10,7 @@ from ..functions.linear import some_of
 from ..tuning import TUNING
 from .forcing import Moments, turned
 from .line_fit import LineFit, error_in_bins
-from .red_noise import BlockMeans, chance_in_red_noise
+from .red_noise import BlockMeans, ample_rows, chance_in_red_noise
 from .spectrum import least_ratio
 
 _APART = 1.5
@@ -97,11 +97,12 @@ def _summit(fit: LineFit, frequency: float, component: int) -> float:
 
 def _chance_of_slow_line(fit: LineFit, frequency: float, component: int) -> float:
     """The provisional trend takes a part of such a line, so the two are fitted together."""
-    waves = turned(frequency * fit.times)
-    columns = fit.residuals[:, component], *fit.trends.T, waves.real, waves.imag
-    # One column at a time, since those of a long record are large.
-    with_gaps = (np.where(fit.is_known[:, component], column, np.nan) for column in columns)
-    means = np.hstack([BlockMeans.of(column[:, None]).values for column in with_gaps])
+    rows = ample_rows(is_known := fit.is_known[:, component])
+    waves = turned(frequency * fit.times[rows])
+    trends = fit.trends.T.take(rows, axis=1)
+    columns = np.vstack([fit.residuals[rows, component], trends, waves.real, waves.imag])
+    columns[:, ~is_known[rows]] = np.nan
+    means = BlockMeans.of(columns.T).values
     return float(chance_in_red_noise(means[:, :1], means[:, 1:-2], means[:, -2:])[0])
 
 

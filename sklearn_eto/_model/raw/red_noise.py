@@ -12,7 +12,9 @@ import numpy as np
 from scipy import fft
 from scipy.special import fdtrc, softmax
 
-from ..._utils.typing import Floats
+from ..._utils.typing import Floats, Indices, Mask
+from ..functions.linear import evenly
+from ..tuning import TUNING
 
 _N_BLOCKS, _N_COSINES = 128, 64
 """A record is averaged over this many blocks of time, of which the slowest cosines are kept."""
@@ -45,6 +47,12 @@ class BlockMeans(NamedTuple):
             if count.any()
         ]
         return cls(places[is_held], np.transpose(means))
+
+
+def ample_rows(is_held: Mask) -> Indices:
+    """Evenly spread rows of a grid with gaps, enough to show any slow shape that matters."""
+    size = TUNING.sampled_rows * len(is_held) // max(int(is_held.sum()), 1)
+    return evenly(len(is_held), size)
 
 
 def chance_in_red_noise(means: Floats, given: Floats, tested: Floats) -> Floats:

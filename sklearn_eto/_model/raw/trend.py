@@ -9,10 +9,9 @@ from scipy.special import fdtrc
 
 from ..._features.linear import Standardized
 from ..._utils.typing import Floats, Mask
-from ..functions.linear import evenly
 from ..tuning import TUNING
 from .jumps import level_parts
-from .red_noise import BlockMeans, chance_in_red_noise
+from .red_noise import BlockMeans, ample_rows, chance_in_red_noise
 
 _FEWEST_BLOCKS = 40
 """A trend is sought in no fewer blocks of time."""
@@ -24,10 +23,7 @@ _SPARE = 0.1
 
 def trend_degree(values: Floats, is_certain: bool = False) -> int:
     """From components on an even grid with NaN in the gaps. 0 if there is no trend."""
-    is_held = ~np.isnan(values).all(axis=1)
-    if (n_held := np.count_nonzero(is_held)) > TUNING.sampled_rows:
-        rows = evenly(len(values), TUNING.sampled_rows * len(values) // n_held)
-        values = values.T.take(rows, axis=1).T
+    values = values.T.take(ample_rows(np.asarray(~np.isnan(values).all(axis=1))), axis=1).T
     parts = level_parts(values, np.arange(len(values), dtype=float), 3)
     if (has_levels := parts.any(axis=0)).any():
         values = np.hstack([values, (values - parts)[:, has_levels]])

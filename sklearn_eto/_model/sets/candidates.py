@@ -190,7 +190,7 @@ def _turned(values: Floats, axis: Floats, trace: Trace) -> tuple[Floats, Trace]:
     width = max(trace.widest_mean() // 4, 1)
     for _ in range(_N_TURNS):
         means = trace.centred_means(width)
-        towards = values @ (1.0 * (means > _halving_level(means)))
+        towards = values @ (1.0 * (means > _halving_level(means[evenly(len(means), SOME_FRAMES)])))
         if not (length := np.linalg.norm(towards)):
             break
         axis, before = towards / length, axis

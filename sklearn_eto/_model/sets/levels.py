@@ -16,7 +16,7 @@ from ..tuning import TUNING
 from .bottlenecks import Cut
 from .dips import N_BINS, Histogram
 from .markov_path import HiddenChain, Posterior
-from .traces import JITTER, Trace, n_changes
+from .traces import JITTER, Course, Trace, n_changes
 
 _N_ROUNDS = 2
 """The rounds of expectation and maximisation. The cuts start them near the end."""
@@ -53,9 +53,9 @@ def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     ranks = np.empty(len(trace))
     ranks[order] = np.arange(len(trace))
     scores = ndtri((ranks + 0.5) / len(trace))
-    on_any_scale = _relaxation(scores, is_start) - _log_normal(scores, scores.var())
+    on_any_scale = _relaxation(scores, trace.course) - _log_normal(scores, scores.var())
     gains = (
-        with_past - _relaxation(places, is_start),
+        with_past - _relaxation(places, trace.course),
         with_past - alone - on_any_scale + (_beyond_one_peak(histogram) if found else 0),
     )
     # Vuong's test, with Akaike's allowance for the chain's further parameters.
@@ -91,12 +91,13 @@ def _fitted(
     return posterior
 
 
-def _relaxation(values: Floats, is_start: Mask) -> Floats:
+def _relaxation(values: Floats, course: Course) -> Floats:
     """The log-likelihood of each value, by a linear prediction from the earlier ones of its run."""
-    values, places = values - values.mean(), np.arange(len(values))
-    totals, firsts = np.r_[0, values.cumsum()], np.maximum.accumulate(places * is_start)
-    reaches = np.maximum(places - 2 ** np.arange(_N_MEMORIES)[:, None], firsts)
-    sums = totals[:-1] - totals[reaches]
+    values, is_start = values - values.mean(), course.is_start
+    totals, sums = np.r_[0, values.cumsum()], np.empty((_N_MEMORIES, len(values)))
+    for power, own in enumerate(sums):
+        firsts = np.maximum(np.arange(len(values)) - 2**power, course.run_edges[0])
+        np.subtract(totals[:-1], totals.take(firsts), out=own)
     errors = values - np.linalg.lstsq(sums @ sums.T, sums @ values, rcond=None)[0] @ sums
     variances = np.where(is_start, values.var(), errors[~is_start].var())
     return _log_normal(errors, variances + 1e-12)

@@ -87,7 +87,8 @@ class ModeTuning:
     more."""
     twin_correlation: float = 0.9
     """Two cycles at one frequency are the same if they are correlated by this much."""
-    lasting_lags: float = 3.0
-    """A mode without a clear decay is kept only if it is known to last this many lags."""
+    lasting_lags: float = 10.0
+    """A mode without a clear decay is kept only if it is known to last this many lags, or that part
+    of a very short record."""
     seasonal_orders: int = 6
     """The harmonics that describe a function's mean over a cycle."""

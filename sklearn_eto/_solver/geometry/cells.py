@@ -75,7 +75,8 @@ def _seeds(
 def _least_costs(seeds: Floats, costs_from: CostsFrom) -> Floats:
     """For each of some points, the cost to the nearest seed."""
     blocks = spans(len(seeds), 4 * block_rows(_POINTS_PER_TASK))
-    return reduce(np.minimum, (costs_from(seeds[block]).min(axis=0) for block in blocks))
+    least: Floats = reduce(np.minimum, (costs_from(seeds[own]).min(axis=0) for own in blocks))
+    return least
 
 
 def membership(cells: Indices, weights: Floats, n_cells: int) -> Any:
