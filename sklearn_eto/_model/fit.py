@@ -16,7 +16,7 @@ from .functions.delays import choose_delays
 from .functions.linear import LinearStage
 from .modes.decay import Decay
 from .modes.lags import LagChoice, choose_lag
-from .modes.listing import listed
+from .modes.listing import beyond_doubt, listed
 from .modes.system import System
 from .modes.unforced import without_forcing
 from .observations import Observations
@@ -83,7 +83,7 @@ def fit(observed: Observations, choices: Choices, settings: Settings, progress: 
     decay = Decay.measure(without_forcing(series, frames, parted.forcing), chains.basis, frames.lag)
     n_sought = max(TUNING.most_modes, settings.n_modes or 0)
     system = System.of(frames, chains.basis, decay, n_sought, observed.areas)
-    lag = choose_lag(system, choices.lag)
+    lag = choose_lag(beyond_doubt(system, parted.forcing), choices.lag)
     system = system.moved_to(lag.rows)
 
     progress.begin("Finding the sets")

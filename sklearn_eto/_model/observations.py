@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
+import numpy as np
+
 from .._record import Pairing, Record, Table, Trajectory
 from .._record.columns import in_used_columns
 from .._record.frames import Frames
@@ -25,6 +27,8 @@ class Observations:
     bias: Bias | None
     by_area: bool
     """Whether a field on latitudes is weighted by area."""
+    resolutions: Floats = field(default_factory=lambda: np.zeros(0))
+    """The step to which each column in use was rounded, or 0. Taking out the forcing hides it."""
     _runs: dict[tuple[int, ...], list[Trajectory]] = field(default_factory=dict, init=False)
 
     @property

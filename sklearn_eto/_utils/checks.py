@@ -8,7 +8,19 @@ from numbers import Integral, Real
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .causes import Message
 from .typing import Seed
+
+_LARGEST_VALUE = 1e150
+"""A sum of the squares of larger values may overflow."""
+
+
+def check_size(largest: float) -> None:
+    """Require the largest value of some data to have a square that can be summed."""
+    if largest > _LARGEST_VALUE:
+        finding = f"The data hold a value of size {largest:.3g}, whose square overflows in a sum."
+        cure = "Rescale the features, or make it NaN if it marks a missing value."
+        raise ValueError(Message("overflow", finding, cure))
 
 
 def check_count(name: str, value: object, least: int = 1) -> None:

@@ -141,7 +141,7 @@ class Outlook:
             # strays far beyond the doubt has run away.
             gap, doubt = self.usual.between_cycles - rows, drift.doubt(self._n_rows) + 1e-300
             fading = 1 + (self._n_rows[:, None, None] / _RIVALS_REACH) ** 2
-            rows += gap * doubt / (doubt + gap**2) / fading
+            rows += gap / fading * (doubt / (doubt + gap**2))
         return rows.clip(*self._walls)
 
     @cached_property

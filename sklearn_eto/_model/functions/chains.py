@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
+from ..._features.angles import source_columns
 from ..._operators.access import OperatorAccess
 from ..._operators.chain.fitting import ChainFitter, Transitions
 from ..._operators.chain.warm_starts import WarmStarts
@@ -70,7 +71,7 @@ class OwnChains:
     @classmethod
     def of(cls, observed: Observations, frames: Frames, linear: LinearStage, seed: Seed) -> Self:
         """Fit them at the lag at which the functions are learnt."""
-        cells, lag = geometries(linear, observed.areas, seed), frames.fitting_lag
+        cells, lag = geometries(linear, observed, seed), frames.fitting_lag
 
         @cache
         def fit_at(lag: int) -> EntropicTransferOperator:
@@ -136,18 +137,26 @@ def wide_axes(linear: LinearStage, areas: Floats | None) -> Floats:
     return scaled
 
 
-def geometries(linear: LinearStage, areas: Floats | None, seed: Seed) -> list[Cells]:
+def geometries(linear: LinearStage, observed: Observations, seed: Seed) -> list[Cells]:
     """Cells along the slow directions, given over two coordinates, and then along the wide ones.
 
     Slow directions are scaled by the roots of their lifetimes, so that squared distances are
     about the times to travel there and back (Noé, Banisch and Clementi, J. Chem. Theory Comput.
     12, 2016).
     """
-    axes, slow = [wide_axes(linear, areas)], linear.directions[: TUNING.n_slow_axes]
+    axes, slow = [wide_axes(linear, observed.areas)], linear.directions[: TUNING.n_slow_axes]
     if linear.values.width > 2 and len(slow):
         lives = slow.half_lives / slow.half_lives.max()
         axes.insert(0, slow.axes * slow.correlations * np.sqrt(lives))
-    return [cells_along(linear.values, each, seed) for each in axes]
+    # A value that was rounded to some step is off by a twelfth of its square on average.
+    steps = observed.resolutions[source_columns(observed.periods), None] * linear.coordinates.axes
+    return [
+        replace(
+            cells_along(linear.values, own, seed),
+            rounding=np.sum((steps @ own[: steps.shape[1]]) ** 2) / 12,
+        )
+        for own in axes
+    ]
 
 
 def fit_operator(
@@ -211,10 +220,14 @@ def _transitions(
 
 
 def _fitter(cells: Cells) -> ChainFitter:
-    # Discrete states are their own landmarks, and need no blur. At a twelfth of the least cost
-    # between them, they exchange only exp(−12) of their weight.
-    costs = cells.cost.to(cells.centres)(cells.centres)
-    epsilon = TUNING.blur * cells.displacement or costs.min(where=costs > 0, initial=12) / 12
+    # The blur covers the rounding too. A gauge's steps move with a trend that is taken out, and a
+    # chain that saw them would tell the time.
+    epsilon = TUNING.blur * (cells.displacement + cells.rounding)
+    if not cells.displacement:
+        # Discrete states are their own landmarks, and need no blur. At a twelfth of the least cost
+        # between them, they exchange only exp(−12) of their weight.
+        costs = cells.cost.to(cells.centres)(cells.centres)
+        epsilon = costs.min(where=costs > 0, initial=12) / 12
     return ChainFitter(
         cost=cells.cost,
         epsilon=epsilon,

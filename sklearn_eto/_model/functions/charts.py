@@ -46,6 +46,8 @@ class Cells:
     """The mean cost from a point to its centre."""
     excesses: Floats
     """The typical cost from a point to its k-th nearest centre, less that to the nearest."""
+    rounding: float = 0.0
+    """The mean cost by which a gauge's rounding has displaced a point before that."""
 
     @classmethod
     def of(

@@ -45,9 +45,10 @@ class PairedValues:
         """
         if (size := axes.shape[1]) < 2:
             return np.zeros(size, dtype=bool)
-        n_blocks = TUNING.n_turning_blocks
+        length = -(-len(self._weights) // TUNING.n_turning_blocks)
+        n_blocks = -(-len(self._weights) // length)
         X, Y = (
-            self._in_blocks(side, mean, axes, n_blocks)
+            self._in_blocks(side, mean, axes, n_blocks, length)
             for side, mean in zip(self._sides, (self.mean, self._later), strict=True)
         )
         lagged = X.swapaxes(0, 1) @ Y.transpose(1, 2, 0)
@@ -67,9 +68,10 @@ class PairedValues:
         is_clear = sizes > 2 * np.sqrt(size)
         return np.asarray(np.sum(planes[:, is_clear] ** 2, axis=1) > TUNING.least_turning)
 
-    def _in_blocks(self, side: Floats, mean: Floats, axes: Floats, n_blocks: int) -> Floats:
+    def _in_blocks(
+        self, side: Floats, mean: Floats, axes: Floats, n_blocks: int, length: int
+    ) -> Floats:
         """Centred, times the roots of the weights, and of shape (n_axes, n_blocks, length)."""
-        length = -(-len(side) // n_blocks)
         padded = np.empty((axes.shape[1], n_blocks * length))
         values = np.matmul(axes.T, side.T, out=padded[:, : len(side)])
         values -= (mean @ axes)[:, None]

@@ -27,24 +27,27 @@ class Curve:
     """At each of those lags, the jackknife stack of log λ / τ."""
     after: Mode | None
     """The mode at the next lag, if that was measured."""
+    n_steps: float
+    """The time that the pairs span at the last of the lags."""
 
     @classmethod
     def of(cls, mode: Mode, decay: Decay) -> Self:
         """Follow it up the lags."""
         lag = mode.sums.lag
-        slopes = {lag: _slopes(mode, 1j * np.angle(mode.value) / lag)}
+        slopes, n_steps = {lag: _slopes(mode, 1j * np.angle(mode.value) / lag)}, mode.n_lags * lag
         for moved in filter(
             None, (decay.at_lag(mode, own) for own in sorted(decay.sums) if own > lag)
         ):
             # What is left is judged by the lags so far, since picking by its own value would bias
             # it.
-            curve = cls(mode, dict(slopes), moved)
+            curve = cls(mode, dict(slopes), moved, n_steps)
             rates = curve.line.real
             lowest = rates[0] + (standard_error(rates) if curve.is_rough else 0)
             if lowest * moved.sums.lag < -np.log(2) or not moved.survives(mode):
                 return curve
             slopes[moved.sums.lag] = _slopes(moved, slopes[max(slopes)][0])
-        return cls(mode, slopes, None)
+            n_steps = moved.n_lags * moved.sums.lag
+        return cls(mode, slopes, None, n_steps)
 
     @cached_property
     def line(self) -> Complexes:
@@ -72,15 +75,12 @@ class Curve:
         if changes[0].real < 0 and misfit.real > -lag * line[0].real:
             # It only starts slowly, as smooth motion does. The longest lag says how long it lasts.
             line = self.slopes[longest]
-        if line is not self.slopes[lag]:
-            values = np.exp(lag * line)
-            mode = replace(
-                mode, measured=Measured(longest, values if mode.turns else values.real + 0j)
-            )
-        mode = replace(mode, misfit=misfit)
-        if mode.is_seen_to_decay:
-            return mode
-        if mode.timescale()[1] < min(TUNING.lasting_lags, mode.n_lags / TUNING.lasting_lags):
+        # A decay that is lost in the noise on that line may still be clear at the longest lag.
+        mode, at_longest = (self._on(own, misfit) for own in (line, self.slopes[longest]))
+        for each in mode, at_longest:
+            if each.is_seen_to_decay:
+                return each
+        if mode.timescale()[1] < TUNING.lasting_lags:
             return None  # So rough a value would fit a fast decay just as well.
         if self.after is None:
             return mode
@@ -88,6 +88,15 @@ class Curve:
         expected = abs(mode.value) ** (self.after.sums.lag / lag)
         is_gone = abs(self.after.value) + 2 * self.after.first_order_error < expected / 2
         return None if is_gone or len(self.slopes) == 1 else mode
+
+    def _on(self, line: Complexes, misfit: complex) -> Mode:
+        """The mode with the eigenvalue that a line gives it."""
+        mode, lag = replace(self.mode, misfit=misfit), self.mode.sums.lag
+        if line is self.slopes[lag]:
+            return mode
+        values = np.exp(lag * line)
+        values = values if mode.turns else values.real + 0j
+        return replace(mode, measured=Measured(max(self.slopes), values, self.n_steps / lag))
 
 
 def _slopes(mode: Mode, expected: complex) -> Complexes:

@@ -30,6 +30,8 @@ class Measured(NamedTuple):
 
     lag: int
     values: Complexes
+    n_lags: float = 0
+    """The time that the pairs of that lag span, in the mode's own lags. They may bridge gaps."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Mode:
     @property
     def n_lags(self) -> float:
         """The length of the record, in lags."""
-        return self.sums.n_lags
+        return max(self.sums.n_lags, self.measured.n_lags if self.measured else 0)
 
     @cached_property
     def is_seen_to_decay(self) -> bool:

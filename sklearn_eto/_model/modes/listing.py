@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ..._utils.typing import Indices, Mask
+from ..._features.linear import Standardized, whitening
+from ..._utils.typing import Complexes, Indices, Mask
+from ..functions.linear import some_of
 from ..raw.search import FoundForcing
 from ..tuning import TUNING
 from .system import System
@@ -12,11 +14,10 @@ def listed(
     system: System, labels: Indices, forced: FoundForcing | None, n_modes: int | None
 ) -> System:
     """The slowest ``n_modes``, or for None also those that are large or make a set."""
-    is_own = np.ones(len(system.modes), bool) if forced is None else ~_are_left_over(system, forced)
-    if forced is not None and forced.forcing.swells is not None and system.modes:
-        # Dry days leave anomalies that tell the date, so faint functions of them seem to last.
-        is_faint = system.footprints.largest_shares < TUNING.large_share
-        is_own &= ~is_faint | _make_sets(system, labels)
+    is_own = np.ones(len(system.modes), dtype=bool)
+    if forced is not None and system.modes:
+        tell_time = _may_tell_time(system, forced) & ~_make_sets(system, labels)
+        is_own = ~(tell_time | _are_left_over(system, forced))
     is_listed = is_own & (np.cumsum(is_own) <= (n_modes or TUNING.n_slowest))
     if n_modes is None and (is_own & ~is_listed).any():
         is_large = system.footprints.shares >= TUNING.large_share
@@ -24,15 +25,57 @@ def listed(
     return system.with_modes(np.flatnonzero(is_listed))
 
 
+def beyond_doubt(system: System, forced: FoundForcing | None) -> System:
+    """Without the modes that may only tell the time, unless there are no others."""
+    if forced is None or not system.modes or (are_doubtful := _may_tell_time(system, forced)).all():
+        return system
+    return system.with_modes(np.flatnonzero(~are_doubtful))
+
+
+def _may_tell_time(system: System, forced: FoundForcing) -> Mask:
+    """Faint modes that, unless they make a set, only read the time off what the forcing has left.
+
+    Sharp levels and the steps of a rounded gauge move with the forcing that was taken out, and dry
+    days leave anomalies that tell the date. A curved function notices that, and seems to last. The
+    system's own faint modes are linear, or show in the size of a feature. Where the sizes follow
+    the cycles, even that is no proof.
+    """
+    is_faint = system.footprints.largest_shares < TUNING.large_share
+    if is_faint.any() and forced.forcing.swells is None:
+        is_faint &= ~_show_plainly(system)
+    return np.asarray(is_faint)
+
+
+def _show_plainly(system: System) -> Mask:
+    """Whether the linear functions, or the size of one feature, explain much of each mode."""
+    (states, origins), basis = system.frames.pilot, system.basis
+    slots = some_of(states.timeline.starts(system.frames.lag))
+    functions, axes = system.decay.series[origins[slots]], system.decay.directions.axes
+    values = functions[:, : basis.width] @ (axes @ _functions(system))
+    values -= values.mean(axis=0)
+    linear = Standardized.of(functions[:, : basis.linear.shape[1]]).columns
+    features = basis.coordinates.features(basis.coordinates.rows(states[slots])[0])
+    sizes = Standardized.of(np.abs(features - basis.coordinates.centre)).columns
+    by_linear = np.sum(np.abs(whitening(linear.T @ linear).T @ (linear.T @ values)) ** 2, axis=0)
+    by_size = np.max(np.abs(sizes.T @ values) ** 2, axis=0)
+    totals = np.sum(np.abs(values) ** 2, axis=0)
+    return np.asarray(np.maximum(by_linear, by_size) > TUNING.share_explained * totals)
+
+
 def _make_sets(system: System, labels: Indices) -> Mask:
     """Whether much of each mode's variance lies between the sets."""
     timeline = system.frames.timeline
     own = labels[timeline.sample[timeline.weights[timeline.sample] > 0]]
     directions, weights = system.decay.sample
-    values = directions @ np.transpose([mode.function for mode in system.modes])
+    values = directions @ _functions(system)
     members = weights * (own == np.unique(own)[:, None])
     between = (1 / members.sum(axis=1)) @ np.abs(members @ values) ** 2
-    return np.asarray(between > TUNING.share_between_sets * (weights @ np.abs(values) ** 2))
+    return np.asarray(between > TUNING.share_explained * (weights @ np.abs(values) ** 2))
+
+
+def _functions(system: System) -> Complexes:
+    """A column for each mode, of the slopes of the directions."""
+    return np.transpose([mode.function for mode in system.modes])
 
 
 def _are_left_over(system: System, forced: FoundForcing) -> Mask:
@@ -51,14 +94,4 @@ def _are_left_over(system: System, forced: FoundForcing) -> Mask:
         is_larger = TUNING.echo_share * shares.lines > shares.system * footprints.shares[k]
         is_rest = (is_larger & (width < frequency / 10)) | (not mode.is_seen_to_decay)
         are_echoes[k] = mode.is_cycle and np.any(is_alike & is_rest)
-    if not len(forced.forcing.coefficients):
-        return are_echoes
-    # The trend takes a little of the system with it. Sharp levels then seem to drift faintly.
-    shortest = TUNING.least_timed_share * np.ptp(forced.forcing.span) / lag / 2
-    drifts = [
-        mode.timescale()[0] > shortest and abs(np.angle(mode.value)) * shortest < 1
-        for mode in system.modes
-    ]
-    return np.asarray(
-        are_echoes | (np.array(drifts, bool) & (footprints.largest_shares < TUNING.large_share))
-    )
+    return are_echoes

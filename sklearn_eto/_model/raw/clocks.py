@@ -32,6 +32,8 @@ _MOST_UNSEEN = 0.25
 faint cycle often does not show in other rows, and does little harm at a wrong phase."""
 _MOST_PHASE_ERROR = 0.2
 """A single row tells its phase if the noise moves that by less than this many radians."""
+_N_TRIED_PHASES = 128
+"""The nearest of so many phases leaves a five-thousandth of a cycle's variance."""
 
 
 class Untimed(ValueError):
@@ -81,7 +83,9 @@ class Fingerprints:
         for first in np.flatnonzero(self.checksums == own[0]).tolist():
             run = int(np.searchsorted(self.firsts, first, side="right")) - 1
             known = self.checksums[first : self.firsts[run + 1]][: len(own)]
-            if len(known) >= self.least_overlap and np.array_equal(known, own[: len(known)]):
+            is_whole = first == self.firsts[run] and first + len(table) == self.firsts[run + 1]
+            is_enough = is_whole or len(known) >= self.least_overlap
+            if is_enough and np.array_equal(known, own[: len(known)]):
                 found.append(Clock(float(first - self.firsts[run]), steps, self.phases[run]))
             if len(found) > 1:  # Rows that recur tell nothing, unless they are a whole run.
                 return (
@@ -117,9 +121,7 @@ def measured_clock(
     With ``by_row``, rows that do not keep time may each tell their own phase, as a wave's do.
     """
     clock, lines = Clock(0.0, steps, np.zeros(len(forcing.lines.fundamentals))), forcing.lines
-    rows = evenly(len(table), max(TUNING.sampled_entries // 16 // table.n_features, 256))
-    values = np.concatenate(scan(table, partial(_picked, blanked, rows)))
-    values, times = (values - forcing.mean) / forcing.noise, clock.times(rows)
+    values, times = _in_noise(forcing, table, clock, blanked)
     patterns, degree = forcing.amplitudes / forcing.noise, min(len(forcing.coefficients), 1)
     if degree and clock.duration(table) < TUNING.least_timed_share * np.ptp(forcing.span):
         raise Untimed("are too few to be placed on the trend")
@@ -148,6 +150,34 @@ def measured_clock(
         # Rows come at whole steps, so a shift of under half a step is the measurement's error.
         phases[np.abs(phases) < np.pi * lines.fundamentals] = 0
     return Clock(start, steps, phases)
+
+
+def likeliest_clock(
+    forcing: Forcing, table: Table, steps: Indices | None, blanked: Callable[[Chunk], Floats]
+) -> Clock:
+    """For a run that is known to follow the cycles, but is too brief to show their heights."""
+    lines, patterns = forcing.lines, np.nan_to_num(forcing.amplitudes / forcing.noise)
+    clock = Clock(0.0, steps, np.zeros(len(lines.fundamentals)))
+    values, times = _in_noise(forcing, table, clock, blanked)
+
+    def misfit(phases: Floats) -> float:
+        cycles = real_part(lines.waves(Moments(times, phases)) - forcing.centres, patterns)
+        return float(np.nansum((values - cycles) ** 2))
+
+    # Each phase in turn is tried all round. The second round allows for the others.
+    shifts = np.linspace(0, 2 * np.pi, _N_TRIED_PHASES, endpoint=False)
+    for unit in 2 * list(np.eye(len(clock.phases))):
+        clock = clock._replace(phases=min(clock.phases + np.outer(shifts, unit), key=misfit))
+    return clock
+
+
+def _in_noise(
+    forcing: Forcing, table: Table, clock: Clock, blanked: Callable[[Chunk], Floats]
+) -> tuple[Floats, Floats]:
+    """Some rows of a run, in units of the fit's noise from its mean, and their times."""
+    rows = evenly(len(table), max(TUNING.sampled_entries // 16 // table.n_features, 256))
+    values = np.concatenate(scan(table, partial(_picked, blanked, rows)))
+    return (values - forcing.mean) / forcing.noise, clock.times(rows)
 
 
 def _gains(amplitudes: Complexes, patterns: Complexes, lines: Lines, duration: float) -> Complexes:

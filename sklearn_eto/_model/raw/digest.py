@@ -63,7 +63,7 @@ class Digest:
                 counts[bins] += own_counts
         with np.errstate(invalid="ignore"):  # An empty bin gets NaN.
             values = np.divide(sums, counts, out=sums)
-        calendar = [1 / own for own in periods if 2 * width <= own <= size * width / 1.9]
+        calendar = [1 / own for own in periods if 2 * width <= own <= size * width / 1.25]
         return cls(values, (float(first), float(last)), width, calendar)
 
     def __len__(self) -> int:

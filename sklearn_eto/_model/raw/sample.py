@@ -13,6 +13,8 @@ from .chunks import rows_of
 
 _FEWEST_ROWS = 256
 """However wide a record is, this many rows are taken."""
+_N_LOOKED_AT = 400
+"""The rows that show whether a column is rounded. It is if they hold each value four times."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,19 @@ class RowSample:
         return (
             self.values[evenly(len(self.values), size)] if len(self.values) > size else self.values
         )
+
+    def resolutions(self) -> Floats:
+        """The step between the values of each rounded column; 0 for the others."""
+        ordered = np.sort(self.values[evenly(len(self.values), _N_LOOKED_AT)], axis=0)
+        gaps, resolutions = np.diff(ordered, axis=0), np.zeros(ordered.shape[1])
+        n_values, n_rows = 1 + np.sum(gaps > 0, axis=0), np.sum(~np.isnan(ordered), axis=0)
+        for column in np.flatnonzero(
+            (n_values > TUNING.most_named_values) & (4 * n_values <= n_rows)
+        ):
+            own = gaps[gaps[:, column] > 0, column]
+            if np.median(own) < 1.01 * own.min():
+                resolutions[column] = own.min()
+        return resolutions
 
     def without_cells(self, rows: Indices, columns: Indices) -> Self:
         """With NaN in some cells of the stacked rows, as far as those are here."""

@@ -12,12 +12,12 @@ import numpy as np
 from ..._record import Record, Table
 from ..._utils.causes import Message
 from ..._utils.jackknife import CLEAR
-from ..._utils.typing import Floats
+from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE
 from ..observations import Observations
 from ..tuning import TUNING
 from .chunks import Chunk
-from .clocks import Fingerprints, Untimed, measured_clock
+from .clocks import Fingerprints, Untimed, likeliest_clock, measured_clock
 from .digest import Digest
 from .forcing import Clock, Forcing, Moments, polynomials, real_part
 from .holes import Factors
@@ -134,11 +134,13 @@ def find_forcing(
         moments = _moments(sample, clocks)
         own = Moments(moments.times[first:last])
         in_longest = _regressed(values[first:last], own, digest.span, 0, steady)
+        are_stubs = _are_stubs(np.array(record.lengths), steady.lines.fundamentals)
         try:
             for run in np.setdiff1d(np.flatnonzero(record.lengths), searched):
-                clocks[run] = measured_clock(
-                    in_longest, record.tables[run], record.steps[run], blanked, by_row=False
+                measure = (
+                    likeliest_clock if are_stubs[run] else partial(measured_clock, by_row=False)
                 )
+                clocks[run] = measure(in_longest, record.tables[run], record.steps[run], blanked)
         except Untimed as error:
             if choice.is_given:
                 raise ValueError(_NOT_IN_ALL_RUNS) from error
@@ -211,6 +213,15 @@ def _own_clocks(record: Record) -> tuple[list[Clock], bool]:
     return [
         Clock(*run, np.zeros(0)) for run in zip(starts, record.steps, strict=True)
     ], has_one_time
+
+
+def _are_stubs(lengths: Indices, fundamentals: Floats) -> Mask:
+    """The runs of under two periods, if they are a small part of the record.
+
+    A phase that is fitted to such a run takes some of the system with it.
+    """
+    are_brief = lengths * fundamentals.min() < 2
+    return np.asarray(are_brief & (4 * lengths[are_brief].sum() < lengths.sum()))
 
 
 def _on(

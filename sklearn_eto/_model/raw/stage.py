@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._record import Record, Table
 from ..._utils.causes import Message
+from ..._utils.checks import check_size
 from ..._utils.typing import Floats, Indices, Mask
 from ..observations import Observations
 from .cleaning import Cleaning
@@ -59,7 +60,8 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
         in_use, sample = in_use & ~is_patchy, sample.without_columns(is_patchy)
         observed = observed.in_columns(in_use)
 
-    factors = _factors(sample, in_use, observed)
+    factors, resolutions = _factors(sample, in_use, observed), sample.resolutions()[in_use]
+    check_size(factors.spreads.max(initial=0))
     found = find_forcing(observed, sample, cleaning.blanked, factors, choice)
     if isinstance(found, Message):
         notes, found = [*notes, found], None
@@ -82,7 +84,10 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
     notes = [*_about_glitches(record, faulty), *notes, *_about_holes(sample.thinned(), factors)]
     images = observed.images and cleaning.mended(observed.images)
     system = replace(
-        observed, record=replace(observed.record, tables=cleaning.mended(tables)), images=images
+        observed,
+        record=replace(observed.record, tables=cleaning.mended(tables)),
+        images=images,
+        resolutions=resolutions,
     )
     has_sought_trend = choice.has_trend is not False and len(tables) == 1 and images is None
     return Parted(observed.record, system, cleaning, found, has_sought_trend, notes)

@@ -95,7 +95,9 @@ def fit_sets(
     frames, dt = system.frames, observed.record.schema.dt
     undone = None if observed.bias is None else unbiasing(frames, observed.bias)
     training = Training(frames, system.basis, series)
-    space, points, hidden, note = _states(training, linear, cells[-1], system, n_sets, most)
+    space, points, hidden, note = _states(
+        training, observed, linear, cells[-1], system, n_sets, most
+    )
     n_sets = n_sets or len(hidden)
     path, owners = _through_sets(training, space, hidden, n_sets)
 
@@ -134,6 +136,7 @@ def fit_sets(
 
 def _states(
     training: Training,
+    observed: Observations,
     linear: LinearStage,
     cells: Cells,
     system: System,
@@ -147,7 +150,8 @@ def _states(
         assert cells.axes is not None
         # A given operator may be meant to ignore some features, so only its functions count.
         is_own = system.basis.coordinates is linear.coordinates
-        sample, axes = training.sample(linear.values, cells.axes if is_own else cells.axes[:, :0])
+        axes = cells.axes if is_own else cells.axes[:, :0]
+        sample, axes = training.sample(linear.values, axes, observed.resolutions)
         labels, radii = find_parts(sample, max(most, n_sets or 0))
         radii = [replace(radius, axes=axes @ radius.axes) for radius in radii]
     space, points, hidden = training.model(labels, radii)

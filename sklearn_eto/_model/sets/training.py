@@ -8,7 +8,6 @@ import numpy as np
 from ..._features.linear import Standardized, whitening
 from ..._record.frames import Frames
 from ..._record.series import Series
-from ..._utils.jackknife import N_BLOCKS
 from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE
 from ..functions.basis import Basis
@@ -23,7 +22,10 @@ from .space import Space, sizes_of
 from .traces import Course
 
 _N_LOOKED_AT = 400
-"""The frames that show whether a feature is rounded. It is if they hold each value four times."""
+"""The frames that show which features the linear functions explain best."""
+_N_SWEEPS = 20
+"""A rounded feature is swept over a step at least this often, so that all of it is covered evenly,
+whatever a trend adds."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,18 @@ class Training:
         """The basis functions at those frames."""
         return self.series[self.slots].take(self.basis.all_fold_columns, axis=1)
 
-    def sample(self, coordinates: Series, wide_axes: Floats) -> tuple[Sample, Floats]:
-        """What the search reads, and the axes of its wide coordinates among the linear ones."""
+    def sample(
+        self, coordinates: Series, wide_axes: Floats, resolutions: Floats
+    ) -> tuple[Sample, Floats]:
+        """What the search reads, and the axes of its wide coordinates among the linear ones.
+
+        ``resolutions`` are the steps to which the features were rounded, or 0.
+        """
         timeline, slots = self.frames.pilot.states.timeline, self.steps.slots
         own, n_linear = self.basis.coordinates, self.basis.linear.shape[1]
         some = evenly(len(slots), _N_LOOKED_AT)
         looked_at = self.frames.pilot.states[slots[some]]
-        if (shifted := self._unrounded(_resolutions(looked_at))) is None:
+        if (shifted := self._unrounded(np.tile(resolutions, len(own.offsets)))) is None:
             functions, values = self.functions, coordinates[slots]
         else:
             functions, values = self.basis(shifted), own(shifted)
@@ -72,14 +79,15 @@ class Training:
     def _unrounded(self, resolutions: Floats) -> Floats | None:
         """The states with the gaps between the values of any rounded features filled.
 
-        Those values are no sets. So each stretch of time is shifted by another fraction of a step.
+        Those values are no sets. So each feature is shifted to and fro by a step, at a slow pace of
+        its own.
         """
-        states, slots, n_stretches = self.frames.pilot.states, self.steps.slots, 2 * N_BLOCKS
         if not resolutions.any():
             return None
-        orders = np.random.default_rng(0).random((n_stretches, len(resolutions))).argsort(axis=0)
-        shifts = resolutions * (orders / n_stretches - 1 / 2)
-        shifted: Floats = states[slots] + shifts[np.arange(len(slots)) * n_stretches // len(slots)]
+        states, slots = self.frames.pilot.states, self.steps.slots
+        n_sweeps = _N_SWEEPS * (1 + np.random.default_rng(0).random(len(resolutions)))
+        sweeps = np.outer(np.linspace(0, 1, len(slots)), n_sweeps)
+        shifted: Floats = states[slots] + resolutions * (np.abs(sweeps % 2 - 1) - 1 / 2)
         return shifted
 
     def model(self, labels: Indices, radii: list[Radius]) -> tuple[Space, Floats, HiddenModel]:
@@ -152,16 +160,3 @@ def _loadings(functions: Floats, features: Floats) -> Floats:
     explained = np.sum(slopes**2, axis=0)
     best = np.argsort(-explained, kind="stable")[: TUNING.tried_features]
     return np.asarray(white @ slopes[:, best])
-
-
-def _resolutions(states: Floats) -> Floats:
-    """The step between the values of each rounded feature; 0 for the others."""
-    gaps, resolutions = np.diff(np.sort(states, axis=0), axis=0), np.zeros(states.shape[1])
-    n_values = 1 + np.count_nonzero(gaps, axis=0)
-    for column in np.flatnonzero(
-        (n_values > TUNING.most_named_values) & (4 * n_values <= len(states))
-    ):
-        own = gaps[gaps[:, column] > 0, column]
-        if np.median(own) < 1.01 * own.min():
-            resolutions[column] = own.min()
-    return resolutions

@@ -80,15 +80,15 @@ class ModeTuning:
     echo_share: float = 0.25
     """A cycle is the echo of another at its frequency if it explains under this share of what that
     one does, in every feature."""
-    share_between_sets: float = 0.3
-    """A mode makes a set if this share of its variance lies between the sets."""
+    share_explained: float = 0.3
+    """A mode makes a set if this share of its variance lies between the sets. It is linear, or
+    shows in a feature's size, if those explain as much."""
     most_modes: int = 48
     """The most modes from which those that are listed are picked, unless ``n_modes`` asks for
     more."""
     twin_correlation: float = 0.9
     """Two cycles at one frequency are the same if they are correlated by this much."""
-    lasting_lags: float = 10.0
-    """A mode without a clear decay is kept only if it is known to last this many lags, or that part
-    of a very short record."""
+    lasting_lags: float = 3.0
+    """A mode without a clear decay is kept only if it is known to last this many lags."""
     seasonal_orders: int = 6
     """The harmonics that describe a function's mean over a cycle."""

@@ -3,27 +3,15 @@
 import numpy as np
 
 from ..._record import Pairs
-from ..._utils.causes import Message
+from ..._utils.checks import check_size
 from ..._utils.typing import Data, Floats, Metric
 from ..._utils.weighted import merge_repeats, normalized
 from .costs import Cost, Euclidean, SquaredMetric
 
-_LARGEST_VALUE = np.finfo(float).max ** 0.5
-"""The square of any larger value overflows."""
-
 
 def make_cost(metric: Metric, boxsize: Data, sample: Pairs) -> Cost:
     """The squared distance that ``metric`` and ``boxsize`` describe."""
-    if (
-        largest := max(max(side.max(), -side.min()) for side in (sample.X, sample.Y))
-    ) > _LARGEST_VALUE:
-        raise ValueError(
-            Message(
-                "overflow",
-                f"The data hold a value of size {largest:.3g}, whose square overflows.",
-                "Rescale the features, or make it NaN if it marks a missing value.",
-            )
-        )
+    check_size(max(max(side.max(), -side.min()) for side in (sample.X, sample.Y)))
     if metric in ("euclidean", "l2"):
         return Euclidean(_periods(boxsize, sample.X.shape[1]))
     if boxsize is not None:
