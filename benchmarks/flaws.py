@@ -106,6 +106,12 @@ def seasonal_spread(rng, frames, truth):
     return added(rng, swollen, season, 2)
 
 
+def coarse_gauge(rng, frames, truth):
+    """A trend, read to between a tenth and a half of each feature's standard deviation."""
+    steps = some(rng, 0.1, 0.5) * spreads(frames)
+    return np.round(trend(rng, frames, truth) / steps) * steps
+
+
 def outages(rng, frames, truth):
     """Each gauge is down three times, for a few timescales."""
     frames = frames.copy()
@@ -116,7 +122,7 @@ def outages(rng, frames, truth):
 
 
 USUAL = [seasons, hum, trend, spikes, fill_codes, holes, late_column]
-FURTHER = [working_week, two_tides, bleaching, seasonal_spread, outages]
+FURTHER = [working_week, two_tides, bleaching, seasonal_spread, outages, coarse_gauge]
 _OF_THE_GAUGE = [spikes, fill_codes, holes, outages, late_column]
 """These act last, and in this order."""
 

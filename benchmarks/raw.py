@@ -33,7 +33,7 @@ def flawed_records():
     for name, n_flaws, kinds, count in [
         ("one of the first seven flaws", 1, flaws.USUAL, 280),
         ("three of those at once", 3, flaws.USUAL, 140),
-        ("one of the five further flaws", 1, flaws.FURTHER, 150),
+        ("one of the six further flaws", 1, flaws.FURTHER, 180),
     ]:
         (own, firsts), (peer, _) = (
             marks_of(each, n_flaws, kinds, count) for each in (ours, deeptime)

@@ -238,3 +238,8 @@ def test_longitudes_may_start_anywhere(name):
     field = xr.DataArray(X[:30], {name: [0, 120, 240]}, ["time", name])
     turned = field.assign_coords({name: [0, 120, -120]}).sortby(name)
     assert_array_equal(Record.of(field).schema.read(turned).tables[0].load(), X[:30])
+
+
+def test_values_whose_squares_overflow_are_refused():
+    with pytest.raises(ValueError, match=r"square overflows.*Rescale"):
+        SlowDynamics().fit(1e200 * records.double_well(0, 500))

@@ -488,3 +488,67 @@ def test_a_dry_season_leaves_no_slow_mode_in_the_rain():
         slowest.append(modes.timescales[~modes.steady].max(initial=0))
     assert np.median(slowest) == pytest.approx(2, rel=0.3)
     assert np.sum(np.array(slowest) < 4) >= 5  # as in 28 of 30 other records
+
+
+def slowest_that_decays(model):
+    return model.modes_.timescales[~model.modes_.steady][0]
+
+
+@pytest.mark.filterwarnings("ignore:A lag of 1 leaves no pair")
+@pytest.mark.parametrize("n_rows", [1, 5, 40, 100])
+def test_a_brief_undated_run_does_not_keep_the_cycle_in(n_rows):
+    runs = [(SYSTEM + SEASON)[rows] for rows in np.s_[:1500, 1500:2800, 2850 : 2850 + n_rows]]
+    model = SlowDynamics().fit(runs)
+    assert model.modes_.periods[model.modes_.steady][0] == pytest.approx(73.1, rel=0.01)
+    assert 10 / 1.5 < slowest_that_decays(model) < 10 * 1.5
+    assert np.abs(np.vstack(model.anomalies(runs))).max() < 1.5 * np.abs(SYSTEM).max()
+
+
+def test_a_gauge_whose_steps_move_with_a_trend_gives_no_slow_mode_and_no_sets():
+    n_right = 0
+    for seed in range(10):
+        system = red(seed, 5000, 10)
+        model = SlowDynamics().fit(np.round(system / system.std() + np.linspace(0, 7, 5000)))
+        n_right += model.n_sets_ == 1 and 10 / 1.5 < slowest_that_decays(model) < 10 * 1.5
+    assert n_right >= 9
+
+
+def test_a_mode_that_shows_only_in_the_size_of_the_noise_is_listed_beside_a_trend():
+    n_right = 0
+    for seed in range(10):
+        sizes, rng = red(seed, 10_000, 20), np.random.default_rng([seed, 1])
+        X = rng.normal(np.linspace(0, 5, 10_000), np.exp(sizes / sizes.std() / 2))
+        n_right += 20 / 1.5 < slowest_that_decays(SlowDynamics().fit(X)) < 20 * 1.5
+    assert n_right >= 9
+
+
+@pytest.mark.parametrize("n_days", [620, 850])
+def test_few_years_of_lopsided_seasons_show_the_year(n_days):
+    angles = 2 * np.pi * np.arange(n_days) / 365.25
+    seasons, days = (
+        3 * np.cos(angles) + 1.5 * np.cos(2 * angles),
+        pd.date_range("2000", periods=n_days),
+    )
+    n_found = 0
+    for seed in range(20):
+        weather = red(seed, n_days, 2)
+        forcing = forcing_in(pd.Series(weather / weather.std() + seasons, days))
+        n_found += (
+            forcing is not None
+            and np.allclose(1 / forcing.lines.fundamentals[:1], 365.25, 1e-3)
+            and len(forcing.lines) > 1
+        )
+    assert n_found >= 18
+
+
+def test_the_seasons_of_a_days_harmonics_are_taken_out():
+    hours = np.arange(3 * 8766)
+    year, day = np.cos(2 * np.pi * hours / 8766), 2 * np.pi * hours / 24
+    load = 3 * year + 4 * np.sin(day) + (2 + 0.2 * year) * np.sin(2 * day)
+    weather = red(0, len(hours), 5)
+    X = pd.Series(
+        load + weather / weather.std(), pd.date_range("2000", periods=len(hours), freq="h")
+    )
+    frequencies = forcing_in(X).lines.frequencies
+    for sign in (-1, 1):
+        assert np.abs(frequencies - 1 / 12 - sign / 8766).min() < 0.5 / len(hours)

@@ -61,3 +61,16 @@ def test_giving_up_is_reported(monkeypatch):
 def test_only_rounding_is_moved_onto_the_unit_circle(factor, expected):
     found = markov_eigenpairs(lambda v: factor * v, np.full(8, 1 / 8), Selection(2, "modulus"))
     assert_allclose(found.values, expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize("rest", [0.05, 0.29], ids=["a gap", "crowded"])
+def test_a_small_matrix_keeps_copies_and_pairs(rest):
+    rng, turn = np.random.default_rng(0), [[0.6, -0.5], [0.5, 0.6]]
+    others = rest * rng.uniform(0.95, 1, 120)
+    axes = np.eye(128) + 0.02 * rng.normal(size=(128, 128))
+    blocks = linalg.block_diag(np.diag([0.9, 0.9, 0.9, -0.8]), turn, np.diag([0.4, 0.3, *others]))
+    matrix = axes @ blocks @ np.linalg.inv(axes)
+    found = leading_eigenpairs(matrix.__matmul__, 128, Selection(8, "modulus"), tol=1e-8)
+    assert_allclose(found.values, [0.9, 0.9, 0.9, -0.8, 0.6 + 0.5j, 0.6 - 0.5j, 0.4, 0.3], 1e-7)
+    assert_allclose(matrix @ found.vectors, found.vectors * found.values, atol=1e-8)
+    assert np.linalg.matrix_rank(found.vectors, 1e-4) == 8

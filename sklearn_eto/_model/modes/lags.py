@@ -47,7 +47,8 @@ def choose_lag(system: System, given: int | None) -> LagChoice:
         return LagChoice(best, level, [_chosen(best, "since a longer one could alias a cycle")])
     # Faster processes can only shorten a timescale, so the longest one is nearest to the truth.
     usable = (lag for lag in rates if standard_error(rates[lag]) < TUNING.rough_error)
-    best = min(usable, key=lambda lag: rates[lag][0], default=shortest)
+    by_timescale = sorted(usable, key=lambda lag: rates[lag][0])
+    best = next((lag for lag in by_timescale if system.moved_to(lag).modes), shortest)
     why = f"Chose a lag of {best} row(s), at which it is longest and still measured well. "
     return LagChoice(best, level, [_not_level(best, why)])
 

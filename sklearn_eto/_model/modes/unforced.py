@@ -16,9 +16,6 @@ from ..raw.forcing import Forcing, Moments, polynomials
 from ..raw.search import FoundForcing
 from ..tuning import TUNING
 
-_MOST_PARTS = 64
-"""Finding the rows of any part may take a pass over all slots, so there are only so many."""
-
 
 def without_forcing(series: Series, frames: Frames, forced: FoundForcing | None) -> Series:
     """The functions less their own trend and steady cycles."""
@@ -37,8 +34,7 @@ def without_forcing(series: Series, frames: Frames, forced: FoundForcing | None)
     shapes -= (centre := shapes.mean(axis=0))
     slopes = np.linalg.lstsq(shapes.T @ shapes, shapes.T @ series[timeline.sample], rcond=1e-6)[0]
     rest = Series(timeline, series.width)
-    size = max(block_rows(len(slopes) + series.width), timeline.n_frames // _MOST_PARTS)
-    for part in spans(timeline.n_frames, size):
+    for part in spans(timeline.n_frames, 4 * block_rows(len(slopes) + series.width)):
         slots = timeline.present[part]
         rest[slots] = series[slots] - (shapes_at(slots) - centre) @ slopes
     return rest

@@ -31,7 +31,7 @@ class Digest:
     """The first and the last time of a row."""
     width: int
     calendar: list[float]
-    """The frequencies of the day, the week and the year, where it holds about two of each."""
+    """The frequencies of the day, the week and the year, as far as it holds them over once."""
 
     @classmethod
     def of(
@@ -63,7 +63,11 @@ class Digest:
                 counts[bins] += own_counts
         with np.errstate(invalid="ignore"):  # An empty bin gets NaN.
             values = np.divide(sums, counts, out=sums)
-        calendar = [1 / own for own in periods if 2 * width <= own <= size * width / 1.25]
+        calendar = [
+            1 / own
+            for own in periods
+            if 2 * width <= own <= size * width / TUNING.least_calendar_cycles
+        ]
         return cls(values, (float(first), float(last)), width, calendar)
 
     def __len__(self) -> int:

@@ -1,5 +1,6 @@
 """The peaks in what some lines have left of the spectrum, which may be further lines."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ _APART = 1.5
 """Two lines are told apart from this many bins on."""
 _LOW_BINS, _LOW_RATIO = 12, 6
 """A peak in these lowest bins is tested against a model of red noise, from this ratio on."""
+_SLOW_ORDERS = 3
+"""That test allows for its harmonics up to this order."""
 _N_TRIES = 4
 """Seeking such a peak's summit is as good as this many tries at a given frequency."""
 _LEAST_NEW = 0.2
@@ -73,12 +76,17 @@ def find_peaks(
             break
         if np.any(np.abs(span.frequencies - frequency) <= _APART * resolution):
             continue
-        frequency = _summit(fit, frequency, component)
+        if is_given := is_calendar[index] and spectrum.bins[place] < TUNING.least_cycles:
+            # The trend has taken too much of so few periods for their summit to mean anything.
+            frequency = fit.digest.calendar[int(np.argmax(dated == place))]
+        else:
+            frequency = _summit(fit, frequency, component)
         if not span.takes(frequency, component, is_calendar[index]):
             continue
         chance = n_components * (1 + ratio / counts[place]) ** -float(counts[place])
         if place < 2 * _LOW_BINS:
-            chance = _N_TRIES * n_components * _chance_of_slow_line(fit, frequency, component)
+            n_tries = n_components * (1 if is_given else _N_TRIES)
+            chance = n_tries * _chance_of_slow_line(fit, frequency, component)
         peaks.append(Peak(frequency, error_in_bins(ratio) * resolution, chance))
     return peaks
 
@@ -96,11 +104,16 @@ def _summit(fit: LineFit, frequency: float, component: int) -> float:
 
 
 def _chance_of_slow_line(fit: LineFit, frequency: float, component: int) -> float:
-    """The provisional trend takes a part of such a line, so the two are fitted together."""
+    """Beside the provisional trend, which takes a part of such a line, and its first harmonics.
+
+    Those would pass for noise, and a few years of lopsided seasons for a random walk.
+    """
     rows = ample_rows(is_known := fit.is_known[:, component])
-    waves = turned(frequency * fit.times[rows])
-    trends = fit.trends.T.take(rows, axis=1)
-    columns = np.vstack([fit.residuals[rows, component], trends, waves.real, waves.imag])
+    orders = np.arange(_SLOW_ORDERS, 0, -1)
+    orders = orders[(orders == 1) | (orders * frequency < 2 * _LOW_BINS * fit.digest.resolution)]
+    waves = turned(np.outer(frequency * orders, fit.times[rows]))
+    shapes = [*fit.trends.T.take(rows, axis=1), *chain(*zip(waves.real, waves.imag, strict=True))]
+    columns = np.array([fit.residuals[rows, component], *shapes])
     columns[:, ~is_known[rows]] = np.nan
     means = BlockMeans.of(columns.T).values
     return float(chance_in_red_noise(means[:, :1], means[:, 1:-2], means[:, -2:])[0])

@@ -79,8 +79,13 @@ def _multiples(fit: LineFit) -> dict[float, float]:
 
 def _mixed(fit: LineFit) -> list[float]:
     """Where one cycle shows if its height follows another, as the day's does the year."""
-    pairs = combinations(np.sort(fit.lines.fundamentals[:_N_MIXED]).tolist(), 2)
-    mixed = [fast + sign * slow for slow, fast in pairs for sign in (-1, 1)]
+    lines, first = fit.lines, np.argsort(fit.lines.fundamentals[:_N_MIXED]).tolist()
+    mixed = [
+        frequency + order * lines.fundamentals[slow]
+        for slow, fast in combinations(first, 2)
+        for frequency in lines.frequencies[lines.parents == fast].tolist()
+        for order in (-2, -1, 1, 2)
+    ]
     return [
         own
         for own in mixed

@@ -48,7 +48,9 @@ class RawTuning:
     false_holder: float = 0.01
     """The same for a feature that holds nothing of a trend or a cycle that others do."""
     least_cycles: float = 2.5
-    """A period is sought only if the record holds this many of it. A calendar's needs two."""
+    least_calendar_cycles: float = 1.25
+    """A period is sought only if the record holds this many of it. Fewer serve for one of the
+    calendar, which needs no search."""
     faintest_line: float = 1e-5
     """A line is left alone if it holds less than this share of every component's variance."""
     most_lines: int = 64
