@@ -16,7 +16,7 @@ N_FOLDS = 10
 ABSENT = -1
 """The number of the run at a slot without a frame."""
 
-_SAMPLE_SIZE = 20_000
+_SAMPLE_SIZE = 2**14
 """The number of frames that stand in for a long record. If independent, they give a correlation to
 within 0.01."""
 _PIECE = 2**16

@@ -40,20 +40,21 @@ class Autoregression:
     @classmethod
     def of(cls, series: Floats, highest: int) -> Self:
         """From consecutive rows with NaN in the holes. Akaike's criterion sets each order."""
-        forward = np.array(series.T, order="C")
-        is_known = ~np.isnan(forward)
-        forward[~is_known] = 0
-        counts = np.count_nonzero(is_known, axis=1)
-        variances = np.einsum("ij,ij->i", forward, forward) / np.maximum(counts, 1)
-        backward, reflections = forward, np.zeros((len(forward), highest + 1))
-        costs, left = np.zeros(reflections.shape), np.ones(len(forward))
-        has_holes = not is_known.all()
+        is_known = ~np.isnan(series.T)
+        # For each feature, the errors of the forecast forwards and then those of the one backwards.
+        errors = np.tile(np.where(is_known, series.T, 0), 2).copy(order="C")
+        counts, has_holes = np.count_nonzero(is_known, axis=1), not is_known.all()
+        variances = np.einsum("ij,ij->i", errors, errors) / np.maximum(2 * counts, 1)
+        reflections, left = np.zeros((len(errors), highest + 1)), np.ones(len(errors))
+        costs, lattice = np.zeros(reflections.shape), np.ones((len(errors), 2, 2))
         for order in range(1, highest + 1):
-            forward, backward = forward[:, 1:], backward[:, :-1]
+            # Without the first of the one and the last of the other, the two are a step apart.
+            pairs = errors[:, 1:-1].reshape(len(errors), 2, -1)
             if has_holes:
                 is_known = is_known[:, 1:] & is_known[:, :-1]
-                forward, backward = forward * is_known, backward * is_known
+                pairs = pairs * is_known[:, None]
             counts = np.count_nonzero(is_known, axis=1) if has_holes else counts - 1
+            forward, backward = pairs.swapaxes(0, 1)
             power = _dots(forward, forward) + _dots(backward, backward)
             found = 2 * _dots(forward, backward) / (power + 1e-300)
             # A handful of rows would let an order seem to explain everything.
@@ -62,10 +63,8 @@ class Autoregression:
             reflections[:, order] = found = found.clip(-most, most)
             left = left * (1 - found**2)
             costs[:, order] = costs[:, order - 1] + counts * np.log1p(-(found**2)) + 2
-            forward, backward = (
-                forward - found[:, None] * backward,
-                backward - found[:, None] * forward,
-            )
+            lattice[:, 0, 1] = lattice[:, 1, 0] = -found
+            errors = (lattice @ pairs).reshape(len(errors), -1)
         orders = costs.argmin(axis=1)
         reflections *= np.arange(highest + 1) <= orders[:, None]
         length = max(highest, _SHORTEST_WINDOW)

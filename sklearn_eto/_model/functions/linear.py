@@ -71,7 +71,7 @@ def some_of(slots: Indices, size: int = SOME_FRAMES) -> Indices:
     return slots[evenly(len(slots), size)]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def evenly(count: int, size: int) -> Indices:
     """At most ``size`` of the numbers below ``count``: one at random from each of equal spans."""
     chosen = np.arange(min(count, size))

@@ -51,7 +51,7 @@ class Digest:
         count = int(np.clip(_MOST_ENTRIES // size, _FEWEST_COMPONENTS, TUNING.n_factors))
         axes = None
         if len(factors.means) > count:
-            axes = np.linalg.qr(factors.loadings[:, :count])[0]
+            axes = np.linalg.qr(factors.loadings[:, : min(count, TUNING.searched_components)])[0]
         n_components = len(factors.means) if axes is None else axes.shape[1]
         sums, counts = (np.zeros((size, n_components), kind, "F") for kind in (float, np.int32))
         for table, clock, weights in runs:

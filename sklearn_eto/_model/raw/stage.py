@@ -83,9 +83,15 @@ def take_apart(observed: Observations, skip_glitches: bool, choice: ForcingChoic
     cleaning = replace(cleaning, factors=factors)
     notes = [*_about_glitches(record, faulty), *notes, *_about_holes(sample.thinned(), factors)]
     images = observed.images and cleaning.mended(observed.images)
+    # Most records have no glitch, and are spared a second look for them.
+    needed = (
+        cleaning
+        if faulty.size or not observed.weights.all()
+        else replace(cleaning, glitches=None, spikes=None)
+    )
     system = replace(
         observed,
-        record=replace(observed.record, tables=cleaning.mended(tables)),
+        record=replace(observed.record, tables=needed.mended(tables)),
         images=images,
         resolutions=resolutions,
     )
