@@ -10,6 +10,7 @@ from ..._features.linear import linear_modes
 from ..._record.timeline import Timeline
 from ..._utils.causes import Message
 from ..._utils.typing import Complexes, Floats, Indices, Mask
+from ..._utils.weighted import column_means
 from ..tuning import TUNING
 from .directions import Directions
 from .linear import LinearStage, some_of
@@ -73,9 +74,10 @@ def _for_signal(directions: Directions, beside: Floats, linear: LinearStage) -> 
     slots = slots[is_paired]
     axes, plain, both = np.c_[leading, beside], [], []
     for side in slots, slots + lag:
-        remembered = np.c_[along[side], signal[side[:, None] - offsets]] @ memory
-        plain.append(_with_products(along[side] @ axes))
-        both.append(np.c_[along[side] @ axes, remembered])
+        present, past = along[side], signal.take(side[:, None] - offsets)
+        remembered = present @ memory[: along.width] + past @ memory[along.width :]
+        plain.append(_with_products(shown := present @ axes))
+        both.append(np.c_[shown, remembered])
     slowest = _slowest(_eigenvalues(*both))
     turn, of_rows = abs(np.angle(slowest)), _eigenvalues(*plain)
     seen = np.abs(np.angle(of_rows[np.abs(of_rows) > abs(slowest) / 2]))
@@ -134,11 +136,11 @@ def _through_gaps(
 
 
 def _has_window(timeline: Timeline, slots: Indices, offsets: Indices) -> Mask:
-    return np.asarray(timeline.reaches(slots[:, None], -offsets).all(axis=1))
+    return np.asarray(timeline.reaches(slots, -offsets[:, None]).all(axis=0))
 
 
 def _eigenvalues(X: Floats, Y: Floats) -> Complexes:
-    X = X - X.mean(axis=0)
+    X = X - column_means(X)
     return linear_modes(X.T @ X, X.T @ Y)[0]
 
 

@@ -215,8 +215,8 @@ def _curves(
         means = inner_products(own, images) / totals[-1]
         lags.append(lag)
         curves.append(means[:-1] - np.outer(totals[:-1] / totals[-1], means[-1]))
-        sizes.append(np.linalg.norm(curves[-1], 2))
-        if sizes[-1] < sizes[0] / 2:
+        sizes.append(np.linalg.eigvalsh(curves[-1] @ curves[-1].T)[-1])
+        if sizes[-1] < sizes[0] / 2**2:
             break
     return lags, np.array(curves)
 

@@ -8,7 +8,7 @@ from ..._record.series import Series
 from ..._record.timeline import N_FOLDS
 from ..._utils.jackknife import CLEAR
 from ..._utils.typing import Floats, Indices, Mask
-from ..._utils.weighted import totals_by
+from ..._utils.weighted import column_means, totals_by
 from ..tuning import TUNING
 
 
@@ -23,7 +23,7 @@ def summaries(
     """
     timeline = present.timeline
     inputs = np.hstack([present[slots], past])
-    inputs = (inputs - inputs.mean(axis=0)) / np.sqrt(len(slots))
+    inputs = (inputs - column_means(inputs)) / np.sqrt(len(slots))
     gram = inputs.T @ inputs
     known, unknown = np.split(np.eye(len(gram)), [present.width], axis=1)
     known = known @ whitening(known.T @ gram @ known)
@@ -36,8 +36,8 @@ def summaries(
     edges = np.searchsorted(timeline.folds(slots), np.arange(N_FOLDS + 1))
     folds = list(map(slice, edges[:-1], edges[1:]))
 
-    now, is_next = present[slots] @ remembered, timeline.reaches(slots, 1)
-    later = present[np.where(is_next, slots + 1, slots)] @ remembered * is_next[:, None]
+    signals, is_next = present[:] @ remembered, timeline.reaches(slots, 1)
+    now, later = signals[slots], signals[slots + is_next] * is_next[:, None]
     is_white = np.abs(np.mean(now * later, axis=0)) < CLEAR / np.sqrt(len(slots))
     chances = np.where(is_white, TUNING.false_memory_if_white, TUNING.false_memory)
 
@@ -49,7 +49,7 @@ def summaries(
         n_tests = 2 * remembered.shape[1] * (1 if lead == 1 else len(leads) - 1)
         if (is_there := timeline.reaches(slots, lead)).mean() < 0.25:
             continue
-        targets = present[np.where(is_there, slots + lead, slots)] @ remembered
+        targets = signals.take(slots + lead * is_there, axis=0)
         for target, chance in zip(targets.T, chances, strict=True):
             surprise = _unexplained(target, regressors, is_there)
             if surprise.var() < 1e-12 or known.shape[1] == n_present + TUNING.most_summaries:
@@ -80,7 +80,7 @@ def _unexplained(target: Floats, regressors: Floats, is_there: Mask) -> Floats:
 
     The regressors are orthonormal over all rows.
     """
-    absent, target = regressors[~is_there], target * is_there
+    absent, target = regressors.compress(~is_there, axis=0), target * is_there
     gram = (1 + 1e-12) * np.eye(absent.shape[1]) - absent.T @ absent
     residuals: Floats = (
         target - regressors @ np.linalg.solve(gram, target @ regressors)

@@ -84,15 +84,12 @@ class Lookbacks(NamedTuple):
         limit = min(directions.autocorrelation_half_lives.max(initial=0), TUNING.longest_lookback)
         while reach < limit and timeline.reaches(starts, -max(4 * reach, 1)).mean() > 0.4:
             reach = max(2 * reach, 1)
-        least, most = (
-            _power_of_two(share * directions.autocorrelation_half_lives)
-            for share in (TUNING.lookback, 1)
-        )
+        lives, signals = directions.autocorrelation_half_lives, directions.correlations
+        least, most = np.rint(TUNING.lookback * lives).astype(np.intp).clip(1), _power_of_two(lives)
         can_skip = timeline.reaches(starts, -memory - reach).mean() > 0.4 if memory else False
         skips = memory * can_skip * (directions.half_lives > 2 * memory)
         # The best length goes with the memory of a Kalman filter. The signal's own decay makes up
         # less than 1 of the product under the root.
-        lives, signals = directions.autocorrelation_half_lives, directions.correlations
         noise = np.maximum(lives * (1 - signals) / np.maximum(signals, 0.01) - 1, 0)
         lengths = _power_of_two(np.minimum(TUNING.smooth_test * np.sqrt(noise), lives))
         return cls(
@@ -109,7 +106,9 @@ class Lookbacks(NamedTuple):
     def windows(self, lag: int) -> list[tuple[int, int]]:
         """For each test function, how far back its newest frame lies, and its number of frames."""
         lookbacks = self.at(lag)
-        newest, lengths = lookbacks + self.skips, np.maximum(lookbacks, self.lengths)
+        # The lengths are powers of two, whose sums are quick to make.
+        lengths = 2 ** np.ceil(np.log2(np.maximum(lookbacks, self.lengths))).astype(np.intp)
+        newest = lookbacks + self.skips
         return list(zip(newest.tolist(), lengths.tolist(), strict=True))
 
 

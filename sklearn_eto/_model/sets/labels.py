@@ -126,7 +126,7 @@ class _Cloud(NamedTuple):
         distances = np.sqrt(self.cost.to(self.points[others])(self.points[members]))
         if share == 1:
             return distances @ weights
-        order = np.argsort(distances, axis=1)
-        taken = np.diff(np.minimum(np.cumsum(weights[order], axis=1), share), prepend=0)
-        means: Floats = np.sum(taken * np.take_along_axis(distances, order, axis=1), axis=1) / share
-        return means
+        # Repeats stand for the weights, so that a plain sort finds the nearest.
+        repeats = np.diff(np.rint(n_others * weights.cumsum()), prepend=0).astype(np.intp)
+        nearest = np.sort(distances.repeat(repeats, axis=1))[:, : max(round(share * n_others), 1)]
+        return np.asarray(nearest.mean(axis=1))

@@ -9,7 +9,7 @@ class ModeTuning:
     """A part of ``Tuning``."""
 
     lookback: float = 1 / 8
-    """A test function is a direction's mean over the frames from L to 2L steps before x. The
+    """A test function is a direction's mean over the frames from L to about 2L steps before x. The
     *lookback* L is at least about this share of the direction's half-life. That costs about a fifth
     of the precision, and cancels noise that decays ten times as fast."""
     smooth_test: float = 4.0
