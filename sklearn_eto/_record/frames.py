@@ -173,22 +173,21 @@ class Frames:
     def locate(self, slots: Indices) -> Indices:
         """(trajectory, row of the input) for slots that hold a row of X, along a new last axis."""
         all_slots, sources, firsts = self._locator
-        rows = (
-            np.searchsorted(all_slots, slots)
-            if all_slots is not None
-            else slots // (1 if self.in_time else 2)
-        )
+        if isinstance(self.row_slots, slice):
+            rows = slots // (self.row_slots.step or 1)
+        else:
+            rows = np.searchsorted(all_slots, slots)
         rows = rows if sources is None else sources[rows]
         trajectories = np.searchsorted(firsts, rows, side="right") - 1
         return np.stack([trajectories, rows - firsts[trajectories]], axis=-1)
 
     @cached_property
-    def _locator(self) -> tuple[Indices | None, Indices | None, Indices]:
+    def _locator(self) -> tuple[Indices, Indices | None, Indices]:
         """The slots of all rows, the input's row for each, and each run's first row.
 
-        The first two are None where they would merely count.
+        The first is empty, and the second None, where it would merely count.
         """
-        runs, slots = [side.trajectory for side in self.sides], None
+        runs, slots = [side.trajectory for side in self.sides], np.empty(0, dtype=np.intp)
         if not isinstance(self.row_slots, slice):
             slots = np.concatenate([side.slots for side in self.sides])
         order, firsts = stacked_order(runs), np.cumsum([0, *(run.n_input_rows for run in runs)])

@@ -8,7 +8,7 @@ from weakref import finalize
 
 import numpy as np
 
-from .._utils.tables import rows_at
+from .._utils.tall_arrays import rows_to_read
 from .._utils.typing import Array, Floats, Indices
 from .timeline import Timeline
 
@@ -38,7 +38,11 @@ class Series:
     def __getitem__(self, slots: slice | Indices) -> Floats:
         """The rows at some slots. They must not be written to."""
         if self._values is not None:
-            return self._values[slots] if isinstance(slots, slice) else rows_at(self._values, slots)
+            return (
+                self._values[slots]
+                if isinstance(slots, slice)
+                else rows_to_read(self._values, slots)
+            )
         if isinstance(slots, slice):
             return self._mapped()[slots]
         # The system maps the pages around each slot too, so each map serves only a stretch.

@@ -110,6 +110,12 @@ class Timeline:
             self._starts[lag] = sample[self.reaches(sample, lag) & (self.weights[sample] > 0)]
         return self._starts[lag]
 
+    def n_spans(self, lag: int) -> float:
+        """About how many pairs fit without overlap. A gap counts only where a pair bridges it."""
+        if self.n_frames == len(self):
+            return self.n_frames / lag
+        return max(self.n_frames / lag, int(np.count_nonzero(np.diff(self.starts(lag) // lag))))
+
     def pair_weights(self, slots: slice, lag: int) -> Floats:
         """The weight of the pair that starts at each slot; 0 where there is none."""
         if self.is_unbroken:

@@ -16,9 +16,11 @@ _LARGEST_VALUE = 1e150
 
 
 def check_size(largest: float) -> None:
-    """Require the largest value of some data to have a square that can be summed."""
+    """Require the size of some data to have a square that can be summed."""
     if largest > _LARGEST_VALUE:
-        finding = f"The data hold a value of size {largest:.3g}, whose square overflows in a sum."
+        finding = (
+            f"The data reach a size of {largest:.3g} or more, whose square overflows in a sum."
+        )
         cure = "Rescale the features, or make it NaN if it marks a missing value."
         raise ValueError(Message("overflow", finding, cure))
 

@@ -552,3 +552,22 @@ def test_the_seasons_of_a_days_harmonics_are_taken_out():
     frequencies = forcing_in(X).lines.frequencies
     for sign in (-1, 1):
         assert np.abs(frequencies - 1 / 12 - sign / 8766).min() < 0.5 / len(hours)
+
+
+def test_a_cycle_is_not_printed_onto_brief_runs_that_lack_it():
+    runs = [SYSTEM + SEASON, *np.split(records.relaxation(1, 600, [10, 3]), 15)]
+    assert forcing_in(runs) is None
+    with pytest.raises(ValueError, match="does not show it"):
+        SlowDynamics(forcing=[73.1]).fit(runs)
+
+
+@pytest.mark.filterwarnings("ignore:.*leaves no pair")
+def test_the_cycles_are_sought_in_the_run_with_the_most_rows_that_count():
+    runs = [np.zeros((4000, 2)), SYSTEM + SEASON]
+    model = SlowDynamics().fit(runs, sample_weight=[np.zeros(4000), np.ones(len(TIME))])
+    assert model.modes_.periods[model.modes_.steady][0] == pytest.approx(73.1, rel=0.01)
+
+
+def test_a_trend_in_mere_noise_leaves_no_column_to_transform_to():
+    X = np.random.default_rng(0).normal(np.linspace(0, 8, 1000))
+    assert SlowDynamics().fit(X).transform(X).shape == (1000, 0)

@@ -323,3 +323,19 @@ def test_a_note_says_that_the_search_stopped_at_its_limit():
     model = SlowDynamics().fit(rng.normal(levels, 0.06))
     assert model.n_sets_ == 20
     assert any(note.startswith("Stopped at 20 sets") for note in model.notes_)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_even_levels_are_sets_if_the_record_leaps_between_them(seed):
+    rng = np.random.default_rng(seed)
+    stays = np.cumsum(rng.random(20_000) < 0.01)
+    levels = rng.integers(10, size=stays[-1] + 1)[stays]
+    assert adjusted_rand_score(levels, SlowDynamics().fit(levels / 2 + 0.25).labels_) > 0.99
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_values_of_a_rounded_gauge_are_no_sets_after_a_long_outage(seed):
+    X = records.relaxation(seed, 20_000, [50])
+    X = 0.3 * np.round(X / X.std() / 0.3)
+    X[1000:19_000] = np.nan
+    assert SlowDynamics().fit(X).n_sets_ == 1

@@ -9,7 +9,7 @@ import numpy as np
 from ..._record import Record
 from ..._record.trajectories import rows_at
 from ..._storage.format import record
-from ..._utils.tables import extremes
+from ..._utils.tall_arrays import extremes
 from ..._utils.typing import Array, Floats, Indices
 from ..raw.forcing import Clock, Moments
 from ..raw.holes import Factors

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._storage.format import record
-from ..._utils.tables import by_column
+from ..._utils.tall_arrays import by_column
 from ..._utils.typing import Floats
 from .excerpt import Excerpt
 

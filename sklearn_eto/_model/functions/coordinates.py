@@ -12,7 +12,7 @@ from ..._features.preprocessor import preprocess
 from ..._record.series import Series
 from ..._solver.geometry.costs import block_rows
 from ..._storage.format import record
-from ..._utils.tables import by_column, combinations
+from ..._utils.tall_arrays import by_column, combinations
 from ..._utils.threads import parallel_map, parallel_product, spans
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import column_norms, effective_count, normalized, totals_by

@@ -15,7 +15,7 @@ from scipy.special import chdtri
 
 from ..._features.linear import whitening
 from ..._record.series import Series
-from ..._utils.tables import combinations, inner_products, rows_at
+from ..._utils.tall_arrays import combinations, inner_products, rows_to_read
 from ..._utils.typing import Array, Floats, Indices, Mask
 from ..._utils.weighted import normalized
 from ..tuning import TUNING
@@ -209,8 +209,8 @@ def _curves(
     for lag in timeline.ladder(step):
         if not (paired := np.flatnonzero(timeline.reaches(starts, lag))).size:
             continue
-        ends, own = starts[paired] + lag, rows_at(weighted, paired)
-        images = series[ends][:, : len(axes)] @ axes if whole is None else rows_at(whole, ends)
+        ends, own = starts[paired] + lag, rows_to_read(weighted, paired)
+        images = series[ends][:, : len(axes)] @ axes if whole is None else rows_to_read(whole, ends)
         totals = np.ones(len(own)) @ own
         means = inner_products(own, images) / totals[-1]
         lags.append(lag)

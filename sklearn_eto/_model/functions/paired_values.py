@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._utils.tables import combinations, inner_products
+from ..._utils.tall_arrays import combinations, inner_products
 from ..._utils.typing import Floats, Mask
 from ..._utils.weighted import effective_count
 from ..tuning import TUNING

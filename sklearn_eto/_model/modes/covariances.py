@@ -161,7 +161,7 @@ def lagged_sums(
     totals = np.concatenate([ones, *sides], axis=-1)
     counts = totals[:, :, 0, 0].sum(axis=0) ** 2 / np.maximum(squares, 1e-300)
     return {
-        lag: LaggedSums(totals[:, index], min(counts[index] * stride, len(timeline) / lag), lag)
+        lag: LaggedSums(totals[:, index], min(counts[index] * stride, timeline.n_spans(lag)), lag)
         for index, (lag, stride) in enumerate(strides.items())
     }
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._record.series import Series
 from ..._record.timeline import Timeline
-from ..._utils.tables import combinations
+from ..._utils.tall_arrays import combinations
 from ..._utils.typing import Floats
 from ..._utils.weighted import normalized
 from ..functions.basis import Basis

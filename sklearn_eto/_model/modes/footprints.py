@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..._features.angles import off_circles, on_circles, wrapped
-from ..._utils.tables import inner_products
+from ..._utils.tall_arrays import inner_products
 from ..._utils.typing import Array, Complexes, Floats, Indices
 from ..._utils.weighted import column_norms
 

@@ -23,7 +23,7 @@ import numpy as np
 from ..._operators.access import OperatorAccess
 from ..._record.frames import Frames
 from ..._utils.jackknife import CLEAR
-from ..._utils.tables import combinations
+from ..._utils.tall_arrays import combinations
 from ..._utils.typing import Floats, Indices, Mask
 from ..._utils.weighted import OUTLIER_SHARE, normalized
 from ..functions.basis import Basis

@@ -75,7 +75,7 @@ def as_floats(values: Any) -> Floats:
 
 
 def _spans(table: Table) -> list[slice]:
-    return spans(len(table), max(CHUNK_ENTRIES // table.n_features, 4 * MARGIN))
+    return spans(len(table), max(CHUNK_ENTRIES // max(table.n_features, 1), 4 * MARGIN))
 
 
 def _widened(rows: slice, n_rows: int) -> slice:

@@ -154,8 +154,12 @@ def measured_clock(
 
 def likeliest_clock(
     forcing: Forcing, table: Table, steps: Indices | None, blanked: Callable[[Chunk], Floats]
-) -> Clock:
-    """For a run that is known to follow the cycles, but is too brief to show their heights."""
+) -> tuple[Clock, float]:
+    """For a run that is too brief to show the heights of the cycles.
+
+    The second result is what taking them out adds to its squares, in units of the noise. That is
+    negative if the run follows them.
+    """
     lines, patterns = forcing.lines, np.nan_to_num(forcing.amplitudes / forcing.noise)
     clock = Clock(0.0, steps, np.zeros(len(lines.fundamentals)))
     values, times = _in_noise(forcing, table, clock, blanked)
@@ -168,7 +172,7 @@ def likeliest_clock(
     shifts = np.linspace(0, 2 * np.pi, _N_TRIED_PHASES, endpoint=False)
     for unit in 2 * list(np.eye(len(clock.phases))):
         clock = clock._replace(phases=min(clock.phases + np.outer(shifts, unit), key=misfit))
-    return clock
+    return clock, misfit(clock.phases) - float(np.nansum(values**2))
 
 
 def _in_noise(

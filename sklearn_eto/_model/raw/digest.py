@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._record import Table
 from ..._record.timeline import shifted
-from ..._utils.tables import by_column
+from ..._utils.tall_arrays import by_column
 from ..._utils.typing import Array, Floats, Indices, Mask
 from ..tuning import TUNING
 from .chunks import Chunk, scan
@@ -31,7 +31,7 @@ class Digest:
     """The first and the last time of a row."""
     width: int
     calendar: list[float]
-    """The frequencies of the day, the week and the year, as far as it holds them over once."""
+    """The frequencies of the day, the week and the year, where it holds enough of each."""
 
     @classmethod
     def of(

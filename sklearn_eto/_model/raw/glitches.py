@@ -15,7 +15,7 @@ from scipy.special import pdtrik
 from ..._record import Table
 from ..._storage.format import record
 from ..._utils.fill_values import is_fill_value
-from ..._utils.tables import extremes
+from ..._utils.tall_arrays import extremes
 from ..._utils.typing import Floats, Indices, Mask
 from ..tuning import TUNING
 from .chunks import MARGIN, Chunk, scan

@@ -1,6 +1,7 @@
 """Rows from all over a record, from which the first stages learn their rules."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,9 +55,19 @@ class RowSample:
             self.values[evenly(len(self.values), size)] if len(self.values) > size else self.values
         )
 
+    @cached_property
+    def held(self) -> Indices:
+        """The places of the rows that hold any value."""
+        return np.flatnonzero(~np.isnan(self.values).all(axis=1))
+
+    @property
+    def sizes(self) -> Indices:
+        """How many of those each run has here."""
+        return np.diff(np.searchsorted(self.rows[self.held], self.firsts))
+
     def resolutions(self) -> Floats:
         """The step between the values of each rounded column; 0 for the others."""
-        ordered = np.sort(self.values[evenly(len(self.values), _N_LOOKED_AT)], axis=0)
+        ordered = np.sort(self.values[some_of(self.held, _N_LOOKED_AT)], axis=0)
         gaps, resolutions = np.diff(ordered, axis=0), np.zeros(ordered.shape[1])
         n_values, n_rows = 1 + np.sum(gaps > 0, axis=0), np.sum(~np.isnan(ordered), axis=0)
         for column in np.flatnonzero(

@@ -12,7 +12,7 @@ import numpy as np
 from ..._record import Record, Table
 from ..._utils.causes import Message
 from ..._utils.jackknife import CLEAR
-from ..._utils.typing import Floats, Indices, Mask
+from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import OUTLIER_SHARE
 from ..observations import Observations
 from ..tuning import TUNING
@@ -90,7 +90,7 @@ def find_forcing(
     if not _applies(observed, choice):
         return None
     clocks, has_one_time = _own_clocks(record)
-    searched = np.flatnonzero(record.lengths) if has_one_time else [np.argmax(record.lengths)]
+    searched = np.flatnonzero(record.lengths) if has_one_time else [np.argmax(sample.sizes)]
     if choice.has_trend and not has_one_time:
         raise ValueError(
             'forcing holds "trend", but several runs without dates share no trend. Give the runs '
@@ -110,7 +110,7 @@ def find_forcing(
             "Nothing can be subtracted from an angle, and X has no other feature that varies. "
             "Leave forcing out."
         )
-    if not digest.values.size or (len(digest) < _FEWEST_ROWS and not choice.is_given):
+    if np.isnan(digest.values).all() or (len(digest) < _FEWEST_ROWS and not choice.is_given):
         return None
 
     given = None if choice.periods is None else _frequencies(choice.periods, record, digest)
@@ -134,13 +134,8 @@ def find_forcing(
         moments = _moments(sample, clocks)
         own = Moments(moments.times[first:last])
         in_longest = _regressed(values[first:last], own, digest.span, 0, steady)
-        are_stubs = _are_stubs(np.array(record.lengths), steady.lines.fundamentals)
         try:
-            for run in np.setdiff1d(np.flatnonzero(record.lengths), searched):
-                measure = (
-                    likeliest_clock if are_stubs[run] else partial(measured_clock, by_row=False)
-                )
-                clocks[run] = measure(in_longest, record.tables[run], record.steps[run], blanked)
+            clocks = _with_phases(clocks, sample.sizes, in_longest, record, blanked)
         except Untimed as error:
             if choice.is_given:
                 raise ValueError(_NOT_IN_ALL_RUNS) from error
@@ -215,13 +210,32 @@ def _own_clocks(record: Record) -> tuple[list[Clock], bool]:
     ], has_one_time
 
 
-def _are_stubs(lengths: Indices, fundamentals: Floats) -> Mask:
-    """The runs of under two periods, if they are a small part of the record.
+def _with_phases(
+    clocks: list[Clock],
+    sizes: Indices,
+    forcing: Forcing,
+    record: Record,
+    blanked: Callable[[Chunk], Floats],
+) -> list[Clock]:
+    """The clocks of all runs, with their phases in the cycles of the one of greatest size.
 
-    A phase that is fitted to such a run takes some of the system with it.
+    Runs of under two periods get the phases that fit best. That takes some of the system with it,
+    so they must be a small part of the record. It must also do no harm. A run of size 0 holds no
+    row that counts, and has no say.
     """
-    are_brief = lengths * fundamentals.min() < 2
-    return np.asarray(are_brief & (4 * lengths[are_brief].sum() < lengths.sum()))
+    clocks, lengths, harm = list(clocks), np.array(record.lengths), 0.0
+    are_brief = lengths * forcing.lines.fundamentals.min() < 2
+    are_brief &= 4 * lengths[are_brief].sum() < lengths.sum()
+    for run in np.setdiff1d(np.flatnonzero(lengths), sizes.argmax()):
+        rows = forcing, record.tables[run], record.steps[run], blanked
+        if are_brief[run] or not sizes[run]:
+            clocks[run], added = likeliest_clock(*rows)
+            harm += added if sizes[run] else 0
+        else:
+            clocks[run] = measured_clock(*rows, by_row=False)
+    if harm > OUTLIER_SHARE * lengths.sum():
+        raise Untimed("do not follow the cycles of the fit")
+    return clocks
 
 
 def _on(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._features.linear import whitening
 from ..._storage.format import record
 from ..._utils.jackknife import CLEAR
-from ..._utils.tables import inner_products
+from ..._utils.tall_arrays import inner_products
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import column_means
 from ..functions.linear import SOME_FRAMES, evenly

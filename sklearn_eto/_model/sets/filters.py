@@ -14,8 +14,8 @@ from ..._utils.typing import Array, Floats, Mask
 _FORGOTTEN = 1e-5
 """Two filters whose chances differ by less than this share have merged."""
 _RESCALED = 4
-"""The chances are brought back to a sum of 1 after this many steps. A step shrinks them by 1e-32 at
-most, so products of two stay far from underflow."""
+"""The chances are brought back to a sum of 1 after this many steps. Every model here keeps its
+likelihoods above 1e-13 and the chances of its moves above 1e-19, so nothing underflows."""
 
 
 def filtered(

@@ -10,7 +10,7 @@ from ..._operators.access import OperatorAccess
 from ..._record.frames import Frames
 from ..._record.timeline import ABSENT
 from ..._solver.geometry.costs import Cost
-from ..._utils.tables import rough_order
+from ..._utils.tall_arrays import rough_order
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import systematic_sample
 from ..functions.basis import Basis

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
-from ..._utils.tables import argmax_of_rows
+from ..._utils.tall_arrays import argmax_of_rows
 from ..._utils.typing import Floats, Indices, Mask
 from ..tuning import TUNING
 from .bottlenecks import Cut
@@ -37,6 +37,7 @@ def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     found, places = histogram.valleys(TUNING.lone_depth), histogram.places(trace.values)
     are_empty = bool(found) and all(found.values())
     # A value that many rows share exactly, as that of dry days, is a floor and no level in noise.
+    # Such values now lie within the jitter of one another.
     n_many = len(trace) // 10 + 1
     if not are_empty and np.any(ordered[n_many:] - ordered[:-n_many] < JITTER):
         return None

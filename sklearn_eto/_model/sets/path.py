@@ -10,7 +10,7 @@ from ..._record.frames import Frames
 from ..._record.timeline import ABSENT, Timeline, shifted
 from ..._storage.format import record
 from ..._utils.jackknife import N_BLOCKS, stacked_sums
-from ..._utils.tables import argmax_of_rows, rows_at
+from ..._utils.tall_arrays import argmax_of_rows, rows_to_read
 from ..._utils.threads import all_cores, parallel_map, spans
 from ..._utils.typing import Floats, Indices
 from ..._utils.weighted import totals_by
@@ -98,12 +98,12 @@ def follow(hidden: HiddenModel, frames: Frames, points_at: Callable[[slice], Flo
         """The expected moves in each block, the number that are seen, and the weights' moments."""
         read = slice(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(timeline)))
         steps = steps_of(timeline.runs[read], frames)
-        found = Inference(hidden, rows_at(points_at(read), steps.slots).T.copy(), steps)
+        found = Inference(hidden, rows_to_read(points_at(read), steps.slots).T.copy(), steps)
         slots, states = read.start + steps.slots, argmax_of_rows(found.chances)
         first, stop = np.searchsorted(slots, [own.start, own.stop])
         labels[slots[first:stop]] = states[first:stop]
 
-        weights = rows_at(timeline.weights, slots) * np.r_[~steps.is_first[1:], False]
+        weights = rows_to_read(timeline.weights, slots) * np.r_[~steps.is_first[1:], False]
         weights[:first] = weights[stop:] = 0
         kinds = states[:-1] * n_states + states[1:]
         seen = totals_by(kinds, weights[:-1] > 0, n_states**2)

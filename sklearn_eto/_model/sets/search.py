@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.tables import argmax_of_rows
+from ..._utils.tall_arrays import argmax_of_rows
 from ..._utils.typing import Indices
 from ..tuning import TUNING
 from .bottlenecks import Cut, Profiles

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._features.linear import whitening
 from ..._storage.format import record
-from ..._utils.tables import argmax_of_rows
+from ..._utils.tall_arrays import argmax_of_rows
 from ..._utils.typing import Floats, Indices, Mask
 from ..functions.basis import Basis
 from ..tuning import TUNING

@@ -20,7 +20,7 @@ from ..._results.replicates import Replicates
 from ..._results.set_kinetics import SetKinetics
 from ..._results.set_tree import groups_after
 from ..._utils.causes import Message
-from ..._utils.tables import argmax_of_rows
+from ..._utils.tall_arrays import argmax_of_rows
 from ..._utils.typing import Floats, Indices
 from ..functions.chains import Projection
 from ..functions.charts import Cells

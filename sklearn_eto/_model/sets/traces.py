@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._utils.tables import rough_order
+from ..._utils.tall_arrays import rough_order
 from ..._utils.typing import Floats, Indices, Mask
 
 FEWEST_STEPS = 30

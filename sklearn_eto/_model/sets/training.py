@@ -80,14 +80,17 @@ class Training:
         """The states with the gaps between the values of any rounded features filled.
 
         Those values are no sets. So each feature is shifted to and fro by a step, at a slow pace of
-        its own.
+        its own. One that mostly stays put, and else mostly leaps over a value, was not rounded.
         """
         if not resolutions.any():
             return None
-        states, slots = self.frames.pilot.states, self.steps.slots
+        states = self.frames.pilot.states[slots := self.steps.slots]
+        steps = np.abs(np.diff(states, axis=0))[~self.steps.is_first[1:]]
+        n_moves, n_leaps = (np.sum(steps > size * resolutions, axis=0) for size in (0.5, 1.5))
+        resolutions = resolutions * ((2 * n_moves > len(steps)) | (2 * n_leaps <= n_moves))
         n_sweeps = _N_SWEEPS * (1 + np.random.default_rng(0).random(len(resolutions)))
         sweeps = np.outer(np.linspace(0, 1, len(slots)), n_sweeps)
-        shifted: Floats = states[slots] + resolutions * (np.abs(sweeps % 2 - 1) - 1 / 2)
+        shifted: Floats = states + resolutions * (np.abs(sweeps % 2 - 1) - 1 / 2)
         return shifted
 
     def model(self, labels: Indices, radii: list[Radius]) -> tuple[Space, Floats, HiddenModel]:

@@ -11,7 +11,7 @@ _BLOCK, _NARROW = 256, 60
 such small matrices without first copying them, which is up to twice as fast."""
 
 
-def rows_at(values: Array, rows: Indices) -> Array:
+def rows_to_read(values: Array, rows: Indices) -> Array:
     """``values[rows]``, to be read only. Consecutive rows are not copied."""
     may_be_whole = rows.ndim == 1 and len(rows) > 1 and rows[-1] - rows[0] == len(rows) - 1
     if may_be_whole and rows[0] >= 0 and np.all(rows[1:] > rows[:-1]):
