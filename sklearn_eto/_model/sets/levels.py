@@ -6,6 +6,8 @@ tell more than a relaxation does: one that is linear in the signal, and one that
 scale which leaves the histogram a single peak.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
@@ -32,7 +34,7 @@ def valleys(trace: Trace) -> list[float]:
 def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     """The cuts, if they part levels in the means over ``width`` rows."""
     trace = trace.means(width, step=1)
-    (_, order, ordered), is_start = trace.ranked, trace.course.is_start
+    ordered, is_start = trace.ranked.levels, trace.course.is_start
     histogram = Histogram.of(ordered)
     found, places = histogram.valleys(TUNING.lone_depth), histogram.places(trace.values)
     are_empty = bool(found) and all(found.values())
@@ -49,20 +51,27 @@ def as_levels(trace: Trace, cuts: list[float], width: int) -> Cut | None:
     if n_passages < TUNING.recurrent_passages * len(cuts) and not (are_empty and width == 1):
         return None
 
+    # Vuong's test, with Akaike's allowance for the chain's further parameters.
+    allowance, evidence = max(posterior.chain.matrix.size - _N_MEMORIES, 0) / 2, np.inf
+    for gains in _gains(posterior, trace, places, _beyond_one_peak(histogram) if found else 0):
+        evidence = min(evidence, (gains.sum() - allowance) / (np.sqrt(len(gains)) * gains.std()))
+        if not evidence > TUNING.least_evidence:
+            return None
+    return Cut(cuts, width, evidence)
+
+
+def _gains(posterior: Posterior, trace: Trace, places: Floats, bonus: float) -> Iterator[Floats]:
+    """Each row's log-likelihood by the levels, less that by each of the two relaxations."""
     with_past = np.log(posterior.step_likelihoods)
-    alone = np.log(posterior.chances.mean(axis=1) @ posterior.likelihoods)
-    ranks = np.empty(len(trace))
-    ranks[order] = np.arange(len(trace))
+    yield with_past - _relaxation(places, trace.course)
+    alone, ranks = (
+        np.log(posterior.chances.mean(axis=1) @ posterior.likelihoods),
+        np.empty(len(trace)),
+    )
+    ranks[trace.ranked.order] = np.arange(len(trace))
     scores = ndtri((ranks + 0.5) / len(trace))
     on_any_scale = _relaxation(scores, trace.course) - _log_normal(scores, scores.var())
-    gains = (
-        with_past - _relaxation(places, trace.course),
-        with_past - alone - on_any_scale + (_beyond_one_peak(histogram) if found else 0),
-    )
-    # Vuong's test, with Akaike's allowance for the chain's further parameters.
-    allowance = max(posterior.chain.matrix.size - _N_MEMORIES, 0) / 2
-    evidence = min((each.sum() - allowance) / (np.sqrt(len(each)) * each.std()) for each in gains)
-    return Cut(cuts, width, evidence) if evidence > TUNING.least_evidence else None
+    yield with_past - alone - on_any_scale + bonus
 
 
 def _beyond_one_peak(histogram: Histogram) -> float:
