@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._storage.format import record
-from ..._utils.tall_arrays import by_column
 from ..._utils.typing import Floats
 from .excerpt import Excerpt
 
@@ -48,7 +47,7 @@ def walls_of(rows: Floats, periods: Floats) -> Floats:
     it. Without one their extremes scatter. So a bound lies beyond the extreme of all by twice as
     much as that of a typical stretch falls short of it. A column also keeps its sign.
     """
-    blocks = np.array_split(by_column(rows), min(_N_BLOCKS, len(rows)))
+    blocks = np.array_split(np.asfortranarray(rows), min(_N_BLOCKS, len(rows)))
     extremes = np.stack([[-np.fmin.reduce(own), np.fmax.reduce(own)] for own in blocks], axis=1)
     # A zero has been rounded on its way through the forcing.
     extremes[np.abs(extremes) < 1e-12 * np.fmax.reduce(np.abs(extremes), axis=(0, 1))] = 0

@@ -72,25 +72,32 @@ def _for_signal(directions: Directions, beside: Floats, linear: LinearStage) -> 
     else:
         return None
     slots = slots[is_paired]
-    axes, plain, both = np.c_[leading, beside], [], []
-    for side in slots, slots + lag:
-        present, past = along[side], signal.take(side[:, None] - offsets)
-        remembered = present @ memory[: along.width] + past @ memory[along.width :]
-        plain.append(_with_products(shown := present @ axes))
-        both.append(np.c_[shown, remembered])
-    slowest = _slowest(_eigenvalues(*both))
-    turn, of_rows = abs(np.angle(slowest)), _eigenvalues(*plain)
+    sides = slots, slots + lag
+    present = [along[side] for side in sides]
+    remembered = [
+        own @ memory[: along.width] + signal.take(side[:, None] - offsets) @ memory[along.width :]
+        for own, side in zip(present, sides, strict=True)
+    ]
+
+    def slowest_beside_memory(axes: Floats) -> complex:
+        values = _eigenvalues(
+            *map(np.hstack, zip((own @ axes for own in present), remembered, strict=True))
+        )
+        return complex(values[np.abs(values).argmax()])
+
+    # Chance makes cycles among like features, so the signal must also turn with its own past alone.
+    axes = np.c_[leading, beside]
+    if not (
+        _turns(slowest_beside_memory(leading)) and _turns(slowest := slowest_beside_memory(axes))
+    ):
+        return None
+    turn, of_rows = (
+        abs(np.angle(slowest)),
+        _eigenvalues(*(_with_products(own @ axes) for own in present)),
+    )
     seen = np.abs(np.angle(of_rows[np.abs(of_rows) > abs(slowest) / 2]))
     is_new = np.all(np.abs(seen - turn) > TUNING.same_turn * turn)
-    # Chance makes cycles among like features, so the signal must also turn with its own past alone.
-    alone = _slowest(
-        _eigenvalues(*(np.delete(side, np.s_[1 : axes.shape[1]], axis=1) for side in both))
-    )
-    return Window(tuple(offsets.tolist())) if _turns(slowest) and _turns(alone) and is_new else None
-
-
-def _slowest(values: Complexes) -> complex:
-    return complex(values[np.abs(values).argmax()])
+    return Window(tuple(offsets.tolist())) if is_new else None
 
 
 def _turns(value: complex) -> bool:

@@ -122,7 +122,7 @@ def radial_candidates(sample: Sample) -> Iterator[Candidate]:
         sizes = np.copysign(np.sqrt(np.abs(squares)), squares)
         sizes -= sizes.mean()
         nearby = np.convolve(sizes, _NEIGHBOURS, "same")
-        form = (steps * nearby) @ steps.T
+        form = inner_products((steps * nearby).T, steps.T)
     if sizes @ nearby <= (CLEAR + 1) * sizes.std() * np.linalg.norm(nearby):
         return
     strengths, axes = np.linalg.eigh(form * np.sign(form.trace()))

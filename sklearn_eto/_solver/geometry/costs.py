@@ -188,7 +188,8 @@ def _nearest_by_product(queries: Floats, points: Floats) -> tuple[Indices, Float
         # This bounds |x| + |y|, on which the rounding depends.
         reach = 2 * np.sqrt(squares) + np.sqrt(np.abs(least + squares))
         is_near = scores <= least + rounding * reach**2
-        near, owners = np.divmod(np.flatnonzero(is_near), len(least))
+        near = (hits := np.flatnonzero(is_near)) // len(least)
+        owners = hits - near * len(least)
         indices = np.zeros(len(least), dtype=np.intp)
         indices[owners] = near
         steps = queries[task] - points.take(indices, axis=0)
