@@ -16,8 +16,8 @@ from .chunks import Chunk, scan
 from .forcing import Clock
 from .holes import Factors
 
-_MOST_ENTRIES, _FEWEST_COMPONENTS = 2**22, 4
-"""A long record gets fewer components, so that they hold about this many numbers."""
+_COMPONENTS = {2**16: 10, 2**19: 7, 2**20: 4}
+"""A record of over so many steps gets only so many components, which bounds the time."""
 _MOST_EMPTY = 16
 """A record that is mostly gaps gets a coarser grid, of at most this many points for each row."""
 
@@ -48,10 +48,10 @@ class Digest:
         first, last, n_rows = ends.min(), ends.max(), sum(len(run[0]) for run in runs)
         width = int((last - first) // min(TUNING.most_steps, _MOST_EMPTY * n_rows)) + 1
         size = int((last - first) // width) + 1
-        count = int(np.clip(_MOST_ENTRIES // size, _FEWEST_COMPONENTS, TUNING.n_factors))
+        count = min([TUNING.n_factors, *(n for steps, n in _COMPONENTS.items() if size > steps)])
         axes = None
         if len(factors.means) > count:
-            axes = np.linalg.qr(factors.loadings[:, : min(count, TUNING.searched_components)])[0]
+            axes = np.linalg.qr(factors.loadings[:, :count])[0]
         n_components = len(factors.means) if axes is None else axes.shape[1]
         sums, counts = (np.zeros((size, n_components), kind, "F") for kind in (float, np.int32))
         for table, clock, weights in runs:

@@ -36,9 +36,7 @@ class RawTuning:
     most_unknown: float = 0.3
     """A row is filled if its other cells leave under this share of its variance unknown."""
     n_factors: int = 16
-    """The principal components through which a hole is filled."""
-    searched_components: int = 10
-    """Forcing is sought in up to ``n_factors`` features, and of more in this many components."""
+    """The principal components through which a hole is filled, and in which forcing is sought."""
     n_anchors: int = 128
     """The columns with which every other one is correlated. That keeps the work linear."""
 
