@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg
 
+from ..._utils.tall_arrays import inner_products
 from ..._utils.threads import parallel_map, spans
 from ..._utils.typing import Complexes, Floats, Indices
 
@@ -74,7 +75,8 @@ class _Arnoldi:
         """Subtract from the rows of ``block`` their part in ``basis[:end]``, and return it."""
         known = self.basis[:end]
         overlap: Floats = np.sum(
-            parallel_map(lambda part: known[:, part] @ block[:, part].T, self._parts), axis=0
+            parallel_map(lambda part: inner_products(known.T[part], block.T[part]), self._parts),
+            axis=0,
         )
 
         def subtract(part: slice) -> None:
