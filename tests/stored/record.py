@@ -25,7 +25,7 @@ from sklearn_eto.preprocessing import SlowFeatures
 
 from . import labelled
 
-RELEASED = {1, 2, 3}
+RELEASED = {1, 2, 3, 4}
 
 X, Y = make_lorenz(60)
 QUERIES, NEXT = make_lorenz(6, random_state=0)
