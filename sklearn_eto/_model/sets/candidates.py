@@ -116,7 +116,8 @@ def radial_candidates(sample: Sample) -> Iterator[Candidate]:
     white = whitening(steps @ steps.T)
     if not white.size or len(ends) < 10 * len(_NEIGHBOURS):
         return
-    steps, form = white.T @ steps, np.eye(white.shape[1])
+    steps = white.T @ steps
+    form: Floats = np.eye(len(steps))
     for _ in range(_N_TURNS):
         squares = np.einsum("it,it->t", form @ steps, steps)
         sizes = np.copysign(np.sqrt(np.abs(squares)), squares)
