@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._utils.typing import Complexes, Floats
-from .._utils.weighted import column_norms
+from .._utils.weighted import column_means, column_norms
 
 _ROUNDING = 1e-10
 """A direction with less than this share of the largest variance holds only rounding errors."""
@@ -26,7 +26,7 @@ class Standardized(NamedTuple):
         """For values of any size, even if their squares would overflow."""
         # Taking off a row makes a constant column exactly zero, which its rounded mean would not.
         columns = np.subtract(rows, rows[0].copy(), out=rows if overwrite else None)
-        columns -= np.full(len(rows), 1 / len(rows)) @ columns
+        columns -= column_means(columns)
         norms = column_norms(columns)
         columns /= np.maximum(norms, 1e-300)
         return cls(columns, norms)

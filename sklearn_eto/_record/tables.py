@@ -89,8 +89,7 @@ class Table:
 
     def load_columns(self, positions: list[int], rows: slice | Indices = slice(None)) -> Floats:
         """Some of the input's columns, in ascending order, whatever values they hold."""
-        columns = np.isin(np.arange(self.n_features), positions)
-        return replace(self, columns=columns)._floats(rows)
+        return replace(self, columns=np.isin(np.arange(self.n_features), positions))._floats(rows)
 
     def scan_gaps(self, function: Callable[[Mask], Any]) -> list[Array]:
         """``function`` of where each chunk of rows holds NaN, on the workers if it is lazy."""

@@ -121,10 +121,8 @@ class Chart:
             chart.fold_tables[:] = chart.table  # a few discrete states leave nothing to memorise
         # Centre each fold's functions. A mean that changed from fold to fold would look like a very
         # slow mode.
-        shares, kernel = (
-            normalized(chart.table[:, 0]),
-            chart._kernel(chart._lifted(cells.centres)).T,
-        )
+        shares = normalized(chart.table[:, 0])
+        kernel = chart._kernel(chart._lifted(cells.centres)).T
         for table in (chart.table, *chart.fold_tables):
             sums = kernel @ table
             table[:, 1:] -= np.outer(table[:, 0], shares @ (sums[:, 1:] / sums[:, :1]))

@@ -1,5 +1,6 @@
 """The automatic delays: a window only where it shows a cycle that the rows alone hide."""
 
+from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -71,33 +72,37 @@ def _for_signal(directions: Directions, beside: Floats, linear: LinearStage) -> 
             break
     else:
         return None
-    slots = slots[is_paired]
-    sides = slots, slots + lag
+    sides = slots[is_paired], slots[is_paired] + lag
     present = [along[side] for side in sides]
     remembered = [
         own @ memory[: along.width] + signal.take(side[:, None] - offsets) @ memory[along.width :]
         for own, side in zip(present, sides, strict=True)
     ]
+    is_hidden = _hides_a_cycle(present, remembered, leading, np.c_[leading, beside])
+    return Window(tuple(offsets.tolist())) if is_hidden else None
 
-    def slowest_beside_memory(axes: Floats) -> complex:
-        values = _eigenvalues(
-            *map(np.hstack, zip((own @ axes for own in present), remembered, strict=True))
-        )
-        return complex(values[np.abs(values).argmax()])
 
+def _hides_a_cycle(
+    present: Sequence[Floats], remembered: Sequence[Floats], leading: Floats, axes: Floats
+) -> bool:
+    """Whether the slowest mode turns with the summaries of the past, and none does so without.
+
+    Each list holds the values at some states, and then those at their images.
+    """
     # Chance makes cycles among like features, so the signal must also turn with its own past alone.
-    axes = np.c_[leading, beside]
-    if not (
-        _turns(slowest_beside_memory(leading)) and _turns(slowest := slowest_beside_memory(axes))
-    ):
-        return None
-    turn, of_rows = (
-        abs(np.angle(slowest)),
-        _eigenvalues(*(_with_products(own @ axes) for own in present)),
-    )
+    if not _turns(_slowest([own @ leading for own in present], remembered)):
+        return False
+    shown = [own @ axes for own in present]
+    if not _turns(slowest := _slowest(shown, remembered)):
+        return False
+    turn, of_rows = abs(np.angle(slowest)), _eigenvalues(*map(_with_products, shown))
     seen = np.abs(np.angle(of_rows[np.abs(of_rows) > abs(slowest) / 2]))
-    is_new = np.all(np.abs(seen - turn) > TUNING.same_turn * turn)
-    return Window(tuple(offsets.tolist())) if is_new else None
+    return bool(np.all(np.abs(seen - turn) > TUNING.same_turn * turn))
+
+
+def _slowest(shown: Sequence[Floats], remembered: Sequence[Floats]) -> complex:
+    values = _eigenvalues(*map(np.hstack, zip(shown, remembered, strict=True)))
+    return complex(values[np.abs(values).argmax()])
 
 
 def _turns(value: complex) -> bool:

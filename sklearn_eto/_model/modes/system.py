@@ -121,10 +121,8 @@ def _describe(
     states, origins = frames.pilot
     slots, coordinates = states.timeline.sample, basis.coordinates
     slots = slots[states.timeline.weights[slots] > 0]
-    weights, rows = (
-        normalized(states.timeline.weights[slots]),
-        coordinates.rows(states.copy_of(slots))[0],
-    )
+    weights = normalized(states.timeline.weights[slots])
+    rows = coordinates.rows(states.copy_of(slots))[0]
     values = combinations(decay.series[origins[slots]], basis.on_series(decay.directions.axes))
     values -= weights @ values
     periods = np.full(rows.shape[1], np.inf)

@@ -50,7 +50,8 @@ class SteadyCycles(NamedTuple):
 def find_steady_cycles(digest: Digest, given: Floats | None) -> SteadyCycles:
     """With ``given`` frequencies, only their multiples are sought."""
     fit, is_open = LineFit(digest, np.zeros(0) if given is None else given), given is None
-    faintest = TUNING.faintest_line * np.einsum("ij,ij->j", *2 * [fit.residuals]) / len(digest)
+    squares = np.einsum("ij,ij->j", fit.residuals, fit.residuals)
+    faintest = TUNING.faintest_line * squares / len(digest)
     for _ in range(_MOST_ROUNDS):
         n_before, mixed = len(fit.lines), _mixed(fit) if is_open else []
         hints = _multiples(fit) | dict.fromkeys(mixed, TUNING.false_line)

@@ -64,10 +64,8 @@ def _gains(posterior: Posterior, trace: Trace, places: Floats, bonus: float) -> 
     """Each row's log-likelihood by the levels, less that by each of the two relaxations."""
     with_past = np.log(posterior.step_likelihoods)
     yield with_past - _relaxation(places, trace.course)
-    alone, ranks = (
-        np.log(posterior.chances.mean(axis=1) @ posterior.likelihoods),
-        np.empty(len(trace)),
-    )
+    alone = np.log(posterior.chances.mean(axis=1) @ posterior.likelihoods)
+    ranks = np.empty(len(trace))
     ranks[trace.ranked.order] = np.arange(len(trace))
     scores = ndtri((ranks + 0.5) / len(trace))
     on_any_scale = _relaxation(scores, trace.course) - _log_normal(scores, scores.var())

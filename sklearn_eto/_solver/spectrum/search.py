@@ -22,9 +22,6 @@ _REAL_DEPTH = 200
 _DENSE_LIMIT = 4096
 """Up to this size, where a matrix takes 128 MiB, LAPACK takes over if the iteration stalls."""
 
-_SMALL = 180
-"""A matrix of up to this many rows is too small for the Krylov method."""
-
 _MAX_PASSES = 2000
 """The iteration gives up after this many products: a judgement, as most fits take under 100."""
 
@@ -72,7 +69,8 @@ def leading_eigenpairs(
         else:
             return Eigenpairs(*_select(values, vectors, selection, zero), converged)
     matrix, found = operator(np.eye(size)), None
-    if selection.sort_by == "modulus" and 2 * SPARE * limit <= size <= _SMALL:
+    is_small = size <= 1.5 * basis_size(size, limit, _WIDTH)  # too small for the Krylov method
+    if selection.sort_by == "modulus" and is_small and 2 * SPARE * limit <= size:
         found = subspace_iteration(matrix, limit, tol)
     values, vectors = found or linalg.eig(matrix, overwrite_a=True)
     leading = rank(values)[:limit]
